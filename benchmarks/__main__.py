@@ -1,0 +1,19 @@
+"""Run all benchmarks, or those that are named. Exits with 1 if a target is missed."""
+
+import importlib
+import sys
+import tempfile
+from pathlib import Path
+
+from schemas.telemetry import switch_off_telemetry
+
+NAMES = ["start_up"]
+
+switch_off_telemetry()
+missed = 0
+for name in sys.argv[1:] or NAMES:
+    with tempfile.TemporaryDirectory() as scratch:
+        for result in importlib.import_module(f"benchmarks.{name}").run(Path(scratch)):
+            print(result, flush=True)
+            missed += not result.met
+sys.exit(1 if missed else 0)

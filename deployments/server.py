@@ -1,0 +1,99 @@
+"""Starting and stopping a Prefect server whose history stays in the workspace."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from sae_io.workspace import Workspace
+
+_START_SECONDS = 180
+
+
+class ServerError(OSError):
+    """The Prefect server cannot be started or reached."""
+
+
+def prefect_home(workspace: Workspace) -> Path:
+    return workspace.state / "prefect"
+
+
+def server_lock_path(workspace: Workspace) -> Path:
+    """One server at a time owns the history: two would race on its migrations."""
+    return workspace.state / "locks" / "server.lock"
+
+
+def is_healthy(api_url: str) -> bool:
+    try:
+        return httpx.get(f"{api_url}/health", timeout=2, trust_env=False).status_code == 200
+    except httpx.HTTPError:
+        return False
+
+
+@dataclass(frozen=True)
+class Server:
+    process: subprocess.Popen[bytes]
+    address: str
+    log: Path
+
+    @property
+    def api_url(self) -> str:
+        return f"{self.address}/api"
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        while not is_healthy(self.api_url):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                raise ServerError(f"the Prefect server did not start; its log is {self.log}")
+            time.sleep(0.05)
+
+
+@contextmanager
+def child_process(
+    arguments: list[str], log: Path, environment: dict[str, str], keep: tuple[int, ...] = ()
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a module of ours that ends when its standard input closes."""
+    with log.open("ab") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            env=os.environ | environment,
+            pass_fds=keep,
+            start_new_session=True,  # Ctrl-C reaches us alone, and we stop children in order
+        )
+    try:
+        yield process
+    finally:
+        try:
+            process.communicate(timeout=30)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+@contextmanager
+def start_server(workspace: Workspace, environment: dict[str, str]) -> Iterator[Server]:
+    """Yields at once, so that the caller can work while the server starts."""
+    home = prefect_home(workspace)
+    home.mkdir(parents=True, exist_ok=True)
+    log = home / "server.log"
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        environment = {
+            "PREFECT_HOME": str(home),
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+            "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        } | environment
+        arguments = ["deployments.server_main", str(listener.fileno()), "embedded"]
+        with child_process(arguments, log, environment, (listener.fileno(),)) as process:
+            listener.close()
+            yield Server(process, address, log)

@@ -1,0 +1,1 @@
+"""The `sae` command. Heavy imports wait until a command needs them."""

@@ -1,0 +1,3 @@
+from sae_cli.main import main
+
+main()

@@ -1,0 +1,84 @@
+"""`sae fit`: one model on one table."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sae_cli.console import warn
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A table with one row an area.")]
+Area = Annotated[str, typer.Option(metavar="COL", help="The column of area ids.")]
+Variance = Annotated[str | None, typer.Option(metavar="COL", help="Sampling variances.")]
+StandardError = Annotated[
+    str | None, typer.Option(metavar="COL", help="Standard errors, in place of --variance.")
+]
+
+
+def require_one_precision(variance: str | None, se: str | None) -> None:
+    if (variance is None) == (se is None):
+        raise typer.BadParameter("give exactly one of --variance and --se")
+
+
+def fit(
+    file: File,
+    formula: Annotated[str, typer.Option(metavar="F", help='Such as "y ~ x + C(region)".')],
+    area: Area,
+    variance: Variance = None,
+    se: StandardError = None,
+    n: Annotated[str | None, typer.Option(metavar="COL", help="Sample sizes.")] = None,
+    smooth: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="Smooth every variance: gvf-naive, gvf-rb, gvf-hby, deff or asm."
+        ),
+    ] = "none",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="mix, reml, ml, fh, adjusted-reml or adjusted-ml.")
+    ] = "mix",
+    proportion: Annotated[
+        bool, typer.Option("--proportion", help="Keep estimates and intervals in [0, 1].")
+    ] = False,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the fitted model as JSON.")
+    ] = None,
+) -> None:
+    """Fit one model to one table, without a workspace or Prefect, and print CSV.
+
+    A row whose response is empty is an unsampled area, and gets a synthetic estimate.
+    """
+    from sae_core import DataError
+    from sae_core.formula import ModelFormula
+    from sae_core.smoothing import NEED_PROPORTIONS
+    from sae_io.durable import to_json, write_whole
+    from sae_steps import modelling
+    from sae_steps.rows import describe_model, model_warnings, rate_rows
+    from sae_steps.single_table import AreaColumns, covariate_kinds, read_area_table
+    from schemas.indicator import Indicator
+    from schemas.settings import parse_section
+
+    require_one_precision(variance, se)
+    response = ModelFormula(formula).response
+    if response is None:
+        raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
+    if smooth != "none" and n is None:
+        raise DataError(f"--smooth {smooth} needs sample sizes: name their column with --n")
+    choices = {
+        "formula": formula.rpartition("~")[2].strip(),
+        "smoother": smooth,
+        "method": method,
+        "large_area": False,
+        "scale": "proportion" if proportion or smooth in NEED_PROPORTIONS else "real",
+    }
+    spec = parse_section(Indicator, choices, "sae fit")
+    columns = AreaColumns(area, response, variance, se, n)
+    table = read_area_table(file, columns, covariate_kinds(spec.formulas()))
+    smoothed = modelling.smooth(response.text.strip(), spec, table.sample, table.covariates)
+    fitted = modelling.fit_model(smoothed)
+    rows = rate_rows(fitted).drop(columns="unraked")
+    warnings = [*table.notes, *model_warnings(fitted)]
+    if summary:
+        write_whole(summary, to_json(describe_model(fitted) | {"warnings": warnings}))
+    warn(warnings)
+    rows.to_csv(sys.stdout, lineterminator="\n")

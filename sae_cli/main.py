@@ -1,0 +1,73 @@
+"""The `sae` command: its subcommands, and how errors become exit statuses."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from sae_cli import fit, monthly, setup
+from sae_cli.console import say, show
+from schemas.telemetry import switch_off_telemetry
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in (
+    setup.init,
+    setup.demo,
+    monthly.check,
+    monthly.preview,
+    monthly.run,
+    monthly.status,
+    fit.fit,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        show(version("sae-pipeline"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Small area estimates from a survey and administrative data. Start with `sae demo`.
+
+    Exit status: 0 done or unchanged, 1 failed, 2 bad input, settings or usage, 3 held for review.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    switch_off_telemetry()
+    progress = logging.getLogger("sae.progress")
+    progress.handlers, progress.propagate = [logging.StreamHandler()], False
+    progress.setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="sae")
+    except Exception as error:
+        sys.exit(_report(error))
+
+
+def _report(error: Exception) -> int:
+    from sae_core import DataError
+    from sae_steps.failures import EXPECTED
+    from schemas.problems import InputError
+
+    if not isinstance(error, EXPECTED):
+        raise error
+    for line in error.problems if isinstance(error, InputError) else [error]:
+        say(str(line))
+    return 2 if isinstance(error, DataError) else 1

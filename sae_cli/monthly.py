@@ -1,0 +1,84 @@
+"""Commands for one month of a workspace."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sae_cli.console import DEFAULT_CONFIG, Config, Month, finish, format_table, say, show, warn
+
+if TYPE_CHECKING:
+    from sae_io.attempts import Outcome
+
+
+def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
+    """List every problem in a month's inputs. Nothing is written."""
+    from sae_io.workspace import open_workspace
+    from sae_steps.checking import check_month
+
+    inputs, notes = check_month(open_workspace(config), month)
+    warn(notes)
+    for table in inputs.tables.values():
+        show(f"{table.file}: {len(table.rows)} rows")
+    show(f"{month}: no problem found")
+
+
+def preview(
+    month: Month,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Write what a run would to a folder, and exit as it would. No Prefect, no publishing."""
+    from sae_io.workspace import open_workspace
+    from sae_steps.preview import preview_month
+
+    outcome = preview_month(open_workspace(config), month, out)
+    warn(outcome.warnings)
+    finish(outcome)
+
+
+def run(month: Month, config: Config = DEFAULT_CONFIG) -> None:
+    """Estimate, check and publish a month, as a Prefect flow.
+
+    It uses the Prefect server that is configured, or else an embedded one whose history stays in
+    the workspace. Running an unchanged month again changes nothing.
+    """
+    finish(run_flow(config, month))
+
+
+def run_flow(config: Path, month: str) -> "Outcome":
+    from deployments.connection import prefect_session
+    from sae_io.workspace import open_workspace
+    from schemas.months import require_month
+
+    workspace = open_workspace(config)
+    require_month(month)
+    with prefect_session(workspace):
+        from flows.month import outcome_of, run_month
+
+        outcome = outcome_of(run_month(str(workspace.config), month, return_state=True), month)
+    warn(outcome.warnings)
+    return outcome
+
+
+def status(
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Show each month: its published version, or why it is held, failed or missing."""
+    from sae_io.durable import to_json
+    from sae_io.workspace import open_workspace
+    from sae_steps.status import workspace_status
+
+    months = workspace_status(open_workspace(config))
+    if as_json:
+        print(to_json([asdict(each) for each in months]), end="")
+    elif months:
+        rows = [
+            (m.month, m.state, m.version and f"v{m.version}", m.reason.partition("\n")[0])
+            for m in months
+        ]
+        show(format_table(["month", "state", "published", "why"], rows))
+    else:
+        say("This workspace has no inputs and no releases yet.")

@@ -1,0 +1,53 @@
+"""Commands that make a workspace."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sae_cli.console import finish, format_table, say, show
+from sae_cli.monthly import run_flow
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The new workspace's folder.")],
+) -> None:
+    """Write a commented sae.toml and empty input templates."""
+    from sae_io.examples.starter import write_empty_workspace
+
+    write_empty_workspace(folder)
+    show(str(folder / "sae.toml"))
+    say(f"Fill the tables in {folder / 'inputs'}, then run `sae check MONTH` in {folder}.")
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(
+        "demo"
+    ),
+) -> None:
+    """Make a synthetic workspace of 659 areas and 24 months, and run its latest month."""
+    from sae_io.examples.labour import LATEST_MONTH, write_demo_workspace
+
+    say(f"writing synthetic inputs to {folder}")
+    write_demo_workspace(folder)
+    outcome = run_flow(folder / "sae.toml", LATEST_MONTH)
+    if outcome.path and not outcome.exit_status:
+        show(_demo_summary(folder, Path(outcome.path)))
+    finish(outcome)
+
+
+def _demo_summary(folder: Path, release: Path) -> str:
+    import pandas as pd
+
+    from sae_io.store import Release
+
+    truth = pd.read_csv(folder / "inputs" / "reference.csv", dtype={"area_id": str})
+    rows = Release(release).estimates.merge(truth, on=["month", "area_id", "indicator"])
+    lines = []
+    for name, part in rows.groupby("indicator", sort=False):
+        sampled = part.dropna(subset="direct")
+        errors = [(sampled[c] / sampled["value"] - 1).abs().mean() for c in ("direct", "estimate")]
+        lines.append([name, len(part), len(sampled), *(f"{error:.1%}" for error in errors)])
+    header = ["indicator", "areas", "sampled", "direct error", "model error"]
+    title = "Synthetic data. Mean relative error against the simulated truth, in sampled areas:"
+    return f"{title}\n\n{format_table(header, lines)}\n"

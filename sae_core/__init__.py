@@ -1,0 +1,33 @@
+"""Small area estimation as pure functions. These names are the public Python API."""
+
+from sae_core.area_model import ModelFit
+from sae_core.counts import counts_to_proportions, proportions_to_counts
+from sae_core.errors import ConvergenceError, DataError
+from sae_core.fay_herriot import FayHerriotFit, fit_fay_herriot
+from sae_core.formula import Design, build_design
+from sae_core.intervals import coefficient_of_variation, normal_interval
+from sae_core.outliers import OutlierTest, find_outliers
+from sae_core.raking import Raking, assign_groups, rake_fit, rake_to_totals
+from sae_core.smoothing import Smoothing, smooth_variances
+
+__all__ = [
+    "ConvergenceError",
+    "DataError",
+    "Design",
+    "FayHerriotFit",
+    "ModelFit",
+    "OutlierTest",
+    "Raking",
+    "Smoothing",
+    "assign_groups",
+    "build_design",
+    "coefficient_of_variation",
+    "counts_to_proportions",
+    "find_outliers",
+    "fit_fay_herriot",
+    "normal_interval",
+    "proportions_to_counts",
+    "rake_fit",
+    "rake_to_totals",
+    "smooth_variances",
+]

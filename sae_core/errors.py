@@ -1,0 +1,23 @@
+"""The two ways in which a calculation can refuse to give a number."""
+
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The data or the options break a rule. Trying again cannot help."""
+
+
+class ConvergenceError(ArithmeticError):
+    """An iterative fit did not reach its solution, so it has no result."""
+
+
+def list_some(values: Iterable[object], most: int = 10) -> str:
+    """Join values for a message, saying how many were left off."""
+    items = [str(value) for value in values]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def require_choice(name: str, value: str, choices: Iterable[str]) -> None:
+    if value not in choices:
+        raise DataError(f"{name} must be one of {', '.join(choices)}; got {value!r}")

@@ -1,0 +1,1 @@
+"""Reading users' files, the release store and the export formats."""

@@ -1,0 +1,1 @@
+"""Starter workspaces and their synthetic data."""

@@ -1,0 +1,43 @@
+"""Writing a new workspace."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+
+from sae_core import DataError
+from sae_io.durable import write_whole
+
+TEMPLATES = {
+    "areas": "area_id,area_name,province\n",
+    "direct": "month,area_id,indicator,estimate,variance,sample_size\n",
+    "auxiliary": "month,area_id,ei_beneficiaries,pop_15_64,pop_65_plus\n",
+    "totals": "month,province,indicator,estimate,variance\n",
+    "reference": "month,area_id,indicator,value\n",
+}
+
+
+def example_settings(name: str) -> str:
+    return files(__package__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
+
+
+def write_new_files(folder: Path, texts: Mapping[str, str]) -> None:
+    """Write files that do not exist yet. If one exists with other content, write nothing."""
+    if folder.exists() and not folder.is_dir():
+        raise DataError(f"{folder} is a file, not a folder")
+    for name, text in texts.items():
+        path = folder / name
+        if path.exists() and path.read_bytes() != text.encode():
+            raise DataError(f"{path} already exists and was left as it is; choose another folder")
+    for name, text in texts.items():
+        write_whole(folder / name, text)
+
+
+def write_empty_workspace(folder: Path) -> None:
+    if (folder / "sae.toml").exists():
+        raise DataError(f"{folder / 'sae.toml'} already exists and was left as it is")
+    texts = {
+        f"inputs/{name}.csv": header
+        for name, header in TEMPLATES.items()
+        if not any((folder / "inputs").glob(f"{name}.*"))
+    }
+    write_new_files(folder, texts | {"sae.toml": example_settings("labour")})

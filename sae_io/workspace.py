@@ -1,0 +1,53 @@
+"""A workspace: sae.toml and the folders around it."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from schemas.problems import refuse
+from schemas.settings import Settings, parse_settings
+
+
+@dataclass(frozen=True)
+class Workspace:
+    config: Path
+    settings: Settings
+
+    @property
+    def root(self) -> Path:
+        return self.config.parent
+
+    @property
+    def inputs(self) -> Path:
+        return self.root / self.settings.paths.inputs
+
+    @property
+    def releases(self) -> Path:
+        return self.root / self.settings.paths.releases
+
+    @property
+    def state(self) -> Path:
+        """Locks, the latest attempt at each month, and Prefect's history."""
+        return self.root / ".sae"
+
+    def label(self, path: Path) -> str:
+        """A path as messages and manifests give it."""
+        return Path(os.path.relpath(path, self.root)).as_posix()
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (FileNotFoundError, NotADirectoryError):
+        cause = "there is no such file; pass --config, or make a workspace with `sae init DIR`"
+        raise refuse(str(path), cause) from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise refuse(path.name, f"is not valid TOML: {error}") from None
+
+
+def open_workspace(config: Path | str) -> Workspace:
+    path = Path(config).absolute()
+    path = path / "sae.toml" if path.is_dir() else path
+    return Workspace(path, parse_settings(read_toml(path), path.name))

@@ -1,0 +1,48 @@
+"""All indicators of a month in one table, checked before anything is written."""
+
+import numpy as np
+import pandas as pd
+
+from sae_steps.estimation import IndicatorResult
+from sae_steps.ingest import MonthInputs
+from sae_steps.rows import add_note, count_rows, rate_rows
+from schemas.problems import InputError
+from schemas.table import Table
+from schemas.well_formed import ESTIMATE_COLUMNS, check_table, output_schema
+
+
+class ResultError(Exception):
+    """The product's own results broke a rule. This is a fault of the product, not of the input."""
+
+
+def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> pd.DataFrame:
+    listed = inputs.tables["areas"].rows["area_id"]
+    on_border = inputs.areas.index.isin(listed[listed.duplicated()])
+    parts = []
+    for result in results:
+        rows = rate_rows(result, result.raking)
+        rows["note"] = add_note(rows["note"], result.outliers.areas["outlier"], "outlier")
+        if result.raking:
+            rows["note"] = add_note(rows["note"], on_border, "raked with its largest province")
+        rows = inputs.areas.join(rows).assign(month=inputs.month)
+        parts.append(rows.assign(indicator=result.name))
+        if result.spec.count:
+            counts = count_rows(rows, inputs.covariates[result.spec.population])
+            _require_totals(counts, result)
+            parts.append(counts.assign(indicator=result.spec.count))
+    table = pd.concat(parts).reset_index()
+    table["quality"] = ""
+    table = table[ESTIMATE_COLUMNS]
+    as_written = Table("estimates.csv", table.set_axis(table.index + 2))
+    problems = check_table(as_written, output_schema(inputs.settings))
+    if problems:
+        raise ResultError(f"the results are not valid:\n{InputError(problems)}")
+    return table
+
+
+def _require_totals(counts: pd.DataFrame, result: IndicatorResult) -> None:
+    if result.raking:
+        by_group = counts["estimate"].groupby(counts["province"])
+        gap = by_group.sum() - result.raking.groups["total"]
+        if not (gap.abs() <= 1e-10 * by_group.apply(lambda values: np.abs(values).sum())).all():
+            raise ResultError(f"raked {result.spec.count} does not add up to its totals")

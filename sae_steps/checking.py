@@ -1,0 +1,37 @@
+"""Everything that would make a run refuse a month, found without running it."""
+
+from sae_core import DataError
+from sae_io.inputs import find_input, read_input
+from sae_io.workspace import Workspace
+from sae_steps.estimation import estimate_indicator
+from sae_steps.ingest import MonthInputs, load_inputs
+from schemas.across_tables import check_across
+from schemas.problems import InputError
+from schemas.well_formed import check_table, input_schema
+
+
+def check_month(workspace: Workspace, month: str) -> tuple[MonthInputs, list[str]]:
+    """The valid inputs and their notes. Collinear terms and the like show only in a fit."""
+    inputs = load_inputs(workspace, month)
+    refusals = []
+    for name in workspace.settings.indicators:
+        try:
+            estimate_indicator(inputs, name)
+        except DataError as error:
+            refusals.append(str(error))
+    if refusals:
+        raise DataError("\n".join(refusals))
+    return inputs, [*inputs.notes, *_reference_notes(workspace, inputs)]
+
+
+def _reference_notes(workspace: Workspace, inputs: MonthInputs) -> list[str]:
+    """A run does not read `reference`, so its problems are only warnings."""
+    if find_input(workspace, "reference", inputs.month) is None:
+        return []
+    try:
+        table = read_input(workspace, "reference", inputs.month)
+    except InputError as error:
+        return [str(problem) for problem in error.problems if not problem.awaited]
+    problems = check_table(table, input_schema("reference", inputs.settings))
+    problems += check_across({"areas": inputs.tables["areas"], "reference": table}, inputs.settings)
+    return [str(problem) for problem in problems]

@@ -1,0 +1,80 @@
+"""Steps 2 to 5 of a month, one indicator at a time: smooth, fit, rake and check residuals."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sae_core import ConvergenceError, DataError, OutlierTest, Raking, find_outliers, rake_fit
+from sae_core.errors import list_some
+from sae_steps.ingest import MonthInputs
+from sae_steps.modelling import Fitted, Smoothed, fit_model, smooth
+
+
+@dataclass(frozen=True)
+class IndicatorResult(Fitted):
+    raking: Raking | None
+    outliers: OutlierTest
+
+
+@contextmanager
+def blaming(subject: str) -> Iterator[None]:
+    """Say which indicator an error from the core is about."""
+    try:
+        yield
+    except ConvergenceError as error:
+        raise ConvergenceError(f"{subject}: {error}") from None
+    except DataError as error:
+        raise DataError(f"{subject}: {error}") from None
+
+
+def smooth_indicator(inputs: MonthInputs, name: str) -> Smoothed:
+    with blaming(name):
+        return smooth(
+            name, inputs.settings.indicators[name], inputs.direct(name), inputs.covariates
+        )
+
+
+def fit_indicator(smoothed: Smoothed) -> Fitted:
+    with blaming(smoothed.name):
+        return fit_model(smoothed)
+
+
+def rake_indicator(inputs: MonthInputs, fitted: Fitted) -> Raking:
+    spec, totals = fitted.spec, inputs.tables["totals"]
+    rows = totals.rows[totals.rows["indicator"] == spec.count].set_index("province")
+    population, groups = inputs.covariates[spec.population], inputs.areas["province"]
+    with blaming(f"{totals.file}, {spec.count}"):
+        raking = rake_fit(
+            fitted.fit,
+            population,
+            groups,
+            rows["estimate"],
+            rows.get("variance"),
+            method=spec.raking,
+            level=spec.confidence,
+            interval=spec.interval,
+        )
+        impossible = ~(raking.areas["estimate"] / population).between(0, 1)
+        if spec.scale == "proportion" and impossible.any():
+            factors = raking.groups.loc[groups[impossible].unique(), "factor"]
+            raise DataError(
+                f"raking takes the rate outside [0, 1] in areas "
+                f"{list_some(groups.index[impossible])}; check the totals and {spec.population} of "
+                + list_some(f"{group} (raking factor {f:.4g})" for group, f in factors.items())
+            )
+    return raking
+
+
+def check_residuals(fitted: Fitted, raking: Raking | None) -> IndicatorResult:
+    outliers = find_outliers(fitted.fit, alpha=fitted.spec.outlier_alpha)
+    return IndicatorResult(**vars(fitted), raking=raking, outliers=outliers)
+
+
+def estimate_indicator(inputs: MonthInputs, name: str) -> IndicatorResult:
+    fitted = fit_indicator(smooth_indicator(inputs, name))
+    raking = rake_indicator(inputs, fitted) if fitted.spec.raking != "none" else None
+    return check_residuals(fitted, raking)
+
+
+def estimate_month(inputs: MonthInputs) -> list[IndicatorResult]:
+    return [estimate_indicator(inputs, name) for name in inputs.settings.indicators]

@@ -1,0 +1,35 @@
+"""Telling kinds of failure apart, and saying what to do about each."""
+
+import errno
+
+from sae_core import ConvergenceError, DataError
+from sae_io.attempts import Outcome
+from sae_io.store import StoreError
+
+_LASTING = {
+    errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOENT,
+    errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENOTEMPTY,
+}  # fmt: skip
+
+EXPECTED = (DataError, ConvergenceError, StoreError, OSError)
+
+
+def is_transient(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno not in _LASTING
+
+
+def describe_failure(month: str, error: Exception) -> Outcome:
+    if isinstance(error, DataError):
+        remedy = (
+            f"Correct the input or sae.toml, then retry. `sae check {month}` lists every problem."
+        )
+        return Outcome(month, "refused", f"{error}\n{remedy}")
+    if isinstance(error, ConvergenceError):
+        remedy = "Ask a methodologist to look at the inputs and the model, then retry."
+    elif isinstance(error, OSError):
+        remedy = "Check the disk's free space, permissions and connection, then retry."
+    elif isinstance(error, StoreError):
+        remedy = "Run `sae verify`, restore what it names, then retry."
+    else:
+        remedy = f"This {type(error).__name__} is unexpected: report it with the run's log."
+    return Outcome(month, "failed", f"{error}\n{remedy}")

@@ -1,0 +1,47 @@
+"""The state of every month in a workspace."""
+
+from dataclasses import dataclass
+
+from sae_io.attempts import Outcome, read_attempts
+from sae_io.durable import is_locked
+from sae_io.inputs import months_with_inputs
+from sae_io.store import ReleaseStore
+from sae_io.workspace import Workspace
+from schemas.months import month_range
+
+
+@dataclass(frozen=True)
+class MonthStatus:
+    """`version` is what is published, which a later attempt that failed leaves in place."""
+
+    month: str
+    state: str
+    version: int | None
+    reason: str
+
+
+def workspace_status(workspace: Workspace) -> list[MonthStatus]:
+    store, attempts = ReleaseStore(workspace), read_attempts(workspace)
+    with_inputs = months_with_inputs(workspace)
+    known = {*store.months(), *attempts, *with_inputs}
+    if not known:
+        return []
+    return [
+        _month_status(store, month, attempts.get(month), month in with_inputs)
+        for month in month_range(min(known), max(known))
+    ]
+
+
+def _month_status(
+    store: ReleaseStore, month: str, attempt: Outcome | None, has_inputs: bool
+) -> MonthStatus:
+    latest = store.latest(month)
+    version = latest.version if latest else None
+    if attempt is None or attempt.state in ("published", "unchanged"):
+        if latest:
+            return MonthStatus(month, "published", version, "")
+        return MonthStatus(month, "missing", None, "not run yet" if has_inputs else "no inputs")
+    if attempt.state == "running" and not is_locked(store.lock_path(month)):
+        return MonthStatus(month, "failed", version, "the run was interrupted; run it again")
+    state = "failed" if attempt.state == "refused" else attempt.state
+    return MonthStatus(month, state, version, attempt.message)

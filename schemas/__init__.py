@@ -1,0 +1,1 @@
+"""What valid means: settings, tables and plausibility."""

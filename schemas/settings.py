@@ -1,0 +1,113 @@
+"""sae.toml as a whole. docs/settings.md describes every key."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
+
+from sae_core.expressions import Expression
+from schemas.indicator import Indicator
+from schemas.problems import InputError, Problem
+from schemas.section import Name, Section
+
+
+class Paths(Section):
+    inputs: str = "inputs"
+    releases: str = "releases"
+
+
+class Auxiliary(Section):
+    counts: list[str] = Field(default_factory=list)
+
+
+class Settings(Section):
+    paths: Paths = Paths()
+    auxiliary: Auxiliary = Auxiliary()
+    derived: dict[Name, str] = Field(default_factory=dict)
+    indicators: dict[Name, Indicator] = Field(min_length=1)
+
+    @field_validator("derived")
+    @classmethod
+    def _expressions_are_readable(cls, derived: dict[str, str]) -> dict[str, str]:
+        for position, (name, text) in enumerate(derived.items()):
+            early = set(Expression(text).columns) & set(list(derived)[position:])
+            if early:
+                raise ValueError(f"{name} uses {', '.join(sorted(early))} before it is defined")
+        return derived
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        counts = [spec.count for spec in self.indicators.values() if spec.count]
+        if len({*counts, *self.indicators}) < len(counts) + len(self.indicators):
+            raise ValueError("every indicator and count needs a name of its own")
+        return self
+
+    @cached_property
+    def modelled_as(self) -> dict[str, str]:
+        """Each published indicator, counts too, and the indicator whose model gives it."""
+        return {
+            published: name
+            for name, spec in self.indicators.items()
+            for published in (name, spec.count)
+            if published
+        }
+
+    @cached_property
+    def auxiliary_columns(self) -> dict[str, str]:
+        """The columns read from `auxiliary`, each as number, text or auto (whichever it holds)."""
+        kinds = dict.fromkeys(self.auxiliary.counts, "number")
+        for text in self.derived.values():
+            kinds |= dict.fromkeys(Expression(text).columns, "number")
+        for spec in self.indicators.values():
+            kinds |= dict.fromkeys(spec.columns(), "number")
+            for formula in spec.formulas():
+                for name in formula.columns:
+                    kinds.setdefault(name, "text" if name in formula.categories else "auto")
+        provided = {*self.derived, "province", "area_id", "sample_size"}
+        return {name: kind for name, kind in sorted(kinds.items()) if name not in provided}
+
+    def for_results(self) -> dict[str, Any]:
+        """What can change a published file. Defaults are left out so that new keys change none."""
+        return self.model_dump(
+            mode="json", include={"derived", "indicators"}, exclude_defaults=True
+        )
+
+    def as_used(self) -> dict[str, Any]:
+        """What a release keeps: no path of the workspace, and nothing that can hold a password."""
+        return self.model_dump(
+            mode="json", include={"auxiliary", "derived", "indicators"}, exclude_none=True
+        )
+
+
+def parse_settings(data: Mapping[str, Any], file: str) -> Settings:
+    return parse_section(Settings, data, file)
+
+
+def parse_section(model: Any, data: Mapping[str, Any], file: str) -> Any:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise InputError(_explain(model, each, file) for each in error.errors()) from None
+
+
+def _explain(model: type[BaseModel], error: Any, file: str) -> Problem:
+    path = [str(part) for part in error["loc"]]
+    cause = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        close = get_close_matches(path[-1], _keys(model), n=1)
+        cause = "is not a setting here" + (f"; did you mean {close[0]}?" if close else "")
+        cause = "is a setting of another table" if close == path[-1:] else cause
+    elif error["type"] == "missing":
+        cause = "is required"
+    elif error["type"] != "value_error":
+        cause += f"; got {error['input']!r}"
+    return Problem(file, cause, column=".".join(path) or None)
+
+
+def _keys(annotation: Any) -> list[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return [*fields, *(key for field in fields.values() for key in _keys(field.annotation))]
+    return [key for inner in get_args(annotation) for key in _keys(inner)]

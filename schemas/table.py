@@ -1,0 +1,68 @@
+"""A table that has been read, and the columns that each input table has."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from schemas.problems import Problem
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Column names and their kinds: month, id, text, code, number or auto."""
+
+    required: dict[str, str]
+    optional: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return self.required | self.optional
+
+
+_AREA_MONTH = {"month": "month", "area_id": "id"}
+LAYOUTS = {
+    "areas": Layout(
+        {"area_id": "id", "area_name": "text", "province": "id"},
+        {"share": "number", "month": "month"},
+    ),
+    "direct": Layout(
+        _AREA_MONTH
+        | {"indicator": "code", "estimate": "number", "variance": "number", "sample_size": "number"}
+    ),
+    "auxiliary": Layout(_AREA_MONTH),
+    "totals": Layout(
+        {"month": "month", "province": "id", "indicator": "code", "estimate": "number"},
+        {"variance": "number"},
+    ),
+    "reference": Layout(_AREA_MONTH | {"indicator": "code", "value": "number"}),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` is indexed by line in the file. A cell that could not be read is in `problems`."""
+
+    file: str
+    rows: pd.DataFrame
+    reading: dict[str, Any] = field(default_factory=dict)
+    problems: tuple[Problem, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def problems_at(self, where: pd.Series, column: str | None, cause: str) -> Iterator[Problem]:
+        """One problem for each row in `where`. `cause` may hold {value}, the cell in `column`."""
+        rows = self.rows[where.to_numpy(dtype=bool)]
+        for line, row in zip(rows.index, rows.to_dict("records"), strict=True):
+            value = row.get(column)
+            shown = f"{value:.10g}" if isinstance(value, float) else str(value)
+            text = cause.replace("{value}", shown) + describe_row(row)
+            yield Problem(self.file, text, int(line), column)
+
+
+def describe_row(row: dict[str, Any]) -> str:
+    labels = {"area_id": "area ", "indicator": ""}
+    if "area_id" not in row:
+        labels = {"province": ""} | labels
+    parts = [prefix + row[key] for key, prefix in labels.items() if isinstance(row.get(key), str)]
+    return f" ({', '.join(parts)})" if parts else ""

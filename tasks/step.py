@@ -1,0 +1,51 @@
+"""What all tasks share: no cache, and retries for transient I/O errors only."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+from uuid import UUID
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from sae_steps.failures import EXPECTED, is_transient
+
+Step = TypeVar("Step", bound=Callable[..., Any])
+
+RETRY_DELAYS = [1.0, 4.0, 16.0]
+
+progress = logging.getLogger("sae.progress")
+started_task_runs: set[UUID] = set()  # an embedded server stays up until it has stored these
+
+
+def step(function: Step, run_name: str) -> Step:
+    """Wrap a plain function. `run_name` is what an operator reads, and may use its parameters."""
+    # Never cached: a cached result would let a retry finish on a corrected file's old content.
+    wrap = task(
+        task_run_name=run_name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=_should_retry,
+        on_running=[_announce],
+    )
+    return cast(Step, wrap(function))
+
+
+def _should_retry(task: Any, task_run: Any, state: Any) -> bool:
+    return is_transient(state.data)
+
+
+def _announce(task: Any, task_run: Any, state: Any) -> None:
+    started_task_runs.add(task_run.id)
+    progress.info(task_run.name)
+
+
+def _hide_expected_tracebacks(record: logging.LogRecord) -> bool:
+    if record.exc_info and isinstance(record.exc_info[1], EXPECTED):
+        record.exc_info = None
+    return True
+
+
+logging.getLogger("prefect.task_runs").addFilter(_hide_expected_tracebacks)

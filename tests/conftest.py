@@ -1,0 +1,87 @@
+import os
+import shutil
+from unittest.mock import patch
+
+import pytest
+from hypothesis import settings
+
+from deployments.server import start_server
+from sae_cli.main import main
+from sae_io.examples.labour import write_demo_workspace
+from sae_io.examples.starter import write_empty_workspace
+from sae_io.workspace import open_workspace
+from tests.shared import shared
+from tests.workspaces import Finished, Space
+
+settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_prefect_home(tmp_path_factory):
+    """No test may reach the developer's own Prefect server or profile."""
+    for name in (
+        "PREFECT_API_URL",
+        "PREFECT_API_KEY",
+        "PREFECT_API_AUTH_STRING",
+        "PREFECT_PROFILE",
+    ):
+        os.environ.pop(name, None)
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+
+
+@pytest.fixture(autouse=True)
+def restore_environment():
+    with patch.dict(os.environ):
+        yield
+
+
+@pytest.fixture
+def sae(capsys):
+    """Run the command in this process, which saves its imports."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(each) for each in arguments])
+        return Finished(ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def demo(tmp_path, sae):
+    """A small synthetic workspace: 120 areas, 2025-09 to 2025-12."""
+    write_demo_workspace(tmp_path / "demo", areas=120, months=4)
+    return Space(tmp_path / "demo", sae, "2025-12")
+
+
+@pytest.fixture
+def us(tmp_path, sae):
+    write_empty_workspace(tmp_path / "us")
+    for path in shared("data/us-cps/inputs").iterdir():
+        shutil.copyfile(path, tmp_path / "us" / "inputs" / path.name)
+    return Space(tmp_path / "us", sae, "2023-12")
+
+
+@pytest.fixture(scope="session")
+def shared_server(tmp_path_factory, own_prefect_home):
+    folder = tmp_path_factory.mktemp("server")
+    write_empty_workspace(folder)
+    with start_server(open_workspace(folder), {}) as server:
+        server.wait_until_ready()
+        yield server.api_url
+
+
+@pytest.fixture
+def prefect(shared_server, restore_environment):
+    """A client of a real server, which commands in this test also use."""
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    os.environ["PREFECT_API_URL"] = shared_server
+    with (
+        temporary_settings({PREFECT_API_URL: shared_server}),
+        get_client(sync_client=True) as client,
+    ):
+        yield client

@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+
+from sae_core import DataError, assign_groups, fit_fay_herriot, rake_fit, rake_to_totals
+from tests.core.cases import areas
+
+
+def setting(seed=1):
+    direct, variance, x = areas(seed, 45)
+    direct.iloc[[4, 30]] = np.nan
+    population = 100 / np.sqrt(variance) * np.random.default_rng(seed).uniform(0.7, 1.4, 45)
+    groups = pd.Series(np.repeat(["A", "B", "C"], [10, 15, 20]), x.index)
+    fit = fit_fay_herriot(direct, variance, x)
+    totals = (fit.areas["estimate"] * population).groupby(groups).sum() * [1.02, 0.97, 1.0]
+    return fit, x.to_numpy(), population, groups, totals
+
+
+def iterated_covariance(v, total):
+    d = v.copy()
+    for _ in range(3000):
+        c = 1 - total / d.sum()
+        d = v + c * d**2 / d.sum()
+    return np.diag(d) - c * np.outer(d, d) / d.sum()
+
+
+@pytest.mark.parametrize("method", ["ratio", "difference"])
+@pytest.mark.parametrize("part", [None, 0.3, 1.6])
+def test_the_raked_mse_equals_its_dense_form(part, method):
+    fit, x, population, groups, totals = setting()
+    n, sampled, s2 = population.to_numpy(), fit.data.sampled, fit.model_variance
+    v = np.where(sampled, fit.data.variance, 0) * n**2
+    spread = pd.Series(v, groups.index).groupby(groups).sum() * (part or 1)
+    c = block_diag(*(iterated_covariance(v[groups == g], spread[g]) for g in "ABC"))
+    w = np.diag(np.where(sampled, 1 / (s2 + fit.data.variance), 0))
+    blup = s2 * w + (np.eye(45) - s2 * w) @ x @ np.linalg.inv(x.T @ w @ x) @ x.T @ w
+    blup = np.diag(n) @ blup @ np.diag(1 / n)
+    same = (groups.to_numpy()[:, None] == groups.to_numpy()).astype(float)
+    basis = fit.areas["estimate"].to_numpy() * n if method == "ratio" else n
+    take = (basis / (same @ basis))[:, None] * same
+    keep = np.eye(45) - take
+    on_effects, on_errors = keep @ (blup - np.eye(45)), keep @ blup + take
+    expected = np.diag(
+        on_effects @ np.diag(s2 * n**2) @ on_effects.T
+        + on_errors @ c @ on_errors.T
+        + keep @ np.diag(2 * fit.areas["g3"] * n**2) @ keep.T
+    )
+    raked = rake_fit(fit, population, groups, totals, spread if part else None, method=method)
+    assert_allclose(raked.areas["mse"], expected, rtol=1e-8)
+    assert not raked.warnings
+
+
+@given(st.integers(0, 999), st.sampled_from(["ratio", "difference"]))
+def test_raked_counts_add_up(seed, method):
+    fit, _, population, groups, totals = setting(seed)
+    raked = rake_fit(fit, population, groups[::-1], totals, method=method).areas["estimate"]
+    assert_allclose(raked.groupby(groups).sum(), totals, rtol=1e-13)
+
+
+def test_an_area_that_is_a_whole_group_takes_the_total_and_its_variance():
+    fit, _, population, groups, totals = setting()
+    groups.iloc[[0, 4]] = ["sampled", "unsampled"]
+    totals["sampled"], totals["unsampled"] = 5000.0, 7000.0
+    spread = pd.Series({"sampled": 900.0, "unsampled": 400.0})
+    raked = rake_fit(fit, population, groups, totals, spread)
+    assert_allclose(raked.areas.iloc[[0, 4]][["estimate", "mse"]], [[5000, 900], [7000, 400]])
+    assert "sampled, where one area dominates" in raked.warnings[0]
+
+
+def test_an_area_across_a_border_goes_with_its_largest_share():
+    found = assign_groups(
+        pd.Series(["1", "1", "2"]), pd.Series(["A", "B", "A"]), pd.Series([0.3, 0.7, 1])
+    )
+    assert found.to_dict() == {"1": "B", "2": "A"}
+
+
+def test_a_ratio_refuses_cancelling_estimates_and_missing_totals():
+    groups, totals = pd.Series(["A", "A"]), pd.Series({"A": 8.0})
+    assert list(rake_to_totals(pd.Series([1.0, 3]), groups, totals)) == [2, 6]
+    with pytest.raises(DataError, match=r"nearly zero.*difference"):
+        rake_to_totals(pd.Series([-1.0, 1.1]), groups, totals)
+    with pytest.raises(DataError, match="no total for B"):
+        rake_to_totals(pd.Series([1.0, 3]), pd.Series(["A", "B"]), totals)

@@ -1,0 +1,60 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.shared import reference, shared
+
+MILK = ["--formula", "yi ~ C(MajorArea)", "--area", "SmallArea", "--se", "SD"]
+
+
+def test_milk_matches_the_reference(sae, tmp_path):
+    result = sae("fit", shared("data/textbook/milk.csv"), *MILK, "--summary", tmp_path / "s.json")
+    rows = pd.read_csv(io.StringIO(result.out))
+    exact = reference("fh_exact_area", dataset="milk", method="REML")
+    assert_allclose(rows[["estimate", "mse"]], exact[["eblup", "mse"]], rtol=1e-9)
+    summary = json.loads((tmp_path / "s.json").read_text())
+    assert summary["model_variance"] == pytest.approx(0.018550334762766674)
+    assert summary["coefficients"]["Intercept"]["estimate"] == pytest.approx(0.9681889869749649)
+
+
+def test_it_loads_neither_prefect_nor_great_expectations():
+    command = [sys.executable, "-X", "importtime", "-m", "sae_cli", "fit"]
+    ran = subprocess.run([*command, shared("data/textbook/milk.csv"), *MILK], capture_output=True)
+    loaded = {line.split(b"|")[-1].strip() for line in ran.stderr.splitlines()}
+    assert ran.returncode == 0
+    assert b"formulaic" in loaded
+    assert not loaded & {b"prefect", b"great_expectations", b"pandera", b"matplotlib"}
+
+
+def fit_text(sae, tmp_path, last_row, *options):
+    rows = [f"{i:03},{0.1 + i % 4 / 20},{0.01 / i},{i * 9},{i % 3}" for i in range(1, 9)]
+    (tmp_path / "t.csv").write_text("\n".join(["id,y,v,n,x", *rows, last_row]) + "\n")
+    return sae("fit", tmp_path / "t.csv", "--formula", "y ~ x", "--area", "id", *options)
+
+
+def test_an_empty_response_is_an_unsampled_area(sae, tmp_path):
+    result = fit_text(sae, tmp_path, "009,,,,1", "--variance", "v", "--n", "n", "--smooth", "asm")
+    last = pd.read_csv(io.StringIO(result.out), dtype={"area_id": str}).iloc[-1]
+    assert (last.area_id, last.gamma, last.estimate) == ("009", 0, last.synthetic)
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "message"),
+    [
+        ("009,0.1,-0.2,5,1", ["--se", "v"], "line 10, v: -0.2 is negative (area 009)"),
+        ("009,0.1,0.2,5,oops", ["--se", "v"], "line 10, x: oops is not a number"),
+        ("008,0.1,0.2,5,1", ["--se", "v"], "008 is a duplicate"),
+        ("009,0.1,0.2,5,1", ["--se", "w"], "w: this column is missing"),
+        ("009,0.1,0.2,5,1", [], "exactly one of --variance and --se"),
+        ("009,0.1,0.2,5,1", ["--se", "v", "--smooth", "asm"], "needs sample sizes"),
+    ],
+)
+def test_mistakes_exit_2(sae, tmp_path, row, options, message):
+    result = fit_text(sae, tmp_path, row, *options)
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err

@@ -1,0 +1,115 @@
+"""Editing and running a workspace as a user would."""
+
+import json
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import tomlkit
+
+from sae_io.store import Release, ReleaseStore, hash_files
+from sae_io.workspace import open_workspace
+from sae_steps.estimation import estimate_month
+from sae_steps.ingest import load_inputs
+from sae_steps.publication import prepare_draft, publish
+
+COMMAND = [sys.executable, "-m", "sae_cli"]
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.2)
+    return result
+
+
+@dataclass
+class Space:
+    root: Path
+    sae: object
+    month: str
+
+    @property
+    def config(self):
+        return self.root / "sae.toml"
+
+    @property
+    def workspace(self):
+        return open_workspace(self.config)
+
+    def __call__(self, *arguments):
+        return self.sae(*arguments, "--config", self.config)
+
+    def start(self, *arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen([*COMMAND, *arguments], cwd=self.root, **pipes | options)
+
+    def process(self, *arguments):
+        child = self.start(*arguments)
+        out, err = child.communicate(timeout=400)
+        return Finished(child.returncode, out, err)
+
+    def path(self, name):
+        return self.root / "inputs" / f"{name}.csv"
+
+    def table(self, name):
+        return pd.read_csv(self.path(name), dtype={"area_id": str})
+
+    def edit(self, name, change):
+        change(self.table(name)).to_csv(self.path(name), index=False)
+
+    def set_cell(self, name, column, value, **where):
+        """Set `column` in this month's rows that match, and give the first one's line."""
+        table = self.table(name)
+        chosen = pd.Series(True, table.index)
+        for key, wanted in (({"month": self.month} if "month" in table else {}) | where).items():
+            chosen &= table[key] == wanted
+        assert chosen.any()
+        new = value(table[column]) if callable(value) else value
+        table[column] = table[column].astype(object).mask(chosen, new)
+        table.to_csv(self.path(name), index=False)
+        return int(chosen.idxmax()) + 2
+
+    def configure(self, section, **values):
+        document = tomlkit.parse(self.config.read_text()).unwrap()
+        table = document
+        for key in section.split("."):
+            table = table.setdefault(key, {})
+        table.update(values)
+        self.config.write_text(tomlkit.dumps(document))
+
+    def draft(self, month=None):
+        inputs = load_inputs(self.workspace, month or self.month)
+        return prepare_draft(inputs, estimate_month(inputs))
+
+    def publish(self, month=None):
+        """Publish without Prefect, where a test only needs a release to exist."""
+        with ReleaseStore(self.workspace).lock(month or self.month):
+            return publish(self.workspace, self.draft(month))
+
+    def preview(self, month=None):
+        return self("preview", month or self.month, "--out", self.root / "preview")
+
+    @property
+    def previewed(self):
+        return Release(self.root / "preview")
+
+    def release(self, version=1, month=None):
+        return Release(self.root / "releases" / (month or self.month) / f"v{version}")
+
+    def released_files(self):
+        return hash_files(self.root / "releases")
+
+    def status(self):
+        return {row["month"]: row for row in json.loads(self("status", "--json").out)}
