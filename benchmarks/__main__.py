@@ -7,7 +7,7 @@ from pathlib import Path
 
 from schemas.telemetry import switch_off_telemetry
 
-NAMES = ["start_up"]
+NAMES = ["start_up", "orchestration"]
 
 switch_off_telemetry()
 missed = 0

@@ -1,22 +1,24 @@
-"""Giving a command a Prefect server: the configured one, or else an embedded one.
+"""Giving a command a Prefect server: that of `sae serve`, a configured one, or an embedded one.
 
 Prefect reads its settings when it is imported, so nothing here imports it before they are set.
 """
 
 import importlib
+import itertools
+import json
 import logging
 import os
 import secrets
 import time
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import Timeout
 
 from deployments.server import ServerError, prefect_home, server_lock_path, start_server
-from sae_io.durable import lock_at
+from sae_io.durable import is_locked, lock_at, replacing
 from sae_io.workspace import Workspace
 
 _HISTORY_SECONDS = 60
@@ -24,8 +26,40 @@ _HISTORY_SECONDS = 60
 progress = logging.getLogger("sae.progress")
 
 
-def configured_api_url() -> str | None:
-    """PREFECT_API_URL, from the environment or from Prefect's active profile."""
+def serve_lock_path(workspace: Workspace) -> Path:
+    return workspace.state / "locks" / "serve.lock"
+
+
+@contextmanager
+def advertise(workspace: Workspace, api_url: str) -> Iterator[None]:
+    """Tell the workspace's other commands where `sae serve` has its server."""
+    path = workspace.state / "server.json"
+    details = {"api_url": api_url, "password": os.environ.get("PREFECT_API_AUTH_STRING")}
+    with replacing(path) as scratch:
+        scratch.touch(mode=0o600 if details["password"] else 0o644)
+        scratch.write_text(json.dumps(details), encoding="utf-8")
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def _advertised_api_url(workspace: Workspace) -> str | None:
+    """Waits for a `sae serve` that is starting. The lock shows whether the note is current."""
+    while is_locked(serve_lock_path(workspace)):
+        with suppress(FileNotFoundError):
+            details = json.loads((workspace.state / "server.json").read_bytes())
+            if details["password"]:
+                os.environ["PREFECT_API_AUTH_STRING"] = details["password"]
+            return details["api_url"]
+        time.sleep(0.2)
+    return None
+
+
+def configured_api_url(workspace: Workspace) -> str | None:
+    """From sae.toml, or PREFECT_API_URL in the environment or in Prefect's active profile."""
+    if workspace.settings.server.api_url:
+        return workspace.settings.server.api_url
     if os.environ.get("PREFECT_API_URL"):
         return os.environ["PREFECT_API_URL"]
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
@@ -41,29 +75,40 @@ def point_client_at(api_url: str) -> None:
     os.environ["PREFECT_API_URL"] = api_url
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"  # `sae` prints its own
     os.environ["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"] = "false"
+    os.environ["PREFECT_FLOWS_HEARTBEAT_FREQUENCY"] = "30"
+    if api_url.startswith(
+        "http://127.0.0.1:"
+    ):  # no TLS, so spare each client 30 ms of certificates
+        os.environ["PREFECT_API_TLS_INSECURE_SKIP_VERIFY"] = "true"
     direct = [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1,localhost"]
     os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(filter(None, direct))
 
 
 @contextmanager
 def prefect_session(workspace: Workspace) -> Iterator[None]:
-    api_url = configured_api_url()
-    if api_url:
-        point_client_at(api_url)
-        require_reachable(api_url)
-        yield
-        return
-    lock = lock_at(server_lock_path(workspace))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        progress.info("waiting for another sae command in this workspace")
-        lock.acquire()
-    try:
-        with _embedded_server(workspace):
+    with ExitStack() as stack:
+        _connect(workspace, stack)
+        from prefect import tags
+
+        with tags(workspace.identity):
             yield
-    finally:
-        lock.release()
+
+
+def _connect(workspace: Workspace, stack: ExitStack) -> None:
+    for attempt in itertools.count():
+        api_url = _advertised_api_url(workspace) or configured_api_url(workspace)
+        if api_url:
+            point_client_at(api_url)
+            require_reachable(api_url)
+            return
+        try:
+            stack.enter_context(lock_at(server_lock_path(workspace)).acquire(timeout=1))
+        except Timeout:
+            if attempt == 0:
+                progress.info("waiting for another sae command in this workspace")
+        else:
+            stack.enter_context(_embedded_server(workspace))
+            return
 
 
 def require_reachable(api_url: str) -> None:

@@ -81,19 +81,36 @@ def child_process(
 
 
 @contextmanager
-def start_server(workspace: Workspace, environment: dict[str, str]) -> Iterator[Server]:
-    """Yields at once, so that the caller can work while the server starts."""
+def start_server(
+    workspace: Workspace, environment: dict[str, str], listen: tuple[str, int] | None = None
+) -> Iterator[Server]:
+    """Yields at once, so that the caller can work while the server starts.
+
+    Without `listen` it is embedded: on a free port of loopback, with no UI and no scheduler.
+    """
     home = prefect_home(workspace)
     home.mkdir(parents=True, exist_ok=True)
     log = home / "server.log"
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    with _bind(*(listen or ("127.0.0.1", 0))) as listener:
+        host, port = listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         environment = {
             "PREFECT_HOME": str(home),
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,
         } | environment
-        arguments = ["deployments.server_main", str(listener.fileno()), "embedded"]
+        mode = "full" if listen else "embedded"
+        arguments = ["deployments.server_main", str(listener.fileno()), mode]
         with child_process(arguments, log, environment, (listener.fileno(),)) as process:
             listener.close()
             yield Server(process, address, log)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise ServerError(f"cannot listen on {host}:{port} ({error}); try another --port") from None

@@ -12,7 +12,12 @@ def main(descriptor: int, embedded: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=embedded, final=True)
+    from deployments.same_origin import SameOriginOnly
+
+    app = SameOriginOnly(
+        create_app(ephemeral=embedded, final=True),
+        loopback_names_only=not os.environ.get("PREFECT_SERVER_API_AUTH_STRING"),
+    )
     gc.freeze()
     gc.enable()
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3))

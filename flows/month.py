@@ -1,16 +1,15 @@
 """One month, from input files to a published release."""
 
-from contextlib import suppress
+from prefect import flow
+from prefect.states import State
 
-from prefect import flow, get_run_logger
-from prefect.states import Completed, Failed, State
-
+from flows.endings import bad_settings
+from flows.lifecycle import await_inputs, conclude, identify_month, report_failure
+from sae_core import DataError
 from sae_io.attempts import Outcome, record_attempt
 from sae_io.store import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
-from sae_steps.failures import EXPECTED, describe_failure
 from sae_steps.publication import find_unchanged
-from schemas.months import require_month
 from tasks import month as tasks
 
 
@@ -26,29 +25,33 @@ def produce(workspace: Workspace, month: str) -> Outcome:
     return tasks.publish(workspace, tasks.prepare_draft(inputs, results))
 
 
-@flow(name="sae-month", flow_run_name="{month}", persist_result=False)
-def run_month(config: str, month: str) -> State:
+@flow(name="sae-month", persist_result=False)
+def run_month(config: str, month: str = "") -> State:
     """Estimate, check and publish one month.
 
     Args:
         config: The full path of the workspace's sae.toml.
-        month: The month to publish, such as 2023-12.
+        month: The month to publish, such as 2023-12. Leave it empty to take the month from the
+            run's scheduled time, less the publication lag.
     """
-    workspace = open_workspace(config)
-    with ReleaseStore(workspace).lock(require_month(month)):
-        try:
+    try:
+        workspace = open_workspace(config)
+        month, deadline = identify_month(workspace, month)
+    except DataError as error:
+        return bad_settings(error)
+    missed = await_inputs(workspace, month, deadline) if deadline else ""
+    return conclude(workspace, _attempt(workspace, month, missed))
+
+
+def _attempt(workspace: Workspace, month: str, missed: str) -> Outcome:
+    try:
+        with ReleaseStore(workspace).lock(month):
             record_attempt(workspace, Outcome(month, "running"))
-            outcome = produce(workspace, month)
-        except Exception as error:
-            outcome = describe_failure(month, error)
-            get_run_logger().error(outcome.message, exc_info=not isinstance(error, EXPECTED))
-        with suppress(OSError):
+            try:
+                outcome = produce(workspace, month)
+            except Exception as error:
+                outcome = report_failure(month, error, missed)
             record_attempt(workspace, outcome)
-    ending = Failed if outcome.exit_status else Completed
-    return ending(message=outcome.message, data=outcome)
-
-
-def outcome_of(state: State, month: str) -> Outcome:
-    """What a finished run of `run_month` came to."""
-    result = getattr(state.data, "result", None)
-    return result if isinstance(result, Outcome) else Outcome(month, "failed", state.message or "")
+    except OSError as error:
+        return report_failure(month, error)
+    return outcome

@@ -1,12 +1,13 @@
 """The `sae` command: its subcommands, and how errors become exit statuses."""
 
+import gc
 import logging
 import sys
 from typing import Annotated
 
 import typer
 
-from sae_cli import fit, monthly, setup
+from sae_cli import fit, monthly, operations, setup
 from sae_cli.console import say, show
 from schemas.telemetry import switch_off_telemetry
 
@@ -25,6 +26,9 @@ for command in (
     monthly.preview,
     monthly.run,
     monthly.status,
+    operations.serve,
+    operations.backfill,
+    operations.verify,
     fit.fit,
 ):
     app.command()(command)
@@ -52,6 +56,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     switch_off_telemetry()
+    gc.set_threshold(200_000, 20, 20)  # the default spends a fifth of a run on scanning imports
     progress = logging.getLogger("sae.progress")
     progress.handlers, progress.propagate = [logging.StreamHandler()], False
     progress.setLevel(logging.INFO)

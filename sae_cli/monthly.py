@@ -41,8 +41,8 @@ def preview(
 def run(month: Month, config: Config = DEFAULT_CONFIG) -> None:
     """Estimate, check and publish a month, as a Prefect flow.
 
-    It uses the Prefect server that is configured, or else an embedded one whose history stays in
-    the workspace. Running an unchanged month again changes nothing.
+    It uses the server of `sae serve`, or the one that is configured, or else an embedded one whose
+    history stays in the workspace. Running an unchanged month again changes nothing.
     """
     finish(run_flow(config, month))
 
@@ -55,7 +55,8 @@ def run_flow(config: Path, month: str) -> "Outcome":
     workspace = open_workspace(config)
     require_month(month)
     with prefect_session(workspace):
-        from flows.month import outcome_of, run_month
+        from flows.endings import outcome_of
+        from flows.month import run_month
 
         outcome = outcome_of(run_month(str(workspace.config), month, return_state=True), month)
     warn(outcome.warnings)

@@ -59,14 +59,14 @@ def write_whole(path: Path, text: str) -> None:
 
 def lock_at(path: Path) -> FileLock:
     path.parent.mkdir(parents=True, exist_ok=True)
-    return FileLock(path)
+    return FileLock(path, fallback_to_soft=False)  # a soft lock would outlive a killed run
 
 
 def is_locked(path: Path) -> bool:
     if not path.exists():
         return False
     try:
-        with FileLock(path, timeout=0):
+        with lock_at(path).acquire(blocking=False):
             return False
     except Timeout:
         return True

@@ -97,8 +97,8 @@ class ReleaseStore:
         latest = self.latest(month)
         return latest.version + 1 if latest else 1
 
-    def lock_path(self, month: str) -> Path:
-        return self._workspace.state / "locks" / f"{month}.lock"
+    def lock_path(self, month: str, activity: str = "running") -> Path:
+        return self._workspace.state / "locks" / f"{month}.{activity}"
 
     def lock(self, month: str) -> FileLock:
         return lock_at(self.lock_path(month))

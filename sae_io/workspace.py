@@ -1,6 +1,8 @@
 """A workspace: sae.toml and the folders around it."""
 
+import hashlib
 import os
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +33,13 @@ class Workspace:
     def state(self) -> Path:
         """Locks, the latest attempt at each month, and Prefect's history."""
         return self.root / ".sae"
+
+    @property
+    def identity(self) -> str:
+        """A name for this workspace on a Prefect server, which others may share."""
+        path = self.config.resolve()
+        words = re.findall(r"[a-z0-9]+", path.parent.name.lower())
+        return "-".join([*words, hashlib.sha256(bytes(path)).hexdigest()[:6]])
 
     def label(self, path: Path) -> str:
         """A path as messages and manifests give it."""

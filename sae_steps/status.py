@@ -41,7 +41,9 @@ def _month_status(
         if latest:
             return MonthStatus(month, "published", version, "")
         return MonthStatus(month, "missing", None, "not run yet" if has_inputs else "no inputs")
-    if attempt.state == "running" and not is_locked(store.lock_path(month)):
+    if attempt.state in ("running", "waiting") and not is_locked(
+        store.lock_path(month, attempt.state)
+    ):
         return MonthStatus(month, "failed", version, "the run was interrupted; run it again")
     state = "failed" if attempt.state == "refused" else attempt.state
     return MonthStatus(month, state, version, attempt.message)

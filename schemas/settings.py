@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, ValidationError, field_validator, model_v
 
 from sae_core.expressions import Expression
 from schemas.indicator import Indicator
+from schemas.operations import Backfill, Notifications, Schedule, Server
 from schemas.problems import InputError, Problem
 from schemas.section import Name, Section
 
@@ -27,6 +28,10 @@ class Settings(Section):
     auxiliary: Auxiliary = Auxiliary()
     derived: dict[Name, str] = Field(default_factory=dict)
     indicators: dict[Name, Indicator] = Field(min_length=1)
+    schedule: Schedule = Schedule()
+    server: Server = Server()
+    notifications: Notifications = Notifications()
+    backfill: Backfill = Backfill()
 
     @field_validator("derived")
     @classmethod

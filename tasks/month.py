@@ -1,8 +1,9 @@
 """The tasks of a monthly run."""
 
-from sae_steps import estimation, ingest, publication
+from sae_steps import estimation, ingest, publication, waiting
 from tasks.step import step
 
+wait_for_inputs = step(waiting.wait_for_inputs, "wait for inputs")
 read_inputs = step(ingest.load_inputs, "read and validate inputs")
 smooth_variances = step(estimation.smooth_indicator, "smooth variances: {name}")
 fit_model = step(estimation.fit_indicator, "fit model: {smoothed.name}")

@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 from uuid import UUID
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
 
 from sae_steps.failures import EXPECTED, is_transient
 
@@ -28,18 +30,20 @@ def step(function: Step, run_name: str) -> Step:
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=RETRY_DELAYS,
         retry_condition_fn=_should_retry,
-        on_running=[_announce],
     )
-    return cast(Step, wrap(function))
+
+    @wraps(function)
+    def announced(*arguments: Any, **options: Any) -> Any:
+        context: Any = TaskRunContext.get()
+        started_task_runs.add(context.task_run.id)
+        progress.info(context.task_run.name)
+        return function(*arguments, **options)
+
+    return cast(Step, wrap(announced))
 
 
 def _should_retry(task: Any, task_run: Any, state: Any) -> bool:
     return is_transient(state.data)
-
-
-def _announce(task: Any, task_run: Any, state: Any) -> None:
-    started_task_runs.add(task_run.id)
-    progress.info(task_run.name)
 
 
 def _hide_expected_tracebacks(record: logging.LogRecord) -> bool:

@@ -1,0 +1,38 @@
+"""The worker that `sae serve` keeps running, no longer-lived than `sae serve` itself."""
+
+import asyncio
+import os
+import signal
+import sys
+from contextlib import suppress
+
+from prefect.workers.process import ProcessWorker
+
+_STOP_SECONDS = 15
+_MOST_RUNS = 16
+
+
+async def work(pool: str) -> None:
+    worker = ProcessWorker(
+        work_pool_name=pool, create_pool_if_not_found=False, prefetch_seconds=1, limit=_MOST_RUNS
+    )
+    working = asyncio.create_task(worker.start())
+    parent_gone = asyncio.Event()
+    asyncio.get_running_loop().add_reader(0, parent_gone.set)
+    watching = asyncio.create_task(parent_gone.wait())
+    await asyncio.wait([working, watching], return_when=asyncio.FIRST_COMPLETED)
+    asyncio.get_running_loop().remove_reader(0)
+    # The runs under way share our process group. On SIGTERM each reports itself Crashed.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    os.killpg(0, signal.SIGTERM)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_STOP_SECONDS):
+            while worker.limiter.borrowed_tokens and not working.done():
+                await asyncio.sleep(0.1)
+    working.cancel()
+    with suppress(asyncio.CancelledError):
+        await working
+
+
+if __name__ == "__main__":
+    asyncio.run(work(sys.argv[1]))

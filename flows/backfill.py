@@ -1,0 +1,129 @@
+"""A range of months, each as a run of its own."""
+
+import contextvars
+import logging
+import time
+from collections.abc import Iterator
+from typing import Any, cast
+from uuid import UUID
+
+from prefect import flow, tags, task
+from prefect.artifacts import (
+    create_markdown_artifact,
+    create_progress_artifact,
+    update_progress_artifact,
+)
+from prefect.cache_policies import NO_CACHE
+from prefect.context import SettingsContext, get_settings_context
+from prefect.states import State
+from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
+
+from flows.endings import bad_settings, final_state, outcome_of
+from flows.month import run_month
+from sae_core import DataError
+from sae_core.errors import list_some
+from sae_io.attempts import Outcome
+from sae_io.durable import is_locked
+from sae_io.store import ReleaseStore
+from sae_io.workspace import Workspace, open_workspace
+from sae_report import markdown
+from sae_steps.status import workspace_status
+from schemas.months import month_range
+from tasks.step import started_task_runs
+
+progress = logging.getLogger("sae.progress")
+
+
+@flow(name="sae-backfill", flow_run_name="{first} to {last}", persist_result=False)
+def backfill(config: str, first: str, last: str, failed_only: bool = False) -> State:
+    """Run every month of a range. Unchanged months are skipped, and a bad one stops no other.
+
+    Args:
+        config: The full path of the workspace's sae.toml.
+        first: The first month, such as 2022-01.
+        last: The last month, such as 2023-12.
+        failed_only: Take only the months whose latest run failed.
+    """
+    try:
+        workspace = open_workspace(config)
+        months = month_range(first, last)
+        runner = _task_runner(workspace)
+    except DataError as error:
+        return bad_settings(error)
+    if failed_only:
+        failed = {each.month for each in workspace_status(workspace) if each.state == "failed"}
+        months = [month for month in months if month in failed]
+    outcomes: list[Outcome] = []
+    bar = cast(UUID, create_progress_artifact(0, description="Months done"))
+    with runner:
+        for outcome in _run_in_order(workspace, months, runner):
+            outcomes.append(outcome)
+            update_progress_artifact(bar, 100 * len(outcomes) / len(months))
+            counts = {"done": len(outcomes), "total": len(months)}
+            progress.info("%s: %s", outcome.month, outcome.state, extra=counts)
+    rows = [(each.month, each.state, each.message[:400]) for each in outcomes]
+    create_markdown_artifact(markdown.table(["Month", "Outcome", "Detail"], rows))
+    stopped = [each.month for each in outcomes if each.exit_status]
+    failure = f"Not published: {list_some(stopped, 24)}. Each month's own run says why."
+    return final_state(outcomes, failure if stopped else f"{len(outcomes)} months are up to date")
+
+
+def _task_runner(workspace: Workspace) -> Any:
+    settings = workspace.settings.backfill
+    if settings.dask_address:
+        try:
+            from prefect_dask import DaskTaskRunner
+        except ImportError:
+            raise DataError(
+                'backfill.dask_address needs the extra: pip install ".[dask]"'
+            ) from None
+        return DaskTaskRunner(address=settings.dask_address)
+    if settings.workers > 1:
+        return ProcessPoolTaskRunner(max_workers=settings.workers)
+    return ThreadPoolTaskRunner(max_workers=1)
+
+
+def _run_in_order(workspace: Workspace, months: list[str], runner: Any) -> Iterator[Outcome]:
+    """Start a month only once the one before it holds its lock.
+
+    A month waits for the locks of earlier months before it looks at their releases. So it sees
+    what it would have seen in a serial run, and never waits for a month that has no worker.
+    """
+    store, width = ReleaseStore(workspace), workspace.settings.backfill.workers
+    if workspace.settings.backfill.dask_address and width == 1:
+        width = max(1, sum(runner.client.nthreads().values()))
+    running: dict[str, Any] = {}
+    for month in months:
+        if len(running) == width:
+            earliest = min(running)
+            yield _collect(earliest, running.pop(earliest))
+        parameters = {"config": str(workspace.config), "month": month}
+        future = running[month] = runner.submit(month_as_own_run, parameters)
+        while width > 1 and not (is_locked(store.lock_path(month)) or future.wrapped_future.done()):
+            time.sleep(0.02)
+    for month, future in running.items():
+        yield _collect(month, future)
+
+
+def _collect(month: str, future: Any) -> Outcome:
+    try:
+        outcome, task_runs = future.result()
+    except Exception as error:
+        return Outcome(month, "failed", f"its worker was lost: {error!r}")
+    started_task_runs.update(map(UUID, task_runs.split()))
+    return outcome
+
+
+@task(task_run_name="run {month}", cache_policy=NO_CACHE, persist_result=False)
+def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
+    """Not a subflow: on a retry Prefect would reuse a finished subflow instead of running it."""
+    outer = get_settings_context()
+
+    def run() -> State:
+        context = SettingsContext(profile=outer.profile, settings=outer.settings)
+        with context, tags("backfill", open_workspace(config).identity):
+            return run_month(config, month, return_state=True)
+
+    before = set(started_task_runs)
+    outcome = outcome_of(contextvars.Context().run(run), month)
+    return outcome, " ".join(map(str, started_task_runs - before))

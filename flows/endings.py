@@ -1,0 +1,48 @@
+"""The final state of a run, and the outcomes that it carries back to a command."""
+
+import logging
+from collections.abc import Sequence
+
+from prefect.states import Completed, Failed, State
+
+from sae_core import DataError
+from sae_io.attempts import Outcome
+
+BAD_SETTINGS = "BadSettings"  # such a run cannot read whom to notify, so `sae serve` does it
+
+
+class NotPublishedError(Exception):
+    """Prefect wants an exception as the result of a failed run."""
+
+    def __init__(self, message: str, outcomes: Sequence[Outcome] = ()) -> None:
+        super().__init__(message)
+        self.outcomes = outcomes
+
+
+def final_state(outcomes: Sequence[Outcome], message: str) -> State:
+    if not any(outcome.exit_status for outcome in outcomes):
+        return Completed(message=message, data=tuple(outcomes))
+    return Failed(message=message, data=NotPublishedError(message, outcomes))
+
+
+def bad_settings(error: DataError) -> State:
+    message = f"{error}\nCorrect it, then retry."
+    return Failed(name=BAD_SETTINGS, message=message, data=NotPublishedError(message))
+
+
+def outcomes_of(state: State) -> Sequence[Outcome]:
+    result = getattr(state.data, "result", None)
+    return result if isinstance(result, tuple) else getattr(result, "outcomes", ())
+
+
+def outcome_of(state: State, month: str) -> Outcome:
+    return next(iter(outcomes_of(state)), Outcome(month, "failed", state.message or ""))
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """The engine would repeat a failure that was already explained, with a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], NotPublishedError))
+
+
+for _name in ("prefect.flow_runs", "prefect.engine"):
+    logging.getLogger(_name).addFilter(_is_news)

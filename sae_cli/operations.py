@@ -1,0 +1,95 @@
+"""Commands for operators: serve, backfill and verify."""
+
+from typing import Annotated, Any
+
+import typer
+
+from sae_cli.console import DEFAULT_CONFIG, Config, format_table, say, show
+from sae_cli.progress_bar import progress_bar
+
+First = Annotated[str, typer.Argument(metavar="FIRST", help="The first month, such as 2022-01.")]
+Last = Annotated[str, typer.Argument(metavar="LAST", help="The last month.")]
+
+
+def serve(
+    host: Annotated[str | None, typer.Option(help="The address to listen on.")] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="0 takes a free one.")] = None,
+    api_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Join this Prefect server instead.")
+    ] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Run Prefect's server and UI, the schedule and a worker, until Ctrl-C or SIGTERM.
+
+    The options override the [server] table of sae.toml. While this runs, other sae commands in
+    the workspace use its server.
+    """
+    from deployments.serving import serve
+    from sae_io.workspace import open_workspace
+
+    workspace = open_workspace(config)
+    given: dict[str, Any] = {"host": host, "port": port, "api_url": api_url}
+    settings = workspace.settings.server.model_copy(
+        update={key: value for key, value in given.items() if value is not None}
+    )
+    serve(workspace, settings, lambda address: print(f"Prefect UI: {address}", flush=True))
+
+
+def backfill(
+    first: First,
+    last: Last,
+    failed: Annotated[bool, typer.Option("--failed", help="Take only failed months.")] = False,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Run every month from FIRST to LAST. Unchanged months are skipped.
+
+    A bad month does not stop the others. Exits with 1 if any failed, or else 3 if any is held.
+    The [backfill] table of sae.toml runs months in parallel, or on a Dask cluster.
+    """
+    from deployments.connection import prefect_session
+    from sae_io.workspace import open_workspace
+    from schemas.months import month_range
+
+    workspace = open_workspace(config)
+    month_range(first, last)
+    with prefect_session(workspace), progress_bar("months"):
+        from flows.backfill import backfill
+        from flows.endings import outcomes_of
+
+        state = backfill(str(workspace.config), first, last, failed, return_state=True)
+    outcomes = outcomes_of(state)
+    if not outcomes and not state.is_completed():
+        say(state.message or "the backfill failed")
+        raise typer.Exit(1)
+    rows = [(each.month, each.state, each.message.partition("\n")[0]) for each in outcomes]
+    show(format_table(["month", "outcome", "detail"], rows) if rows else "No month has failed.")
+    statuses = {each.exit_status for each in outcomes}
+    raise typer.Exit(1 if statuses & {1, 2} else max(statuses, default=0))
+
+
+def verify(
+    month: Annotated[
+        str | None, typer.Argument(metavar="[MONTH]", help="By default, every month.")
+    ] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Check each release's hashes, and recompute it from its stored inputs and settings."""
+    from sae_core import DataError
+    from sae_io.store import ReleaseStore
+    from sae_io.workspace import open_workspace
+    from sae_steps.verification import verify_release
+    from schemas.months import require_month
+
+    store = ReleaseStore(open_workspace(config))
+    if month and not store.versions(require_month(month)):
+        raise DataError(f"{month} has no release")
+    if not store.months():
+        say("There is no release to verify.")
+    sound = True
+    for each in [month] if month else store.months():
+        releases = {release.version: release for release in store.versions(each)}
+        for number in range(1, max(releases) + 1):
+            faults = verify_release(releases[number]) if number in releases else ["it is missing"]
+            show(f"{each} v{number}: {'FAILED: ' + '; '.join(faults) if faults else 'ok'}")
+            sound &= not faults
+    raise typer.Exit(0 if sound else 1)

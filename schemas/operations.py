@@ -1,0 +1,65 @@
+"""The settings of sae.toml that say how months are run. None of them changes a result."""
+
+from datetime import UTC, datetime
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, field_validator
+
+from schemas.months import add_months
+from schemas.section import Positive, Section
+
+Event = Literal["failed", "crashed", "held", "published"]
+_ALL_EVENTS: tuple[Event, ...] = ("failed", "crashed", "held", "published")
+
+
+class Schedule(Section):
+    enabled: bool = True
+    cron: str = "0 9 20 * *"
+    timezone: str = "UTC"
+    lag_months: int = Field(default=1, ge=0, le=1200)
+    wait_hours: float = Field(default=72, ge=0, le=8784)
+    poll_seconds: Positive = 60
+
+    @field_validator("cron")
+    @classmethod
+    def _cron_is_readable(cls, text: str) -> str:
+        try:
+            if len(text.split()) != 5:
+                raise CronSimError("Wrong number of fields")
+            CronSim(text, datetime.now(UTC))
+        except CronSimError as error:
+            raise ValueError(f"{text!r} is not minute hour day month weekday: {error}") from None
+        return text
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone_exists(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as America/Toronto") from None
+        return name
+
+    def month_for(self, scheduled: datetime) -> str:
+        """The month that a run scheduled for this moment publishes."""
+        local = scheduled.astimezone(ZoneInfo(self.timezone))
+        return add_months(f"{local:%Y-%m}", -self.lag_months)
+
+
+class Server(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(default=4200, ge=0, le=65535)
+    api_url: str = ""
+    database_url: str = ""
+
+
+class Notifications(Section):
+    urls: list[str] = Field(default_factory=list)
+    events: list[Event] = Field(default_factory=lambda: list(_ALL_EVENTS))
+
+
+class Backfill(Section):
+    workers: int = Field(default=1, ge=1, le=256)
+    dask_address: str = ""

@@ -1,0 +1,25 @@
+"""One keyed artifact that lists every month, because Prefect's dashboard hides older failures."""
+
+import warnings
+
+from prefect.artifacts import create_markdown_artifact
+
+from sae_io.workspace import Workspace
+from sae_report import markdown
+from sae_steps.status import workspace_status
+
+_SETTLED = ("published", "missing", "running")
+
+
+def update_overview(workspace: Workspace) -> None:
+    months = workspace_status(workspace)[::-1]
+    attention = [each.month for each in months if each.state not in _SETTLED]
+    headline = (
+        f"Need attention: {', '.join(attention)}" if attention else "No month needs attention"
+    )
+    rows = [(m.month, m.state, m.version and f"v{m.version}", m.reason[:400]) for m in months]
+    text = f"## {headline}\n\n{markdown.table(['Month', 'State', 'Published', 'Why'], rows)}\n"
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # made outside a run
+        create_markdown_artifact(
+            text, key=f"months-{workspace.identity}", description="All months and their state"
+        )

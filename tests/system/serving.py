@@ -1,0 +1,86 @@
+"""A real `sae serve`, and a local receiver for its notifications."""
+
+import json
+import signal
+import threading
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import httpx
+import psutil
+
+from tests.workspaces import wait_for
+
+
+@dataclass
+class Served:
+    process: object
+    address: str
+    auth: object
+
+    def post(self, path, **body):
+        response = httpx.post(f"{self.address}/api{path}", json=body, auth=self.auth, timeout=30)
+        return response.raise_for_status().json()
+
+    def start_run(self, flow="month", at=None, **parameters):
+        (deployment,) = [d for d in self.post("/deployments/filter") if flow in d["entrypoint"]]
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at}}
+        path = f"/deployments/{deployment['id']}/create_flow_run"
+        return self.post(path, parameters=parameters, state=state)["id"]
+
+    def run(self, run_id):
+        return self.post("/flow_runs/filter", flow_runs={"id": {"any_": [run_id]}})[0]
+
+    def wait(self, run_id, *types, seconds=150):
+        wanted = types or ("COMPLETED", "FAILED", "CRASHED", "PAUSED")
+        wait_for(lambda: self.run(run_id)["state_type"] in wanted, seconds)
+        return self.run(run_id)
+
+    def retry(self, run_id):
+        self.post(f"/flow_runs/{run_id}/set_state", state={"type": "SCHEDULED"})
+
+    def overview(self):
+        latest = self.post("/artifacts/latest/filter")
+        return "".join(each["data"] for each in latest if each["key"].startswith("months-"))
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+
+@contextmanager
+def serving(space, *options, auth=None, stop=signal.SIGTERM):
+    process = space.start("serve", "--port", "0", *options, stderr=None)
+    try:
+        line = process.stdout.readline()
+        assert line.startswith("Prefect UI: ")
+        served = Served(process, line.split()[-1], auth)
+        yield served
+        children = served.descendants()
+        process.send_signal(stop)
+        assert process.wait(60) == 0
+        _, alive = psutil.wait_procs(children, timeout=10)
+        assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    finally:
+        process.terminate()
+        process.wait(90)
+
+
+@contextmanager
+def receiver(space):
+    """Point the workspace's notifications at a local webhook, and yield what arrives."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        space.configure("notifications", urls=[f"json://127.0.0.1:{server.server_port}/"])
+        try:
+            yield messages
+        finally:
+            server.shutdown()
