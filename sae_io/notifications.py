@@ -1,5 +1,6 @@
 """E-mail and webhook messages, through Apprise."""
 
+import logging
 import os
 
 from sae_io.workspace import Workspace
@@ -12,6 +13,7 @@ def notify(workspace: Workspace, event: str, subject: str, body: str) -> list[st
         return []
     import apprise
 
+    logging.getLogger("apprise").disabled = True  # it would print addresses, passwords and all
     failures = []
     for position, url in enumerate(settings.urls, start=1):
         sender = apprise.Apprise()

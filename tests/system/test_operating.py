@@ -12,6 +12,11 @@ from tests.workspaces import wait_for
 pytestmark = pytest.mark.system
 
 
+def choose_from_menu(page, item):
+    page.locator("[aria-haspopup=menu]").first.click()
+    page.get_by_role("menuitem", name=item).click()
+
+
 def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
     good = demo.path("direct").read_bytes()
     demo.set_cell("direct", "variance", -0.003, area_id="050", indicator="unemployment_rate")
@@ -28,10 +33,15 @@ def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
         page.get_by_text("variance: -0.003 is negative").last.wait_for()
         assert "Traceback" not in page.inner_text("body")
         if os.environ.get("SAE_SCREENSHOTS"):
+            page.get_by_role("tab", name="Details").click()
+            page.set_viewport_size({"width": 1280, "height": 1000})
+            page.locator("[aria-haspopup=menu]").first.click()
+            page.wait_for_timeout(3000)
             page.screenshot(path="docs/images/failed-run.png")
+            page.keyboard.press("Escape")
         demo.path("direct").write_bytes(good)
-        page.get_by_role("button", name="Retry").click()
-        page.get_by_role("dialog").get_by_role("button", name="Retry").click()
+        choose_from_menu(page, "Retry")
+        page.get_by_role("alertdialog").get_by_role("button", name="Retry").click()
         server.wait(run, "COMPLETED")
         assert demo.release().estimates.estimate.equals(demo.draft().estimates.estimate)
         assert "No month needs attention" in server.overview()
