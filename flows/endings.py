@@ -22,7 +22,9 @@ class NotPublishedError(Exception):
 def final_state(outcomes: Sequence[Outcome], message: str) -> State:
     if not any(outcome.exit_status for outcome in outcomes):
         return Completed(message=message, data=tuple(outcomes))
-    return Failed(message=message, data=NotPublishedError(message, outcomes))
+    stopped = {outcome.state for outcome in outcomes if outcome.exit_status}
+    name = stopped.pop().capitalize() if stopped in ({"held"}, {"rejected"}) else "Failed"
+    return Failed(name=name, message=message, data=NotPublishedError(message, outcomes))
 
 
 def bad_settings(error: DataError) -> State:

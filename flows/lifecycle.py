@@ -9,6 +9,7 @@ from prefect import get_run_logger
 from prefect.context import FlowRunContext
 from prefect.states import State
 
+from flows.approval import ask_for_decision, close_earlier_requests
 from flows.endings import final_state
 from sae_io.attempts import Outcome
 from sae_io.notifications import notify
@@ -19,7 +20,7 @@ from tasks import month as tasks
 from tasks.overview import update_overview
 
 _SCHEDULED = "month-from-schedule"
-_EVENTS = {"published": "published", "failed": "failed", "refused": "failed"}
+_EVENTS = {"published": "published", "failed": "failed", "refused": "failed", "held": "held"}
 
 
 def identify_month(workspace: Workspace, month: str) -> tuple[str, datetime | None]:
@@ -69,6 +70,11 @@ def conclude(workspace: Workspace, outcome: Outcome) -> State:
     for warning in outcome.warnings:
         get_run_logger().warning(warning)
     _refresh_overview(workspace)
+    if outcome.state in ("published", "unchanged", "rejected"):
+        close_earlier_requests(workspace, outcome)
+    if outcome.state == "held":
+        get_run_logger().warning(outcome.message)
+        ask_for_decision(outcome)
     return final_state([outcome], outcome.message)
 
 

@@ -3,6 +3,7 @@
 from prefect import flow
 from prefect.states import State
 
+from flows.approval import take_answers
 from flows.endings import bad_settings
 from flows.lifecycle import await_inputs, conclude, identify_month, report_failure
 from sae_core import DataError
@@ -11,6 +12,7 @@ from sae_io.store import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
 from sae_steps.publication import find_unchanged
 from tasks import month as tasks
+from tasks.artifacts import show_review
 
 
 def produce(workspace: Workspace, month: str) -> Outcome:
@@ -22,7 +24,13 @@ def produce(workspace: Workspace, month: str) -> Outcome:
         fitted = tasks.fit_model(tasks.smooth_variances(inputs, name))
         raking = tasks.rake(inputs, fitted) if spec.raking != "none" else None
         results.append(tasks.check_residuals(fitted, raking))
-    return tasks.publish(workspace, tasks.prepare_draft(inputs, results))
+    draft = tasks.prepare_draft(inputs, results)
+    figures = tasks.draw_figures(workspace, draft)
+    ReleaseStore(workspace).wait_for_earlier_months(month)
+    review = tasks.check_gates(workspace, draft)
+    outcome = tasks.publish_or_hold(workspace, review, figures)
+    show_review(review, figures, outcome)
+    return outcome
 
 
 @flow(name="sae-month", persist_result=False)
@@ -48,7 +56,10 @@ def _attempt(workspace: Workspace, month: str, missed: str) -> Outcome:
         with ReleaseStore(workspace).lock(month):
             record_attempt(workspace, Outcome(month, "running"))
             try:
+                take_answers(workspace, month)
                 outcome = produce(workspace, month)
+                if not outcome.exit_status:
+                    tasks.update_series(workspace)
             except Exception as error:
                 outcome = report_failure(month, error, missed)
             record_attempt(workspace, outcome)

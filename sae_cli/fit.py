@@ -14,6 +14,7 @@ Variance = Annotated[str | None, typer.Option(metavar="COL", help="Sampling vari
 StandardError = Annotated[
     str | None, typer.Option(metavar="COL", help="Standard errors, in place of --variance.")
 ]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an offline HTML report.")]
 
 
 def require_one_precision(variance: str | None, se: str | None) -> None:
@@ -43,6 +44,7 @@ def fit(
     summary: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the fitted model as JSON.")
     ] = None,
+    report: Report = None,
 ) -> None:
     """Fit one model to one table, without a workspace or Prefect, and print CSV.
 
@@ -78,7 +80,14 @@ def fit(
     fitted = modelling.fit_model(smoothed)
     rows = rate_rows(fitted).drop(columns="unraked")
     warnings = [*table.notes, *model_warnings(fitted)]
+    warnings += [
+        f"area {a}: {value:.4g} was bounded to [0, 1]" for a, value in fitted.out_of_range.items()
+    ]
     if summary:
         write_whole(summary, to_json(describe_model(fitted) | {"warnings": warnings}))
+    if report:
+        from sae_steps.model_report import fit_report
+
+        write_whole(report, fit_report(modelling.check_residuals(fitted), warnings))
     warn(warnings)
     rows.to_csv(sys.stdout, lineterminator="\n")

@@ -26,6 +26,7 @@ for command in (
     monthly.preview,
     monthly.run,
     monthly.status,
+    monthly.approve,
     operations.serve,
     operations.backfill,
     operations.verify,

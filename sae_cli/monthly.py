@@ -1,5 +1,6 @@
 """Commands for one month of a workspace."""
 
+import getpass
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,15 +14,23 @@ if TYPE_CHECKING:
 
 
 def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
-    """List every problem in a month's inputs. Nothing is written."""
+    """List every problem in a month's inputs. Nothing is written.
+
+    Exits with 2 if a run would refuse them. Findings that would hold the month are listed too.
+    """
     from sae_io.workspace import open_workspace
     from sae_steps.checking import check_month
 
-    inputs, notes = check_month(open_workspace(config), month)
-    warn(notes)
-    for table in inputs.tables.values():
+    review, notes = check_month(open_workspace(config), month)
+    warn([*review.warnings, *notes])
+    for table in review.draft.inputs.tables.values():
         show(f"{table.file}: {len(table.rows)} rows")
-    show(f"{month}: no problem found")
+    for line in review.blocking:
+        say(f"would be held: {line}")
+    show(
+        f"{month}: well formed, "
+        + ("but a run would be held" if review.blocking else "and plausible")
+    )
 
 
 def preview(
@@ -45,6 +54,32 @@ def run(month: Month, config: Config = DEFAULT_CONFIG) -> None:
     history stays in the workspace. Running an unchanged month again changes nothing.
     """
     finish(run_flow(config, month))
+
+
+def approve(
+    month: Month,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the manifest.")],
+    reject: Annotated[bool, typer.Option("--reject", help="Reject the draft instead.")] = False,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="By default, your login.")] = None,
+    draft: Annotated[
+        str | None, typer.Option(metavar="ID", help="Refuse unless this is the held draft.")
+    ] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Publish the draft that a month is held with, or reject it.
+
+    The decision covers that draft alone: it is refused if an input or a setting has changed.
+    """
+    from sae_io.workspace import open_workspace
+    from sae_steps.deciding import decide
+
+    who = by or getpass.getuser()
+    decide(open_workspace(config), month, draft, approved=not reject, by=who, reason=reason)
+    outcome = run_flow(config, month)
+    if reject and outcome.state == "rejected":
+        show(outcome.message)
+    else:
+        finish(outcome)
 
 
 def run_flow(config: Path, month: str) -> "Outcome":

@@ -33,6 +33,7 @@ def demo(
     outcome = run_flow(folder / "sae.toml", LATEST_MONTH)
     if outcome.path and not outcome.exit_status:
         show(_demo_summary(folder, Path(outcome.path)))
+        say(f"Open {Path(outcome.path, 'report.html')} to review it.")
     finish(outcome)
 
 

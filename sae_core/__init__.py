@@ -2,18 +2,21 @@
 
 from sae_core.area_model import ModelFit
 from sae_core.counts import counts_to_proportions, proportions_to_counts
+from sae_core.diagnostics import Diagnostics, compare_estimates, diagnose
 from sae_core.errors import ConvergenceError, DataError
 from sae_core.fay_herriot import FayHerriotFit, fit_fay_herriot
 from sae_core.formula import Design, build_design
 from sae_core.intervals import coefficient_of_variation, normal_interval
 from sae_core.outliers import OutlierTest, find_outliers
 from sae_core.raking import Raking, assign_groups, rake_fit, rake_to_totals
+from sae_core.set_aside import keep_direct
 from sae_core.smoothing import Smoothing, smooth_variances
 
 __all__ = [
     "ConvergenceError",
     "DataError",
     "Design",
+    "Diagnostics",
     "FayHerriotFit",
     "ModelFit",
     "OutlierTest",
@@ -22,9 +25,12 @@ __all__ = [
     "assign_groups",
     "build_design",
     "coefficient_of_variation",
+    "compare_estimates",
     "counts_to_proportions",
+    "diagnose",
     "find_outliers",
     "fit_fay_herriot",
+    "keep_direct",
     "normal_interval",
     "proportions_to_counts",
     "rake_fit",

@@ -108,6 +108,10 @@ class ModelFit(ABC):
         """The MSE that sets the width of the adjusted interval."""
         return self.areas["mse"]
 
+    def without_set_aside(self) -> "ModelFit":
+        """The fit to the areas that follow the model."""
+        return self
+
     @abstractmethod
     def linear_error(self, *, for_interval: bool = False) -> LinearError | None:
         """The error's structure, or None for a posterior mean, which is raked by its own rule."""

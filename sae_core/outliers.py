@@ -16,9 +16,10 @@ _MOST_ROUNDS = 8
 
 @dataclass(frozen=True)
 class OutlierTest:
-    """`areas` has deleted_residual, p_value (Bonferroni), outlier and expected.
+    """`areas` has deleted_residual, p_value (Bonferroni), outlier, expected and impact.
 
     `expected` is the area's prediction from a fit that leaves out the area and all outliers.
+    `impact` is how far an outlier moves an estimate, in standard errors of that fit.
     """
 
     areas: pd.DataFrame
@@ -56,21 +57,42 @@ def find_outliers(fit: ModelFit, *, alpha: float = 0.01) -> OutlierTest:
         if not (confirmed & ~outlier).any():
             break
         outlier, residual, expected = confirmed, trial, trial_expected
+    outlier = np.abs(residual) > critical
     table = {
         "deleted_residual": residual,
         "p_value": np.minimum(2 * count * stdtr(freedom, -np.abs(residual)), 1),
-        "outlier": np.abs(residual) > critical,
+        "outlier": outlier,
         "expected": expected,
+        "impact": _impact(data, outlier, residual),
     }
     return OutlierTest(pd.DataFrame(table, data.index), critical)
 
 
-def deleted_residuals(data: AreaData, fitted: Array) -> tuple[Array, Array]:
-    """Each area's standardised error, and its prediction, from the other `fitted` areas."""
+def _problem(data: AreaData, fitted: Array) -> EblupProblem:
     if fitted.sum() < len(data.terms) + SPARE_AREAS:
         raise DataError("too few areas are left to refit the model")
     columns = orthonormalise(data.rotated.columns, fitted, data.terms).columns
-    problem = EblupProblem(data.direct[None], data.variance[None], columns, fitted)
+    return EblupProblem(data.direct[None], data.variance[None], columns, fitted)
+
+
+def _impact(data: AreaData, outlier: Array, residual: Array) -> Array:
+    """Each outlier's own shift. The most extreme one also answers for the other areas' shifts."""
+    if not outlier.any():
+        return np.zeros(len(outlier))
+    try:
+        clean = _problem(data, data.sampled & ~outlier)
+    except DataError:
+        return np.where(outlier, np.abs(residual), 0)
+    moved = _problem(data, data.sampled).fit("mix").estimate - clean.fit("mix").estimate
+    shift = (np.abs(moved) / np.sqrt(clean.fit_for_interval().mse))[0]
+    impact, worst = np.where(outlier, shift, 0), np.nanargmax(np.abs(residual))
+    impact[worst] = max(impact[worst], shift[~outlier].max())
+    return impact
+
+
+def deleted_residuals(data: AreaData, fitted: Array) -> tuple[Array, Array]:
+    """Each area's standardised error, and its prediction, from the other `fitted` areas."""
+    problem = _problem(data, fitted)
     fit = problem.fit("mix")
     total = fit.model_variance[0] + data.variance
     explained = problem.basis.quadratic(fit.beta_covariance)[0]

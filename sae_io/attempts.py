@@ -8,7 +8,7 @@ from sae_io.durable import now, to_json, write_whole
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 
-EXIT_STATUS = {"published": 0, "unchanged": 0, "failed": 1, "refused": 2}
+EXIT_STATUS = {"published": 0, "unchanged": 0, "failed": 1, "refused": 2, "held": 3, "rejected": 3}
 
 
 @dataclass(frozen=True)

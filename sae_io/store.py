@@ -54,13 +54,16 @@ class Release:
     def damaged(self, name: str, cause: str) -> StoreError:
         return StoreError(f"{self.path / name} is damaged ({cause}); restore it from a backup")
 
-    def read(self, name: str) -> pd.DataFrame:
-        """A stored table, which must still have the hash it was published with."""
+    def intact(self, name: str) -> Path:
+        """A stored file, which must still have the hash it was published with."""
         path = self.path / name
         if not path.exists() or sha256_of(path) != self.manifest["files"].get(name):
             raise self.damaged(name, "it does not match its hash")
+        return path
+
+    def read(self, name: str) -> pd.DataFrame:
         table = pd.read_csv(
-            path,
+            self.intact(name),
             dtype=dict.fromkeys(_TEXT_COLUMNS, "str"),
             keep_default_na=False,
             na_values=[""],
@@ -93,15 +96,18 @@ class ReleaseStore:
         earlier = [each for each in self.months() if each < month]
         return self.latest(earlier[-1]) if earlier else None
 
-    def next_version(self, month: str) -> int:
-        latest = self.latest(month)
-        return latest.version + 1 if latest else 1
-
     def lock_path(self, month: str, activity: str = "running") -> Path:
         return self._workspace.state / "locks" / f"{month}.{activity}"
 
     def lock(self, month: str) -> FileLock:
         return lock_at(self.lock_path(month))
+
+    def wait_for_earlier_months(self, month: str) -> None:
+        """Let runs of earlier months end, so that this one is compared with what they publish."""
+        for path in sorted(self.lock_path(month).parent.glob("*.running")):
+            if path.stem < month:
+                with lock_at(path):
+                    pass
 
     @contextmanager
     def staging(self, month: str, target: Path) -> Iterator[Path]:
@@ -110,7 +116,7 @@ class ReleaseStore:
         state = self._workspace.state
         state.mkdir(exist_ok=True)
         one_disk = anchor.stat().st_dev == state.stat().st_dev
-        folder = (state / "staging" if one_disk else self.root / ".staging") / month
+        folder = (state / "staging" if one_disk else anchor / ".staging") / month
         shutil.rmtree(folder, ignore_errors=True)  # left by a killed run
         folder.mkdir(parents=True)
         try:
@@ -143,3 +149,18 @@ def seal(folder: Path, manifest: dict[str, Any]) -> None:
     (folder / MANIFEST).write_text(text, encoding="utf-8")
     hashes[MANIFEST] = sha256_of(folder / MANIFEST)
     (folder / CHECKSUMS).write_text(checksum_text(hashes), encoding="utf-8")
+
+
+def changed_files(release: Release) -> list[str]:
+    found, recorded = hash_files(release.path), release.manifest["files"]
+    faults = [f"{name} is missing" for name in [*recorded, CHECKSUMS] if name not in found]
+    for name in sorted(found.keys() - {MANIFEST, CHECKSUMS}):
+        if name not in recorded:
+            faults.append(f"{name} is not part of the release")
+        elif found[name] != recorded[name]:
+            faults.append(f"{name} has changed")
+    if faults:
+        return faults
+    if (release.path / CHECKSUMS).read_bytes() != checksum_text(found).encode():
+        return [f"{MANIFEST} or {CHECKSUMS} has changed"]
+    return []

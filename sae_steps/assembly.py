@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sae_steps.estimation import IndicatorResult
+from sae_io.exports.public_table import grade
 from sae_steps.ingest import MonthInputs
+from sae_steps.modelling import IndicatorResult
 from sae_steps.rows import add_note, count_rows, rate_rows
 from schemas.problems import InputError
 from schemas.table import Table
@@ -22,6 +23,8 @@ def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> p
     for result in results:
         rows = rate_rows(result, result.raking)
         rows["note"] = add_note(rows["note"], result.outliers.areas["outlier"], "outlier")
+        aside = result.fit.data.sampled & ~result.fit.without_set_aside().data.sampled
+        rows["note"] = add_note(rows["note"], aside, "set aside: direct estimate kept")
         if result.raking:
             rows["note"] = add_note(rows["note"], on_border, "raked with its largest province")
         rows = inputs.areas.join(rows).assign(month=inputs.month)
@@ -31,7 +34,7 @@ def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> p
             _require_totals(counts, result)
             parts.append(counts.assign(indicator=result.spec.count))
     table = pd.concat(parts).reset_index()
-    table["quality"] = ""
+    table["quality"] = grade(table["cv"], inputs.settings.publication)
     table = table[ESTIMATE_COLUMNS]
     as_written = Table("estimates.csv", table.set_axis(table.index + 2))
     problems = check_table(as_written, output_schema(inputs.settings))

@@ -1,8 +1,9 @@
-"""Everything that would make a run refuse a month, found without running it."""
+"""Everything that would make a run refuse or hold a month, found without writing anything."""
 
 from sae_core import DataError
 from sae_io.inputs import find_input, read_input
 from sae_io.workspace import Workspace
+from sae_steps.drafting import Review, prepare_draft, review_draft
 from sae_steps.estimation import estimate_indicator
 from sae_steps.ingest import MonthInputs, load_inputs
 from schemas.across_tables import check_across
@@ -10,18 +11,20 @@ from schemas.problems import InputError
 from schemas.well_formed import check_table, input_schema
 
 
-def check_month(workspace: Workspace, month: str) -> tuple[MonthInputs, list[str]]:
-    """The valid inputs and their notes. Collinear terms and the like show only in a fit."""
+def check_month(workspace: Workspace, month: str) -> tuple[Review, list[str]]:
+    """The gates' review, and notes on `reference`. Collinear terms show only in a fit."""
     inputs = load_inputs(workspace, month)
-    refusals = []
+    results, refusals = [], []
     for name in workspace.settings.indicators:
         try:
-            estimate_indicator(inputs, name)
+            results.append(estimate_indicator(inputs, name))
         except DataError as error:
             refusals.append(str(error))
     if refusals:
         raise DataError("\n".join(refusals))
-    return inputs, [*inputs.notes, *_reference_notes(workspace, inputs)]
+    return review_draft(workspace, prepare_draft(inputs, results)), _reference_notes(
+        workspace, inputs
+    )
 
 
 def _reference_notes(workspace: Workspace, inputs: MonthInputs) -> list[str]:

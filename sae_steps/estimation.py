@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
-from sae_core import ConvergenceError, DataError, OutlierTest, Raking, find_outliers, rake_fit
+from sae_core import ConvergenceError, DataError, Raking, rake_fit
 from sae_core.errors import list_some
 from sae_steps.ingest import MonthInputs
-from sae_steps.modelling import Fitted, Smoothed, fit_model, smooth
-
-
-@dataclass(frozen=True)
-class IndicatorResult(Fitted):
-    raking: Raking | None
-    outliers: OutlierTest
+from sae_steps.modelling import (
+    Fitted,
+    IndicatorResult,
+    Smoothed,
+    check_residuals,
+    fit_model,
+    smooth,
+)
 
 
 @contextmanager
@@ -63,11 +63,6 @@ def rake_indicator(inputs: MonthInputs, fitted: Fitted) -> Raking:
                 + list_some(f"{group} (raking factor {f:.4g})" for group, f in factors.items())
             )
     return raking
-
-
-def check_residuals(fitted: Fitted, raking: Raking | None) -> IndicatorResult:
-    outliers = find_outliers(fitted.fit, alpha=fitted.spec.outlier_alpha)
-    return IndicatorResult(**vars(fitted), raking=raking, outliers=outliers)
 
 
 def estimate_indicator(inputs: MonthInputs, name: str) -> IndicatorResult:

@@ -1,4 +1,4 @@
-"""Steps 2 and 3 for one table of areas, whether it comes from a workspace or from `sae fit`."""
+"""Smoothing, fitting and checking one table of areas, from a workspace or from `sae fit`."""
 
 from dataclasses import dataclass, replace
 
@@ -6,10 +6,16 @@ import pandas as pd
 
 from sae_core import (
     Design,
+    Diagnostics,
     ModelFit,
+    OutlierTest,
+    Raking,
     Smoothing,
     build_design,
+    diagnose,
+    find_outliers,
     fit_fay_herriot,
+    keep_direct,
     smooth_variances,
 )
 from schemas.indicator import Indicator
@@ -33,6 +39,13 @@ class Fitted(Smoothed):
     out_of_range: pd.Series  # the estimates that fell outside [0, 1], before they were bounded
 
 
+@dataclass(frozen=True)
+class IndicatorResult(Fitted):
+    raking: Raking | None
+    outliers: OutlierTest
+    diagnostics: Diagnostics
+
+
 def smooth(name: str, spec: Indicator, sample: pd.DataFrame, covariates: pd.DataFrame) -> Smoothed:
     smoothing = smooth_variances(
         sample["direct"],
@@ -44,15 +57,31 @@ def smooth(name: str, spec: Indicator, sample: pd.DataFrame, covariates: pd.Data
     return Smoothed(name, spec, sample, covariates, smoothing)
 
 
+def _fit(smoothed: Smoothed, direct: pd.Series, design: Design) -> ModelFit:
+    variance = smoothed.smoothing.variance
+    return fit_fay_herriot(direct, variance, design.matrix, method=smoothed.spec.method)
+
+
 def fit_model(smoothed: Smoothed) -> Fitted:
     spec, direct = smoothed.spec, smoothed.sample["direct"]
     design = build_design(spec.formula, smoothed.covariates, sampled=direct.notna())
-    fit: ModelFit = fit_fay_herriot(
-        direct, smoothed.smoothing.variance, design.matrix, method=spec.method
-    )
+    fit = _fit(smoothed, direct, design)
+    if spec.outliers == "set-aside":
+        outlier = find_outliers(fit, alpha=spec.outlier_alpha).areas["outlier"]
+        if outlier.any():
+            fit = keep_direct(fit, _fit(smoothed, direct.mask(outlier), design))
     estimate = fit.areas["estimate"]
     bounded = estimate.clip(0, 1) if spec.scale == "proportion" else estimate
     fit = replace(fit, areas=fit.areas.assign(estimate=bounded))
     return Fitted(
         **vars(smoothed), design=design, fit=fit, out_of_range=estimate[bounded != estimate]
+    )
+
+
+def check_residuals(fitted: Fitted, raking: Raking | None = None) -> IndicatorResult:
+    return IndicatorResult(
+        **vars(fitted),
+        raking=raking,
+        outliers=find_outliers(fitted.fit, alpha=fitted.spec.outlier_alpha),
+        diagnostics=diagnose(fitted.fit, fitted.sample.get("sample_size")),
     )

@@ -8,9 +8,12 @@ from sae_core import DataError
 from sae_io.attempts import Outcome
 from sae_io.store import CHECKSUMS, MANIFEST, Release, ReleaseStore, StoreError
 from sae_io.workspace import Workspace
+from sae_steps.drafting import prepare_draft, review_draft
 from sae_steps.estimation import estimate_month
 from sae_steps.ingest import load_inputs
-from sae_steps.publication import prepare_draft, write_release
+from sae_steps.publication import judge
+from sae_steps.release_files import write_release
+from sae_steps.reporting import draw_sections
 
 
 def preview_month(workspace: Workspace, month: str, out: Path) -> Outcome:
@@ -21,13 +24,17 @@ def preview_month(workspace: Workspace, month: str, out: Path) -> Outcome:
         raise DataError(f"{out} is a file; --out takes a folder")
     inputs = load_inputs(workspace, month)
     draft = prepare_draft(inputs, estimate_month(inputs))
+    review = review_draft(workspace, draft)
+    outcome, decisions = judge(workspace, review)
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out if out.exists() else out.parent) as scratch:
         folder = Path(scratch, "preview")
         folder.mkdir()
-        write_release(folder, draft, store.next_version(month), "preview")
+        write_release(folder, review, draw_sections(workspace, draft), "preview", decisions)
         _move_in(folder, out)
-    return Outcome(month, "published", f"{month} would be published", str(out), draft.warnings)
+    reasons = review.blocking if outcome.state == "held" else []
+    message = "\n".join([f"{month} would be {outcome.state}", *reasons])
+    return Outcome(month, outcome.state, message, str(out), review.warnings)
 
 
 def _move_in(folder: Path, out: Path) -> None:

@@ -1,47 +1,19 @@
-"""Step 6: write a month's files, and publish them as its next version."""
+"""The last step: publish a month as its next version, hold it, or leave what stands."""
 
-import platform
-from dataclasses import dataclass
-from importlib.metadata import version
+import shutil
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomlkit
 
-from sae_core.errors import list_some
 from sae_io.attempts import Outcome
-from sae_io.durable import now
-from sae_io.store import Release, ReleaseStore, seal
+from sae_io.drafts import Decision, draft_path, read_decisions
+from sae_io.store import Release, ReleaseStore, StoreError, changed_files
 from sae_io.workspace import Workspace
-from sae_steps.assembly import assemble_estimates
-from sae_steps.estimation import IndicatorResult
-from sae_steps.ingest import MonthInputs, product_version
-from sae_steps.rows import describe_model, model_warnings
-
-_PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectations", "prefect"]
-
-
-@dataclass(frozen=True)
-class Draft:
-    inputs: MonthInputs
-    results: list[IndicatorResult]
-    estimates: pd.DataFrame
-
-    @property
-    def warnings(self) -> list[str]:
-        found = list(self.inputs.notes)
-        for result in self.results:
-            own = [*model_warnings(result), *(result.raking.warnings if result.raking else ())]
-            if len(result.outliers.outliers):
-                own.append(f"outliers: areas {list_some(result.outliers.outliers)}")
-            found += [f"{result.name}: {text}" for text in own]
-        return found
-
-
-def prepare_draft(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft:
-    return Draft(inputs, results, assemble_estimates(inputs, results))
+from sae_report.page import Section
+from sae_steps.drafting import Review
+from sae_steps.ingest import MonthInputs
+from sae_steps.release_files import write_release
 
 
 def find_unchanged(
@@ -74,57 +46,46 @@ def differing_columns(stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
     return differing
 
 
-def publish(workspace: Workspace, draft: Draft) -> Outcome:
+def judge(workspace: Workspace, review: Review) -> tuple[Outcome, list[Decision]]:
+    """What a run comes to, and the decisions behind that. Nothing is written."""
+    inputs = review.draft.inputs
+    month = inputs.month
+    if unchanged := find_unchanged(workspace, inputs, review.draft.estimates):
+        return unchanged, []
+    decisions = read_decisions(workspace, month, review.draft_id) if review.blocking else []
+    path = draft_path(workspace, month, review.draft_id)
+    if not review.blocking or (decisions and decisions[-1].approved):
+        state, message = "published", f"{month} is published as v{review.version}"
+        path = workspace.releases / month / f"v{review.version}"
+    elif decisions:
+        state, last = "rejected", decisions[-1]
+        message = (
+            f"{month} was rejected by {last.by}: {last.reason}\nCorrect the inputs, then retry."
+        )
+    else:
+        state = "held"
+        message = f"{month} is held for review: " + "\n".join(review.blocking)
+        message += (
+            "\nRead the draft's report.html. Then correct the inputs and retry, or run: "
+            f"sae approve {month} --draft {review.draft_id} --reason TEXT"
+        )
+    return Outcome(month, state, message, str(path), review.warnings), decisions
+
+
+def publish_or_hold(workspace: Workspace, review: Review, sections: list[Section]) -> Outcome:
     """The caller holds the month's lock."""
-    store, month = ReleaseStore(workspace), draft.inputs.month
-    unchanged = find_unchanged(workspace, draft.inputs, draft.estimates)
-    if unchanged:
-        return unchanged
-    release = Release(store.root / month / f"v{store.next_version(month)}")
-    with store.staging(month, release.path) as folder:
-        write_release(folder, draft, release.version, "published")
-    message = f"{month} is published as v{release.version}"
-    return Outcome(month, "published", message, str(release.path), draft.warnings)
+    outcome, decisions = judge(workspace, review)
+    target = Path(str(outcome.path))
+    if outcome.state == "held" and target.exists() and not _is_whole(target):
+        shutil.rmtree(target)
+    if outcome.state == "published" or not target.exists():
+        with ReleaseStore(workspace).staging(outcome.month, target) as folder:
+            write_release(folder, review, sections, outcome.state, decisions)
+    return outcome
 
 
-def write_release(folder: Path, draft: Draft, number: int, status: str) -> None:
-    """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
-    inputs = draft.inputs
-    draft.estimates.to_csv(folder / "estimates.csv", index=False, lineterminator="\n")
-    texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
-    texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
-    for name, text in texts.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8", newline="")
-    seal(folder, _manifest(draft, number, status))
-
-
-def _manifest(draft: Draft, number: int, status: str) -> dict[str, Any]:
-    inputs = draft.inputs
-    return {
-        "month": inputs.month,
-        "version": number,
-        "status": status,
-        "created_at": now(),
-        "fingerprint": inputs.fingerprint,
-        "content_hash": inputs.content_hash,
-        "packages": {
-            "sae-pipeline": product_version(),
-            "python": platform.python_version(),
-            **{name: version(name) for name in _PACKAGES},
-        },
-        "inputs": {
-            name: {"file": table.file, "rows": len(table.rows), **table.reading}
-            for name, table in inputs.tables.items()
-        },
-        "models": {result.name: _describe_result(result) for result in draft.results},
-        "warnings": draft.warnings,
-    }
-
-
-def _describe_result(result: IndicatorResult) -> dict[str, Any]:
-    return describe_model(result) | {
-        "outliers": list(result.outliers.outliers),
-        "outlier_critical_value": result.outliers.critical_value,
-        "raking": result.raking.groups.to_dict("index") if result.raking else None,
-    }
+def _is_whole(draft: Path) -> bool:
+    try:
+        return not changed_files(Release(draft))
+    except StoreError:
+        return False

@@ -67,9 +67,6 @@ def model_warnings(fitted: Fitted) -> list[str]:
         found.append(
             f"a spline is extrapolated to unsampled areas {list_some(beyond.index[beyond])}"
         )
-    if len(fitted.out_of_range):
-        areas = list_some(f"{area} ({value:.4g})" for area, value in fitted.out_of_range.items())
-        found.append(f"the model left [0, 1], and was bounded, in areas {areas}")
     return found
 
 

@@ -1,7 +1,7 @@
 """Auditing a release: its hashes, then its figures recomputed from its own inputs and settings."""
 
 from sae_core import ConvergenceError, DataError
-from sae_io.store import CHECKSUMS, MANIFEST, Release, StoreError, checksum_text, hash_files
+from sae_io.store import MANIFEST, Release, StoreError, changed_files
 from sae_io.workspace import open_workspace
 from sae_steps.assembly import ResultError, assemble_estimates
 from sae_steps.estimation import estimate_month
@@ -12,25 +12,14 @@ from sae_steps.publication import differing_columns
 def verify_release(release: Release) -> list[str]:
     """What is wrong with the release; nothing if it is whole and reproduces."""
     try:
-        return _changed_files(release) or _changed_figures(release)
+        return changed_files(release) or _misplaced(release) or _changed_figures(release)
     except (StoreError, DataError, ConvergenceError, ResultError) as error:
         return [str(error)]
     except (KeyError, TypeError, AttributeError) as error:
         return [f"{MANIFEST} is damaged: {error!r}"]
 
 
-def _changed_files(release: Release) -> list[str]:
-    found, recorded = hash_files(release.path), release.manifest["files"]
-    faults = [f"{name} is missing" for name in [*recorded, CHECKSUMS] if name not in found]
-    for name in sorted(found.keys() - {MANIFEST, CHECKSUMS}):
-        if name not in recorded:
-            faults.append(f"{name} is not part of the release")
-        elif found[name] != recorded[name]:
-            faults.append(f"{name} has changed")
-    if faults:
-        return faults
-    if (release.path / CHECKSUMS).read_bytes() != checksum_text(found).encode():
-        return [f"{MANIFEST} or {CHECKSUMS} has changed"]
+def _misplaced(release: Release) -> list[str]:
     if (release.manifest["month"], release.manifest["version"]) != (release.month, release.version):
         return [f"it was published as {release.manifest['month']} v{release.manifest['version']}"]
     return []

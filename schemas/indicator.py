@@ -22,9 +22,18 @@ class Indicator(Section):
     interval: Literal["adjusted", "plain"] = "adjusted"
     confidence: Fraction = 0.95
     outlier_alpha: Fraction = 0.01
+    outliers: Literal["keep", "set-aside"] = "keep"
     count: Name | None = None
     population: str | None = None
     raking: Literal["none", "ratio", "difference"] = "none"
+    label: str = ""
+    label_fr: str = ""
+    unit: Literal["percent", "persons", "number"] | None = None
+    decimals: int | None = Field(default=None, ge=-9, le=12)
+    count_label: str = ""
+    count_label_fr: str = ""
+    count_unit: Literal["persons", "number"] = "persons"
+    count_decimals: int = Field(default=0, ge=-9, le=12)
 
     @field_validator("formula")
     @classmethod

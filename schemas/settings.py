@@ -11,12 +11,14 @@ from sae_core.expressions import Expression
 from schemas.indicator import Indicator
 from schemas.operations import Backfill, Notifications, Schedule, Server
 from schemas.problems import InputError, Problem
+from schemas.review import Gates, Publication, Report
 from schemas.section import Name, Section
 
 
 class Paths(Section):
     inputs: str = "inputs"
     releases: str = "releases"
+    series: str = "series"
 
 
 class Auxiliary(Section):
@@ -28,6 +30,9 @@ class Settings(Section):
     auxiliary: Auxiliary = Auxiliary()
     derived: dict[Name, str] = Field(default_factory=dict)
     indicators: dict[Name, Indicator] = Field(min_length=1)
+    gates: Gates = Gates()
+    publication: Publication = Publication()
+    report: Report = Report()
     schedule: Schedule = Schedule()
     server: Server = Server()
     notifications: Notifications = Notifications()
@@ -62,7 +67,7 @@ class Settings(Section):
     @cached_property
     def auxiliary_columns(self) -> dict[str, str]:
         """The columns read from `auxiliary`, each as number, text or auto (whichever it holds)."""
-        kinds = dict.fromkeys(self.auxiliary.counts, "number")
+        kinds = dict.fromkeys([*self.auxiliary.counts, *self.gates.ranges], "number")
         for text in self.derived.values():
             kinds |= dict.fromkeys(Expression(text).columns, "number")
         for spec in self.indicators.values():
@@ -76,14 +81,13 @@ class Settings(Section):
     def for_results(self) -> dict[str, Any]:
         """What can change a published file. Defaults are left out so that new keys change none."""
         return self.model_dump(
-            mode="json", include={"derived", "indicators"}, exclude_defaults=True
+            mode="json", include={"derived", "indicators", "publication"}, exclude_defaults=True
         )
 
     def as_used(self) -> dict[str, Any]:
         """What a release keeps: no path of the workspace, and nothing that can hold a password."""
-        return self.model_dump(
-            mode="json", include={"auxiliary", "derived", "indicators"}, exclude_none=True
-        )
+        kept = {"auxiliary", "derived", "indicators", "gates", "publication"}
+        return self.model_dump(mode="json", include=kept, exclude_none=True)
 
 
 def parse_settings(data: Mapping[str, Any], file: str) -> Settings:

@@ -1,6 +1,7 @@
 """The tasks of a monthly run."""
 
-from sae_steps import estimation, ingest, publication, waiting
+from sae_io.exports import folder
+from sae_steps import drafting, estimation, ingest, modelling, publication, reporting, waiting
 from tasks.step import step
 
 wait_for_inputs = step(waiting.wait_for_inputs, "wait for inputs")
@@ -8,6 +9,9 @@ read_inputs = step(ingest.load_inputs, "read and validate inputs")
 smooth_variances = step(estimation.smooth_indicator, "smooth variances: {name}")
 fit_model = step(estimation.fit_indicator, "fit model: {smoothed.name}")
 rake = step(estimation.rake_indicator, "rake to totals: {fitted.spec.count}")
-check_residuals = step(estimation.check_residuals, "check residuals: {fitted.name}")
-prepare_draft = step(publication.prepare_draft, "assemble estimates")
-publish = step(publication.publish, "publish")
+check_residuals = step(modelling.check_residuals, "check residuals: {fitted.name}")
+prepare_draft = step(drafting.prepare_draft, "assemble estimates")
+draw_figures = step(reporting.draw_sections, "draw figures")
+check_gates = step(drafting.review_draft, "check quality gates")
+publish_or_hold = step(publication.publish_or_hold, "publish or hold")
+update_series = step(folder.update_series, "update the series")

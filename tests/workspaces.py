@@ -12,9 +12,10 @@ import tomlkit
 
 from sae_io.store import Release, ReleaseStore, hash_files
 from sae_io.workspace import open_workspace
+from sae_steps.drafting import prepare_draft, review_draft
 from sae_steps.estimation import estimate_month
 from sae_steps.ingest import load_inputs
-from sae_steps.publication import prepare_draft, publish
+from sae_steps.publication import publish_or_hold
 
 COMMAND = [sys.executable, "-m", "sae_cli"]
 
@@ -93,10 +94,13 @@ class Space:
         inputs = load_inputs(self.workspace, month or self.month)
         return prepare_draft(inputs, estimate_month(inputs))
 
+    def review(self, month=None):
+        return review_draft(self.workspace, self.draft(month))
+
     def publish(self, month=None):
         """Publish without Prefect, where a test only needs a release to exist."""
         with ReleaseStore(self.workspace).lock(month or self.month):
-            return publish(self.workspace, self.draft(month))
+            return publish_or_hold(self.workspace, self.review(month), [])
 
     def preview(self, month=None):
         return self("preview", month or self.month, "--out", self.root / "preview")

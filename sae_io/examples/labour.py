@@ -1,5 +1,7 @@
 """A synthetic labour force survey at Canadian scale. No figure here describes a real place."""
 
+import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +38,9 @@ def write_demo_workspace(
 ) -> None:
     tables = synthetic_tables(areas=areas, months=months, seed=seed)
     texts = {f"inputs/{name}.csv": table.to_csv(index=False) for name, table in tables.items()}
-    texts["sae.toml"] = "# A demonstration on synthetic data.\n" + example_settings("labour")
+    settings = example_settings("labour").replace('title = "Labour', 'title = "Synthetic labour')
+    texts["sae.toml"] = "# A demonstration on synthetic data.\n" + settings
+    texts["inputs/boundaries.geojson"] = _honeycomb(tables["areas"]["area_id"].unique())
     texts["inputs/README.txt"] = "Synthetic data. `reference` holds the simulated truth.\n"
     write_new_files(folder, texts)
 
@@ -107,6 +111,19 @@ def _membership(frame: pd.DataFrame) -> pd.DataFrame:
     rows.loc[border, "share"] = _BORDER_SHARE
     other = rows.loc[[border]].assign(province="Quebec", share=round(1 - _BORDER_SHARE, 6))
     return pd.concat([rows, other]).sort_index(kind="stable")
+
+
+def _honeycomb(ids: Sequence[str]) -> str:
+    """Made-up boundaries: one hexagon an area, in columns from west to east."""
+    height, angles = round((len(ids) / 3) ** 0.5), np.radians(np.arange(0, 361, 60))
+    corners = 0.96 * np.column_stack([np.cos(angles), np.sin(angles)])
+    features = []
+    for position, area in enumerate(ids):
+        column, row = divmod(position, height)
+        ring = (corners + np.array([1.5 * column, 3**0.5 * (row + column % 2 / 2)])) / height
+        geometry = {"type": "Polygon", "coordinates": [ring.round(5).tolist()]}
+        features.append({"type": "Feature", "properties": {"area_id": area}, "geometry": geometry})
+    return json.dumps({"type": "FeatureCollection", "name": "synthetic", "features": features})
 
 
 def _autoregressive(rng: np.random.Generator, rho: float, shape: tuple[int, ...]) -> Array:

@@ -19,7 +19,9 @@ def test_the_us_data_publishes_with_no_set_up_and_a_complete_history(us):
     with sqlite3.connect(us.root / ".sae" / "prefect" / "prefect.db") as history:
         runs = dict(history.execute("select name, state_type from task_run"))
     assert set(runs.values()) == {"COMPLETED"}
-    assert {"read and validate inputs", "fit model: employment_rate", "publish"} <= set(runs)
+    assert {"read and validate inputs", "fit model: employment_rate", "publish or hold"} <= set(
+        runs
+    )
     assert set(runs) <= set(result.err.splitlines())
 
 

@@ -7,15 +7,20 @@ import sys
 from pathlib import Path
 
 from sae_io.store import ReleaseStore
+from sae_steps.publication import publish_or_hold
 from tests.workspaces import Space
 
-SOURCES = ("sae_io/store.py", "sae_io/durable.py", "sae_steps/publication.py")
+SOURCES = (
+    "sae_io/store.py",
+    "sae_io/durable.py",
+    "publication.py",
+    "release_files.py",
+    "folder.py",
+)
 
 
-def publish_until(space, draft, last_line):
+def publish_until(space, review, last_line):
     """Gives the number of lines run, unless it is killed first."""
-    from sae_steps.publication import publish
-
     workspace, count = space.workspace, 0
 
     def trace(frame, event, argument):
@@ -29,7 +34,7 @@ def publish_until(space, draft, last_line):
 
     with ReleaseStore(workspace).lock(space.month):
         sys.settrace(trace)
-        publish(workspace, draft)
+        publish_or_hold(workspace, review, [])
         sys.settrace(None)
     return count
 
@@ -38,14 +43,14 @@ def main(root, month, points):
     def copy(name):
         return Space(shutil.copytree(root, root.parent / name), None, month)
 
-    draft = Space(root, None, month).draft()
-    publish_until(copy("warm-up"), draft, None)
-    lines = publish_until(copy("whole"), draft, None)
+    review = Space(root, None, month).review()
+    publish_until(copy("warm-up"), review, None)
+    lines = publish_until(copy("whole"), review, None)
     for point in range(points):
         space = copy(f"killed-{point}")
         child = os.fork()
         if not child:
-            publish_until(space, draft, 1 + point * (lines - 2) // (points - 1))
+            publish_until(space, review, 1 + point * (lines - 2) // (points - 1))
             os._exit(0)
         assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
 

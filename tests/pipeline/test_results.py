@@ -79,7 +79,7 @@ def test_an_extrapolated_area_is_bounded_and_noted(demo):
     row = draft.estimates.query("area_id == @unsampled").iloc[0]
     assert row.estimate in (0, 1)
     assert "bounded" in row.note
-    assert any("left [0, 1]" in warning for warning in draft.warnings)
+    assert any("left [0, 1]" in warning for warning in demo.review().blocking)
 
 
 def test_an_upgrade_makes_a_version_only_if_a_figure_changes(demo, monkeypatch):

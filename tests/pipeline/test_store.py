@@ -7,7 +7,8 @@ import pytest
 
 from sae_io.attempts import Outcome, record_attempt
 from sae_io.store import ReleaseStore, seal
-from sae_steps.publication import publish
+from sae_steps.drafting import review_draft
+from sae_steps.publication import publish_or_hold
 from sae_steps.verification import verify_release
 from schemas.operations import Schedule
 from tests.workspaces import Space
@@ -29,7 +30,8 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(demo):
         else:
             assert space.released_files() == first
         with ReleaseStore(space.workspace).lock(demo.month).acquire(blocking=False):
-            assert publish(space.workspace, draft).path.endswith("v2")
+            review = review_draft(space.workspace, draft)
+            assert publish_or_hold(space.workspace, review, []).path.endswith("v2")
     assert len(survived) == 56
     assert set(survived) == {True, False}
 

@@ -17,6 +17,26 @@ def choose_from_menu(page, item):
     page.get_by_role("menuitem", name=item).click()
 
 
+def review_in_the_form(demo, server, page):
+    demo.configure("gates", always_hold=True)
+    run = server.start_run(month="2025-09")
+    assert server.wait(run)["state_name"] == "Suspended"
+    page.goto(f"{server.address}/v2/runs/flow-run/{run}")
+    choose_from_menu(page, "Resume")
+    form = page.get_by_role("dialog")
+    form.get_by_text("every month needs approval").wait_for()
+    form.get_by_role("combobox").click()
+    page.get_by_role("option", name="approve").click()
+    form.get_by_role("textbox").nth(0).fill("the reviewer")
+    form.get_by_role("textbox").nth(1).fill("looks right")
+    page.screenshot(path="/tmp/form.png")
+    form.get_by_role("button", name="Resume").click()
+    server.wait(run, "COMPLETED")
+    (approval,) = demo.release(1, "2025-09").manifest["approvals"]
+    assert (approval["by"], approval["reason"]) == ("the reviewer", "looks right")
+    demo.configure("gates", always_hold=False)
+
+
 def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
     good = demo.path("direct").read_bytes()
     demo.set_cell("direct", "variance", -0.003, area_id="050", indicator="unemployment_rate")
@@ -50,6 +70,7 @@ def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
             "demo: 2025-12 published",
         ]
 
+        review_in_the_form(demo, server, page)
         assert "embedded" not in demo.process("run", "2025-11").err
         assert "2025-11" in [each["name"] for each in server.post("/flow_runs/filter")]
         assert demo.process("serve").status == 2

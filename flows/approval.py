@@ -1,0 +1,68 @@
+"""Asking for a decision on a held month, with a form on its suspended run."""
+
+import re
+from pathlib import Path
+from typing import Any, Literal
+
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.context import FlowRunContext
+from prefect.flow_runs import suspend_flow_run
+from prefect.input import RunInput
+from prefect.states import Cancelled
+from pydantic import Field
+
+from sae_io.attempts import Outcome
+from sae_io.drafts import record_decision
+from sae_io.workspace import Workspace
+from sae_report import markdown
+
+_ANSWER = re.compile(r"suspended-review-([0-9a-f]+)-[0-9]+-response")
+
+
+class ReviewForm(RunInput):
+    decision: Literal["approve", "reject"] = Field(description="Approving publishes this draft.")
+    reviewer: str = Field(pattern=r"\S", description="Your name, for the manifest.")
+    reason: str = Field(pattern=r"\S", description="Why, for the manifest.")
+
+
+def ask_for_decision(outcome: Outcome) -> None:
+    """Ends this process. Only a deployment's run can be resumed, so any other goes on."""
+    context: Any = FlowRunContext.get()
+    if context.flow_run.deployment_id is None:
+        return
+    lines = [*outcome.message.splitlines()[:-1], f"Read {outcome.path}/report.html first."]
+    form = ReviewForm.with_initial_data(description="\n\n".join(map(markdown.escape, lines)))
+    key = f"review-{Path(str(outcome.path)).name}-{context.flow_run.run_count}"
+    suspend_flow_run(wait_for_input=form, key=key)
+
+
+def take_answers(workspace: Workspace, month: str) -> None:
+    """A resumed run starts from the top. Its answer counts only for the draft it was about."""
+    context: Any = FlowRunContext.get()
+    run, client = context.flow_run, context.client
+    if run.run_count == 1:
+        return
+    for answer in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
+        if match := _ANSWER.fullmatch(answer.key):
+            form = ReviewForm.model_validate_json(answer.value)
+            record_decision(
+                workspace,
+                month,
+                match[1],
+                approved=form.decision == "approve",
+                by=form.reviewer,
+                reason=form.reason,
+            )
+            client.delete_flow_run_input(run.id, answer.key)
+
+
+def close_earlier_requests(workspace: Workspace, outcome: Outcome) -> None:
+    """A form is of no use once its month has been settled by another run."""
+    context: Any = FlowRunContext.get()
+    wanted = {
+        "tags": {"all_": [workspace.identity, outcome.month]},
+        "state": {"type": {"any_": ["PAUSED"]}},
+    }
+    for run in context.client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
+        state: Any = Cancelled(message=f"Settled by a later run: {outcome.message}")
+        context.client.set_flow_run_state(run.id, state, force=True)

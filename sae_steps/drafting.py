@@ -1,0 +1,117 @@
+"""A month's results, and the findings by which they are judged."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import pandas as pd
+
+from sae_core import DataError
+from sae_io.inputs import read_input
+from sae_io.store import Release, ReleaseStore
+from sae_io.workspace import Workspace
+from sae_steps.assembly import assemble_estimates
+from sae_steps.gates import survey
+from sae_steps.gates.auxiliary import expect_auxiliary
+from sae_steps.gates.model import check_model
+from sae_steps.gates.results import expect_continuity, expect_raking
+from sae_steps.ingest import MonthInputs, digest
+from sae_steps.modelling import IndicatorResult
+from schemas.findings import Finding, summarise
+from schemas.months import add_months
+from schemas.plausibility import Expectation, run_suite
+
+
+@dataclass(frozen=True)
+class Draft:
+    inputs: MonthInputs
+    results: list[IndicatorResult]
+    estimates: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Review:
+    draft: Draft
+    findings: list[Finding]
+    last_month: Release | None
+    last_version: Release | None
+
+    @property
+    def version(self) -> int:
+        return self.last_version.version + 1 if self.last_version else 1
+
+    @property
+    def blocking(self) -> list[str]:
+        return summarise(self.findings, "blocking")
+
+    @property
+    def warnings(self) -> list[str]:
+        return summarise(self.findings, "warning")
+
+    @property
+    def draft_id(self) -> str:
+        """Changes with anything a reviewer was asked to accept, so an approval covers no more."""
+        held_for = [(f.check, f.subject, f.area) for f in self.findings if f.severity == "blocking"]
+        return digest([self.draft.inputs.fingerprint, self.version, held_for, self.blocking])[:12]
+
+
+def prepare_draft(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft:
+    return Draft(inputs, results, assemble_estimates(inputs, results))
+
+
+def rows_of(estimates: pd.DataFrame, name: str) -> pd.DataFrame:
+    return estimates[estimates["indicator"] == name].set_index("area_id")
+
+
+def review_draft(workspace: Workspace, draft: Draft) -> Review:
+    inputs, store, gates = draft.inputs, ReleaseStore(workspace), draft.inputs.settings.gates
+    earlier = store.latest_before(inputs.month)
+    findings = [
+        *run_suite("inputs", _expect_inputs(workspace, inputs, earlier)),
+        *run_suite("results", _expect_results(draft, earlier)),
+        *chain.from_iterable(check_model(result, gates) for result in draft.results),
+        *(Finding("input", "warning", "inputs", note) for note in inputs.notes),
+    ]
+    if gates.always_hold:
+        findings.append(Finding("approval", "blocking", "gates", "every month needs approval"))
+    findings.sort(key=lambda finding: finding.severity)
+    return Review(draft, findings, earlier, store.latest(inputs.month))
+
+
+def _expect_inputs(
+    workspace: Workspace, inputs: MonthInputs, earlier: Release | None
+) -> Iterator[Expectation]:
+    yield from expect_auxiliary(inputs, earlier.read("inputs/auxiliary.csv") if earlier else None)
+    for name in inputs.settings.indicators:
+        before = rows_of(earlier.estimates, name) if earlier else None
+        yield from survey.expect_coverage(inputs, name, before)
+        yield from survey.expect_variances(inputs, name)
+    for month, rows in _earlier_rows(workspace, inputs.month, earlier, "direct").items():
+        yield from survey.expect_new_rows(inputs, month, rows)
+    if "totals" in inputs.tables:
+        for month, rows in _earlier_rows(workspace, inputs.month, earlier, "totals").items():
+            yield from survey.expect_new_totals(inputs, month, rows)
+
+
+def _earlier_rows(
+    workspace: Workspace, month: str, earlier: Release | None, name: str
+) -> dict[str, pd.DataFrame]:
+    """A table as last published, and as the inputs give it for the month before if unpublished."""
+    found, before = {}, add_months(month, -1)
+    if earlier and f"inputs/{name}.csv" in earlier.manifest["files"]:
+        found[earlier.month] = earlier.read(f"inputs/{name}.csv")
+    if before not in found:
+        try:
+            found[before] = read_input(workspace, name, before).rows
+        except DataError:
+            return found  # that month's problems are its own
+    return found
+
+
+def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectation]:
+    gates = draft.inputs.settings.gates
+    for result in draft.results:
+        yield from expect_raking(result, gates)
+        if earlier:
+            rows, before = (rows_of(each.estimates, result.name) for each in (draft, earlier))
+            yield from expect_continuity(result.name, rows, before, gates)

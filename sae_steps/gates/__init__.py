@@ -1,0 +1,1 @@
+"""Whether a well-formed month is also plausible."""

@@ -1,0 +1,81 @@
+"""Does the model fit, and does any one area bend it?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, rel_entr
+
+from sae_steps.modelling import IndicatorResult
+from sae_steps.rows import model_warnings
+from schemas.findings import Finding, Severity
+from schemas.review import Gates
+
+_BEYOND_CHANCE = 4  # standard errors
+_ALL_BUT_IMPOSSIBLE = 1e-6  # a p-value
+
+
+def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
+    def each(
+        check: str, severity: Severity, message: str, values: pd.Series, limit: float | None
+    ) -> Iterator[Finding]:
+        for area, value in values.items():
+            yield Finding(check, severity, result.name, message, area, float(value), limit)
+
+    outliers = result.outliers.areas[result.outliers.areas["outlier"]]
+    moving = (outliers["impact"] > gates.outlier_impact) & (result.spec.outliers == "keep")
+    message = "an outlier moves published figures by this many standard errors"
+    yield from each(
+        "outlier", "blocking", message, outliers["impact"][moving], gates.outlier_impact
+    )
+    message = "outliers, with their deleted residuals"
+    residuals = outliers["deleted_residual"][~moving]
+    yield from each("outlier", "warning", message, residuals, result.outliers.critical_value)
+    message = "a large area's direct rate is this many times what the other areas predict"
+    yield from each("rate_factor", "blocking", message, _far_off(result, gates), gates.rate_factor)
+    message = "the model left [0, 1], and the estimate was set to the bound"
+    yield from each("out_of_range", "blocking", message, result.out_of_range, None)
+    distance = result.diagnostics.areas["cooks_distance"]
+    influential = distance[distance > gates.cooks_distance]
+    message = "one area steers the regression, by Cook's distance"
+    yield from each("cooks_distance", "warning", message, influential, gates.cooks_distance)
+    yield from _overall_fit(result, gates)
+    for text in (*model_warnings(result), *(result.raking.warnings if result.raking else ())):
+        yield Finding("model", "warning", result.name, text)
+
+
+def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
+    """A rate ten times too small is no normal outlier, since zero is near. A binomial shows it."""
+    if result.spec.scale != "proportion":
+        return pd.Series(dtype=float)
+    sample = result.sample[result.sample["sample_size"] >= gates.rate_factor_sample]
+    p, size = sample["direct"], sample["sample_size"]
+    typical = result.sample["direct"].mean()
+    expected = result.outliers.areas["expected"][sample.index].clip(typical / 2, (1 + typical) / 2)
+    effect = (sample["direct_variance"] * size / (p * (1 - p))).where(lambda d: d > 0).median()
+    deviance = (
+        2 * size / np.fmax(effect, 1) * (rel_entr(p, expected) + rel_entr(1 - p, 1 - expected))
+    )
+    factor = p / expected
+    far = ~factor.between(1 / gates.rate_factor, gates.rate_factor)
+    return factor[far & (deviance > _BEYOND_CHANCE**2)]
+
+
+def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
+    found, name = result.diagnostics.statistics, result.name
+    if found["dispersion"] < gates.dispersion and found["dispersion_lower_p"] < _ALL_BUT_IMPOSSIBLE:
+        message = (
+            "the direct estimates vary far less than their variances say: the variance column "
+            "may hold standard errors, or be in other units"
+        )
+        yield Finding(
+            "dispersion", "blocking", name, message, None, found["dispersion"], gates.dispersion
+        )
+    slope_p = 2 * ndtr(-abs(found["bias_slope"] - 1) / (found["bias_slope_se"] or np.nan))
+    for check, message, value, limit in (
+        ("normality", "residuals are far from normal, by W", found["shapiro_w"], gates.shapiro_w),
+        ("goodness_of_fit", "Brown's test rejects the model", found["brown_p"], gates.fit_p_value),
+        ("bias", "the bias regression's slope is not 1", float(slope_p), gates.fit_p_value),
+    ):
+        if value < limit:
+            yield Finding(check, "warning", name, message, None, value, limit)

@@ -1,0 +1,123 @@
+"""Are the direct estimates and totals plausible, alone and beside an earlier month's?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_steps.ingest import MonthInputs
+from schemas.plausibility import Expectation
+
+_STABLE_SAMPLE = 30  # a variance from fewer respondents is too erratic to judge
+
+
+def expect_coverage(
+    inputs: MonthInputs, name: str, earlier: pd.DataFrame | None
+) -> Iterator[Expectation]:
+    """`earlier` holds the last published month's rows for this indicator, indexed by area."""
+    gates, spec = inputs.settings.gates, inputs.settings.indicators[name]
+    sample, province = inputs.direct(name), inputs.areas["province"]
+    rows = inputs.tables["direct"].rows
+    # A row with sample size 0 states that there was no sample. An absent row may be lost.
+    stated = rows[rows["indicator"].isin([name, spec.count])]
+    stated = stated[stated["estimate"].notna() | (stated["sample_size"] == 0)]
+    present = pd.Series(province.index.isin(stated["area_id"]), province.index)
+    size_before = pd.Series(None if earlier is None else earlier["sample_size"], dtype=float)
+    size_before = size_before.reindex(province.index).fillna(0)
+    expected = (province.groupby(province).size() > 1) | (size_before.groupby(province).sum() > 0)
+    yield Expectation(
+        "missing_province",
+        "blocking" if gates.missing_province else "warning",
+        name,
+        "a whole province is missing from direct; if it has no sample, give rows of sample size 0",
+        present.groupby(province).sum()[expected],
+        low=1,
+    )
+    unsampled = sample["direct"].isna()
+    weight = inputs.covariates[spec.population] if spec.population else None
+    yield Expectation(
+        "unsampled_population",
+        "blocking",
+        name,
+        f"this share of the {'population' if spec.population else 'areas'} has no direct estimate",
+        float(np.average(unsampled, weights=weight)) if spec.population else np.nan,
+        high=gates.unsampled_population,
+    )
+    if size_before.sum() > 0:
+        yield Expectation(
+            "lost_sample",
+            "blocking",
+            name,
+            "this share of the last published month's sample was in areas that now have no row",
+            float(size_before[~present].sum() / size_before.sum()),
+            high=gates.lost_sample,
+        )
+
+
+def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
+    if inputs.settings.indicators[name].scale != "proportion":
+        return
+    gates, sample = inputs.settings.gates, inputs.direct(name)
+    p, variance, size = sample["direct"], sample["direct_variance"], sample["sample_size"]
+    judged = (p > 0) & (p < 1) & (variance > 0) & (size >= min(_STABLE_SAMPLE, size.max() / 2))
+    effect = (variance * size / (p * (1 - p)))[judged]
+    low, high = gates.design_effect
+    if (effect > high).sum() >= (effect < low).sum():
+        cause = f"over {high:g}: the variance column may hold standard errors"
+    else:
+        cause = f"under {low:g}: the standard error column may hold variances"
+    yield Expectation(
+        "design_effect",
+        "blocking",
+        name,
+        f"in this share of areas the design effect is {cause}",
+        float((~effect.between(low, high)).mean()) if len(effect) else np.nan,
+        high=gates.design_effect_share,
+    )
+
+
+def expect_new_rows(
+    inputs: MonthInputs, month: str, earlier: pd.DataFrame
+) -> Iterator[Expectation]:
+    """`earlier` holds the `direct` rows of `month`."""
+    rows = inputs.tables["direct"].rows.merge(earlier, on=["indicator", "area_id"])
+    # Estimates of 0 or 1 recur by nature, and so do small samples' few possible values.
+    rows = rows[rows["estimate_x"].notna() & ~rows["estimate_x"].isin([0, 1])]
+    same = _equal(rows, "estimate") & _equal(rows, "variance")
+    rows = rows.assign(
+        size=rows["sample_size_x"],
+        same=rows["sample_size_x"] * same,
+        province=rows["area_id"].map(inputs.areas["province"]),
+    )
+    limit = inputs.settings.gates.repeated_share
+    for name, part in rows.groupby("indicator"):
+        message = f"this share of the direct rows repeats {month}: they look sent again"
+        share = float(part["same"].sum() / part["size"].sum())
+        if share <= limit:
+            sums = part.groupby("province").agg(
+                same=("same", "sum"), size=("size", "sum"), areas=("size", "size")
+            )
+            whole = sums[(sums["areas"] >= 3) & (sums["same"] == sums["size"])]
+            if len(whole):
+                share = whole["same"] / whole["size"]
+        yield Expectation("repeated_month", "blocking", name, message, share, high=limit)
+
+
+def expect_new_totals(
+    inputs: MonthInputs, month: str, earlier: pd.DataFrame
+) -> Iterator[Expectation]:
+    rows = inputs.tables["totals"].rows.merge(earlier, on=["indicator", "province"])
+    for name, part in rows.groupby("indicator"):
+        if len(part) >= 3:
+            yield Expectation(
+                "repeated_month",
+                "blocking",
+                name,
+                f"this share of the totals repeats {month}: they look sent again",
+                float((part["estimate_x"] == part["estimate_y"]).mean()),
+                high=inputs.settings.gates.repeated_share,
+            )
+
+
+def _equal(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return np.isclose(rows[f"{name}_x"], rows[f"{name}_y"], rtol=1e-4, atol=0, equal_nan=True)

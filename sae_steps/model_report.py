@@ -1,0 +1,42 @@
+"""The report's section for one fitted indicator, for a month or for `sae fit`."""
+
+from sae_core.formula import ModelFormula
+from sae_report.model_section import model_section
+from sae_report.month_sections import areas_section, raking_parts
+from sae_report.page import Section, Verdict, render_page
+from sae_report.smoothing_charts import smoothing_charts
+from sae_steps.modelling import IndicatorResult
+from sae_steps.rows import rate_rows
+
+
+def indicator_section(result: IndicatorResult, title: str) -> Section:
+    spec, sample, smoothing = result.spec, result.sample, result.smoothing
+    size = sample.get("sample_size")
+    covariates = result.covariates[ModelFormula(spec.formula).columns]
+    section = model_section(
+        title, spec.formula, result.fit, result.diagnostics, result.outliers, covariates, size
+    )
+    section.facts["Smoother"] = smoothing.smoother
+    if "mean_design_effect" in smoothing.statistics:
+        section.facts["Mean design effect"] = smoothing.statistics["mean_design_effect"]
+    for name, knots in result.design.knots.items():
+        section.facts[f"Knots in {name}"] = ", ".join(f"{knot:.4g}" for knot in knots) or "none"
+    if size is not None:
+        usable = sample["direct_variance"][~smoothing.unusable]
+        section.charts += smoothing_charts(size, usable, smoothing.variance.to_frame("as used"))
+    if result.raking:
+        chart, listing = raking_parts(result.raking.groups)
+        section.charts.append(chart)
+        section.listings.append(listing)
+    return section
+
+
+def fit_report(result: IndicatorResult, warnings: list[str]) -> str:
+    outliers = list(result.outliers.outliers)
+    notes = (*warnings, *(f"area {area} is an outlier" for area in outliers[:20]))
+    verdict = Verdict("caution", "Needs attention", warnings=notes) if notes else None
+    sections = [
+        indicator_section(result, "Model"),
+        areas_section(rate_rows(result).reset_index(), set(outliers)),
+    ]
+    return render_page(f"Small area model for {result.name}", verdict, sections)

@@ -1,0 +1,17 @@
+"""A month's verdict, findings and key plots, as artifacts on its run."""
+
+from prefect import get_run_logger
+from prefect.artifacts import create_markdown_artifact
+
+from sae_io.attempts import Outcome
+from sae_report.page import Section
+from sae_steps.drafting import Review
+from sae_steps.reporting import review_markdown
+
+
+def show_review(review: Review, sections: list[Section], outcome: Outcome) -> None:
+    try:
+        for description, text in review_markdown(review, sections, outcome.message).items():
+            create_markdown_artifact(text, description=description)
+    except Exception as error:  # the month is already published or held
+        get_run_logger().warning("could not attach the review to this run: %s", error)

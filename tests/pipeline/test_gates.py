@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from schemas.months import add_months
+
+
+def large_area(space, rank=0):
+    rows = space.table("direct").query("month == @space.month and indicator == 'unemployment_rate'")
+    return rows.nlargest(rank + 1, "sample_size").area_id.iloc[-1]
+
+
+def off_by(factor, indicator="unemployment_rate", rank=0, variance_too=False):
+    def spoil(space):
+        where = {"area_id": large_area(space, rank), "indicator": indicator}
+        space.set_cell("direct", "estimate", lambda value: value * factor, **where)
+        if variance_too:
+            space.set_cell("direct", "variance", lambda value: value * factor**2, **where)
+
+    return spoil
+
+
+def resend(space):
+    table = space.table("direct")
+    again = table[table.month == add_months(space.month, -1)].assign(month=space.month)
+    space.edit("direct", lambda t: pd.concat([t[t.month != space.month], again]))
+
+
+def shift(column, step=1):
+    return lambda space: space.set_cell("auxiliary", column, lambda values: np.roll(values, step))
+
+
+def lose_province(space):
+    areas = space.table("areas").drop_duplicates("area_id")
+    lost = areas.area_id[areas.province == areas.province.iloc[-1]]
+    space.edit("direct", lambda t: t[~(t.area_id.isin(lost) & (t.month == space.month))])
+
+
+def in_month(table, column, change, **where):
+    return lambda space: space.set_cell(table, column, change, **where)
+
+
+FAULTS = {
+    "ten times": (off_by(10), "what the other areas predict"),
+    "ten times, variance too": (off_by(10, rank=2, variance_too=True), "other areas predict"),
+    "a tenth": (off_by(0.1), "what the other areas predict"),
+    "a tenth of employment": (off_by(0.1, "employment_rate", 1), "an outlier moves"),
+    "sent again": (resend, "they look sent again"),
+    "claims shifted": (shift("ei_beneficiaries"), "shifted by a row (ei_beneficiaries"),
+    "seniors shifted": (shift("pop_65_plus", -1), "shifted by a row (pop_65_plus"),
+    "adults shifted": (shift("pop_15_64"), "shifted by a row (pop_15_64"),
+    "province lost": (lose_province, "a whole province is missing"),
+    "thousands": (in_month("totals", "estimate", lambda v: v / 1000), "in thousands"),
+    "standard errors": (in_month("direct", "variance", np.sqrt), "may hold standard errors"),
+    "totals' standard errors": (in_month("totals", "variance", np.sqrt), "hold standard errors"),
+}
+
+
+@pytest.mark.parametrize("with_release", [False, True])
+@pytest.mark.parametrize("data", ["demo", "us"])
+def test_each_kind_of_mistake_is_stopped_and_named(data, with_release, request):
+    space = request.getfixturevalue(data)
+    if with_release:
+        assert space.publish(add_months(space.month, -1)).state == "published"
+    assert space.review().blocking == []
+    clean = {path: path.read_bytes() for path in (space.root / "inputs").iterdir()}
+    missed = {}
+    for name, (spoil, cause) in FAULTS.items():
+        spoil(space)
+        said = space("check", space.month).err.splitlines()
+        if not any(cause in line and not line.startswith("warning") for line in said):
+            missed[name] = said
+        for path, content in clean.items():
+            path.write_bytes(content)
+    assert missed == {}
+
+
+def test_a_real_shock_is_not_refused(us):
+    us.publish("2023-11")
+    us.set_cell("auxiliary", "ei_beneficiaries", lambda claims: claims * 12)
+    us.set_cell("direct", "estimate", lambda p: p + 0.11, indicator="unemployment_rate")
+    us.set_cell("direct", "variance", lambda v: v * 3.5, indicator="unemployment_rate")
+    us.set_cell("direct", "estimate", lambda p: p * 0.85, indicator="employment_rate")
+    us.set_cell("totals", "estimate", lambda total: total * 0.85)
+    assert us.preview().status == 3
+    findings = us.previewed.manifest["findings"]
+    assert {f["check"] for f in findings if f["severity"] == "blocking"} == {"level_change"}
+
+
+def test_a_wild_estimate_from_a_tiny_sample_only_warns(demo):
+    rows = demo.table("direct").query("month == @demo.month and indicator == 'unemployment_rate'")
+    area = rows.query("sample_size >= 5").nsmallest(1, "sample_size").area_id.iloc[0]
+    demo.set_cell("direct", "estimate", 0.9, area_id=area, indicator="unemployment_rate")
+    (finding,) = [f for f in demo.review().findings if (f.check, f.area) == ("outlier", area)]
+    assert finding.severity == "warning"
+    assert finding.value > finding.limit > 3
+
+
+def test_an_outlier_can_be_set_aside(us):
+    where = {"area_id": "06", "indicator": "employment_rate"}
+    us.set_cell("direct", "estimate", 0.42, **where)
+    assert "an outlier moves" in us.review().blocking[0]
+    us.configure("indicators.employment_rate", outliers="set-aside", smoother="none")
+    review = us.review()
+    rows = review.draft.estimates.query("indicator == 'employment_rate'").set_index("area_id")
+    assert not any("outlier" in line for line in review.blocking)
+    assert (rows.unraked["06"], rows.gamma["06"]) == (0.42, 1)
+    assert "set aside" in rows.note["06"]
+    fit = review.draft.results[1].fit
+    assert fit.areas.mse["06"] == rows.direct_variance["06"]
+    us.configure("indicators.employment_rate", formula="beneficiary_rate")
+    aside = us.draft().results[1].fit
+    us.set_cell("direct", "estimate", None, **where)
+    assert aside.coefficients.equals(us.draft().results[1].fit.coefficients)
+
+
+def test_thresholds_are_settings(us):
+    us.configure("gates", raking_warning=0.001)
+    assert any("raking factor is not near 1" in line for line in us.review().warnings)
+    us.configure("gates.ranges", working_age_share=[0.9, 1])
+    assert us.preview().status == 3
