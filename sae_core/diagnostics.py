@@ -22,13 +22,21 @@ class Diagnostics:
     by_sample_size: pd.DataFrame | None
 
 
-def diagnose(fit: ModelFit, sample_size: pd.Series | None = None) -> Diagnostics:
+def diagnose(
+    fit: ModelFit, sample_size: pd.Series | None = None, direct_variance: pd.Series | None = None
+) -> Diagnostics:
+    """The direct CV uses `direct_variance` if given, and otherwise the variances of the fit."""
     from scipy import stats
 
     fit = fit.without_set_aside()
     data = fit.data
     rows = fit.areas[data.sampled]
     direct, variance = data.direct[data.sampled], data.variance[data.sampled]
+    unsmoothed = (
+        variance
+        if direct_variance is None
+        else aligned_numbers(direct_variance, rows.index, "direct_variance")
+    )
     count, terms = len(rows), len(data.terms)
     residual = rows["residual"].to_numpy()
     areas = pd.DataFrame(
@@ -36,7 +44,7 @@ def diagnose(fit: ModelFit, sample_size: pd.Series | None = None) -> Diagnostics
             "residual": residual,
             "normal_quantile": stats.norm.ppf((stats.rankdata(residual) - 0.375) / (count + 0.25)),
             "cooks_distance": _cooks_distance(fit),
-            "direct_cv": coefficient_of_variation(pd.Series(direct, rows.index), variance),
+            "direct_cv": coefficient_of_variation(pd.Series(direct, rows.index), unsmoothed),
             "cv": coefficient_of_variation(rows["estimate"], rows["mse"]),
             "efficiency": variance / rows["mse"],
         }
@@ -84,7 +92,7 @@ def compare_estimates(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
 
     The two errors are taken as independent, which understates a change if they persist.
     """
-    both = new[["estimate", "mse"]].join(old[["estimate", "mse"]], how="inner", rsuffix="_old")
+    both = new[["estimate", "mse"]].join(old[["estimate", "mse"]].add_suffix("_old"), how="inner")
     change, spread = both["estimate"] - both["estimate_old"], np.sqrt(both["mse"] + both["mse_old"])
     return pd.DataFrame(
         {

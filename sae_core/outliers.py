@@ -45,18 +45,18 @@ def find_outliers(fit: ModelFit, *, alpha: float = 0.01) -> OutlierTest:
     freedom = count - len(data.terms) - 1
     critical = -float(stdtrit(freedom, alpha / (2 * count)))
     outlier = np.zeros(len(data.index), bool)
-    residual, expected = deleted_residuals(data, data.sampled)
+    residual, expected, _ = deleted_residuals(data, data.sampled)
     for _ in range(_MOST_ROUNDS):
         size = np.where(outlier, 0, np.nan_to_num(np.abs(residual)))
         suspect = outlier | (size > critical) | (size == size.max())
         try:
-            trial, trial_expected = deleted_residuals(data, data.sampled & ~suspect)
+            trial, predicted, _ = deleted_residuals(data, data.sampled & ~suspect)
         except DataError:
             break  # the rest cannot carry the model, so the last residuals stand
         confirmed = suspect & (np.abs(trial) > critical)
         if not (confirmed & ~outlier).any():
             break
-        outlier, residual, expected = confirmed, trial, trial_expected
+        outlier, residual, expected = confirmed, trial, predicted
     outlier = np.abs(residual) > critical
     table = {
         "deleted_residual": residual,
@@ -90,8 +90,8 @@ def _impact(data: AreaData, outlier: Array, residual: Array) -> Array:
     return impact
 
 
-def deleted_residuals(data: AreaData, fitted: Array) -> tuple[Array, Array]:
-    """Each area's standardised error, and its prediction, from the other `fitted` areas."""
+def deleted_residuals(data: AreaData, fitted: Array) -> tuple[Array, Array, Array]:
+    """Each area's standardised error, prediction and that prediction's MSE, from the other `fitted` areas."""
     problem = _problem(data, fitted)
     fit = problem.fit("mix")
     total = fit.model_variance[0] + data.variance
@@ -101,4 +101,6 @@ def deleted_residuals(data: AreaData, fitted: Array) -> tuple[Array, Array]:
     free = np.where(free > 1e-9, free, np.nan)
     error = (data.direct - fit.synthetic[0]) / free
     spread = np.where(fitted, total / free, total + explained)
-    return error / np.sqrt(spread), np.where(data.sampled, data.direct - error, fit.synthetic[0])
+    expected = np.where(data.sampled, data.direct - error, fit.synthetic[0])
+    mse = fit.model_variance[0] + explained / free
+    return error / np.sqrt(spread), expected, mse

@@ -138,7 +138,7 @@ def draw_map(chart: Chart, rings: list[tuple[str, Array]], values: pd.Series) ->
     shown = values.reindex([area for area, _ in rings]).to_numpy()
     with drawing(chart, size=(8.8, 3.6)) as canvas:
         axes = canvas.axes
-        axes.figure.subplots_adjust(left=0.01, right=0.99, bottom=0.03, top=0.97)
+        axes.figure.subplots_adjust(left=0.01, right=0.93, bottom=0.03, top=0.97)
         edge = 0.3 if len(rings) < 3000 else 0
         shapes = PolyCollection([ring for _, ring in rings], edgecolors="face", linewidths=edge)
         shapes.set(array=shown, cmap="viridis", clim=tuple(np.nanpercentile(shown, [1, 99])))

@@ -7,6 +7,7 @@ from itertools import chain
 import pandas as pd
 
 from sae_core import DataError
+from sae_core.errors import list_some
 from sae_io.inputs import read_input
 from sae_io.store import Release, ReleaseStore
 from sae_io.workspace import Workspace
@@ -68,14 +69,25 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
     earlier = store.latest_before(inputs.month)
     findings = [
         *run_suite("inputs", _expect_inputs(workspace, inputs, earlier)),
-        *run_suite("results", _expect_results(draft, earlier)),
         *chain.from_iterable(check_model(result, gates) for result in draft.results),
+        *run_suite("results", _expect_results(draft, earlier)),
         *(Finding("input", "warning", "inputs", note) for note in inputs.notes),
     ]
+    _refuse_impossible_rates(draft, findings)
     if gates.always_hold:
         findings.append(Finding("approval", "blocking", "gates", "every month needs approval"))
     findings.sort(key=lambda finding: finding.severity)
     return Review(draft, findings, earlier, store.latest(inputs.month))
+
+
+def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:
+    """No approval can release these. It comes after the gates, which know the likely cause."""
+    for result in draft.results:
+        rates = rows_of(draft.estimates, result.name)["estimate"]
+        if result.spec.scale == "proportion" and not rates.between(0, 1).all():
+            areas = list_some(rates.index[~rates.between(0, 1)])
+            refusal = f"{result.name}: raking takes the rate outside [0, 1] in areas {areas}"
+            raise DataError("\n".join([*summarise(findings, "blocking"), refusal]))
 
 
 def _expect_inputs(

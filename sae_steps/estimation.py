@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sae_core import ConvergenceError, DataError, Raking, rake_fit
-from sae_core.errors import list_some
 from sae_steps.ingest import MonthInputs
 from sae_steps.modelling import (
     Fitted,
@@ -44,7 +43,7 @@ def rake_indicator(inputs: MonthInputs, fitted: Fitted) -> Raking:
     rows = totals.rows[totals.rows["indicator"] == spec.count].set_index("province")
     population, groups = inputs.covariates[spec.population], inputs.areas["province"]
     with blaming(f"{totals.file}, {spec.count}"):
-        raking = rake_fit(
+        return rake_fit(
             fitted.fit,
             population,
             groups,
@@ -54,15 +53,6 @@ def rake_indicator(inputs: MonthInputs, fitted: Fitted) -> Raking:
             level=spec.confidence,
             interval=spec.interval,
         )
-        impossible = ~(raking.areas["estimate"] / population).between(0, 1)
-        if spec.scale == "proportion" and impossible.any():
-            factors = raking.groups.loc[groups[impossible].unique(), "factor"]
-            raise DataError(
-                f"raking takes the rate outside [0, 1] in areas "
-                f"{list_some(groups.index[impossible])}; check the totals and {spec.population} of "
-                + list_some(f"{group} (raking factor {f:.4g})" for group, f in factors.items())
-            )
-    return raking
 
 
 def estimate_indicator(inputs: MonthInputs, name: str) -> IndicatorResult:

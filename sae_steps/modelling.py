@@ -83,5 +83,7 @@ def check_residuals(fitted: Fitted, raking: Raking | None = None) -> IndicatorRe
         **vars(fitted),
         raking=raking,
         outliers=find_outliers(fitted.fit, alpha=fitted.spec.outlier_alpha),
-        diagnostics=diagnose(fitted.fit, fitted.sample.get("sample_size")),
+        diagnostics=diagnose(
+            fitted.fit, fitted.sample.get("sample_size"), fitted.sample["direct_variance"]
+        ),
     )

@@ -102,7 +102,7 @@ def output_schema(settings: Settings) -> pa.DataFrameSchema:
     columns |= {name: _number() for name in ["synthetic", "unraked", "estimate", "lower", "upper"]}
     columns |= {"mse": _number(_NOT_NEGATIVE), "gamma": _number(pa.Check.in_range(0, 1))}
     rules = [
-        *(rule for name in ["estimate", "lower", "upper"] for rule in _range_rules(name, settings)),
+        *(rule for name in ["unraked", "lower", "upper"] for rule in _range_rules(name, settings)),
         _rule("lower", "{value} is above the upper limit", lambda r: r["lower"] > r["upper"]),
     ]
     return pa.DataFrameSchema(columns, checks=rules, name="estimates")

@@ -60,10 +60,12 @@ def _write_notes(book: Any, settings: Settings, title: str) -> None:
         ("Totals", "Rounded or withheld figures may not add up to their totals."),
     ]  # fmt: skip
     sheet.hide_gridlines(2)
+    sheet.fit_to_pages(1, 0)
     sheet.set_column(0, 0, 12, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 70, book.add_format({"text_wrap": True, "valign": "top"}))
     sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
     for row, (term, meaning) in enumerate(notes, start=_HEADER_ROW):
+        sheet.set_row(row, 16 * (1 + len(meaning) // 70))
         sheet.write_string(row, 0, term)
         sheet.write_string(row, 1, meaning)
 

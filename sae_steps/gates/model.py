@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, rel_entr
 
+from sae_core import DataError
+from sae_core.outliers import deleted_residuals
 from sae_steps.modelling import IndicatorResult
 from sae_steps.rows import model_warnings
 from schemas.findings import Finding, Severity
@@ -48,17 +50,25 @@ def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
     """A rate ten times too small is no normal outlier, since zero is near. A binomial shows it."""
     if result.spec.scale != "proportion":
         return pd.Series(dtype=float)
-    sample = result.sample[result.sample["sample_size"] >= gates.rate_factor_sample]
-    p, size = sample["direct"], sample["sample_size"]
-    typical = result.sample["direct"].mean()
-    expected = result.outliers.areas["expected"][sample.index].clip(typical / 2, (1 + typical) / 2)
-    effect = (sample["direct_variance"] * size / (p * (1 - p))).where(lambda d: d > 0).median()
-    deviance = (
-        2 * size / np.fmax(effect, 1) * (rel_entr(p, expected) + rel_entr(1 - p, 1 - expected))
-    )
-    factor = p / expected
-    far = ~factor.between(1 / gates.rate_factor, gates.rate_factor)
-    return factor[far & (deviance > _BEYOND_CHANCE**2)]
+    p, size, data = result.sample["direct"], result.sample["sample_size"], result.fit.data
+    plausible = (p.mean() / 2, (1 + p.mean()) / 2)
+    factor = p / result.outliers.areas["expected"].clip(*plausible)
+    far = p.notna() & (size >= gates.rate_factor_sample)
+    far &= ~factor.between(1 / gates.rate_factor, gates.rate_factor)
+    if not far.any():
+        return factor[far]
+    try:
+        _, expected, mse = deleted_residuals(data, data.sampled & ~far.to_numpy())
+    except DataError:
+        return factor[far]
+    expected = expected.clip(*plausible)
+    effect = (result.sample["direct_variance"] * size / (p * (1 - p))).where(lambda d: d > 0)
+    # The prediction's own error counts as a loss of sample.
+    effective = 1 / (np.fmax(effect.median(), 1) / size + mse / (expected * (1 - expected)))
+    deviance = 2 * effective * (rel_entr(p, expected) + rel_entr(1 - p, 1 - expected))
+    # A slipped digit also leaves the area's variance at odds with its rate.
+    at_odds = np.abs(np.log(effect / effect.median())) > np.log(gates.rate_factor)
+    return factor[far & (deviance > np.where(at_odds, _BEYOND_CHANCE / 2, _BEYOND_CHANCE) ** 2)]
 
 
 def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:

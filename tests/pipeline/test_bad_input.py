@@ -39,7 +39,7 @@ def test_a_bad_cell_is_named_by_file_line_and_column(us, column, value, cause):
         ("areas", lambda t: t[2:], "not in inputs/areas.csv: 01, 02"),
         ("auxiliary", lambda t: t[t.area_id != "48"], "areas of inputs/areas.csv: 48"),
         ("totals", lambda t: t[t.province != "Pacific"], "no employment total for Pacific"),
-        ("totals", lambda t: t.assign(estimate=t.estimate * 1000), "raking factor 99"),
+        ("totals", lambda t: t.assign(estimate=t.estimate * 1000), "raking takes the rate outside"),
         ("direct", lambda t: t[t.area_id < "09"], "too few areas"),
         ("direct", lambda t: t[t.indicator != "employment_rate"], "no row for employment_rate"),
         ("auxiliary", lambda t: t.assign(pop_15_64=0, pop_65_plus=0), "0 is not positive"),

@@ -98,13 +98,13 @@ def test_a_wild_estimate_from_a_tiny_sample_only_warns(demo):
 
 def test_an_outlier_can_be_set_aside(us):
     where = {"area_id": "06", "indicator": "employment_rate"}
-    us.set_cell("direct", "estimate", 0.42, **where)
+    us.set_cell("direct", "estimate", 0.35, **where)
     assert "an outlier moves" in us.review().blocking[0]
     us.configure("indicators.employment_rate", outliers="set-aside", smoother="none")
     review = us.review()
     rows = review.draft.estimates.query("indicator == 'employment_rate'").set_index("area_id")
     assert not any("outlier" in line for line in review.blocking)
-    assert (rows.unraked["06"], rows.gamma["06"]) == (0.42, 1)
+    assert (rows.unraked["06"], rows.gamma["06"]) == (0.35, 1)
     assert "set aside" in rows.note["06"]
     fit = review.draft.results[1].fit
     assert fit.areas.mse["06"] == rows.direct_variance["06"]

@@ -23,6 +23,7 @@ def test_grades_change_just_above_their_limits():
 def test_every_format_holds_the_same_figures_and_nothing_withheld(us):
     from pysdmx.io import read_sdmx
 
+    us.configure("publication", unreliable_cv=0.25)
     us.publish()
     rows, public = us.release().estimates, us.release().path / "public"
     assert set(rows.quality) == {"", "E", "F"}
@@ -33,7 +34,7 @@ def test_every_format_holds_the_same_figures_and_nothing_withheld(us):
     english, french = read(public / "table-en.csv"), read(public / "table-fr.csv", sep=";")
     (sdmx,) = read_sdmx(public / "table-sdmx.csv").data
     parquet = pd.read_parquet(public / "table.parquet")
-    sheets = pd.read_excel(public / "table.xlsx", sheet_name=None, header=2)
+    sheets = pd.read_excel(public / "table.xlsx", sheet_name=None, header=2, engine="openpyxl")
     assert list(sheets) == ["Notes", "Unemployment rate", "Employment rate", "Employment"]
     workbook = pd.concat(list(sheets.values())[1:], ignore_index=True)
     for values in (
