@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sae_cli.console import warn
+from sae_cli.reading import Read, source_of
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A table with one row an area.")]
 Area = Annotated[str, typer.Option(metavar="COL", help="The column of area ids.")]
@@ -45,6 +46,7 @@ def fit(
         Path | None, typer.Option(metavar="FILE", help="Write the fitted model as JSON.")
     ] = None,
     report: Report = None,
+    read: Read = None,
 ) -> None:
     """Fit one model to one table, without a workspace or Prefect, and print CSV.
 
@@ -75,7 +77,7 @@ def fit(
     }
     spec = parse_section(Indicator, choices, "sae fit")
     columns = AreaColumns(area, response, variance, se, n)
-    table = read_area_table(file, columns, covariate_kinds(spec.formulas()))
+    table = read_area_table(source_of(file, read), columns, covariate_kinds(spec.formulas()))
     smoothed = modelling.smooth(response.text.strip(), spec, table.sample, table.covariates)
     fitted = modelling.fit_model(smoothed)
     rows = rate_rows(fitted).drop(columns="unraked")

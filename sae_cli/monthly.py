@@ -18,13 +18,14 @@ def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
 
     Exits with 2 if a run would refuse them. Findings that would hold the month are listed too.
     """
+    from sae_io.reading.tables import describe_reading
     from sae_io.workspace import open_workspace
     from sae_steps.checking import check_month
 
     review, notes = check_month(open_workspace(config), month)
     warn([*review.warnings, *notes])
     for table in review.draft.inputs.tables.values():
-        show(f"{table.file}: {len(table.rows)} rows")
+        show(describe_reading(table))
     for line in review.blocking:
         say(f"would be held: {line}")
     show(

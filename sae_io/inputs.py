@@ -1,49 +1,106 @@
 """Finding and reading a workspace's input tables."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from sae_core.errors import DataError
+from sae_core.errors import DataError, list_some
+from sae_io.examples.starter import TEMPLATES
+from sae_io.reading.files import EXTENSIONS
+from sae_io.reading.matching import match_ids, one_spelling
+from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_io.workspace import Workspace
 from schemas.months import is_month
-from schemas.problems import InputError, Problem
+from schemas.problems import InputError, Problem, refuse
+from schemas.reading import Reading
+from schemas.settings import Settings
 from schemas.table import LAYOUTS, Layout, Table
 
 
-def find_input(workspace: Workspace, name: str, month: str) -> Path | None:
+def find_input(workspace: Workspace, name: str, month: str) -> Source | None:
     """The month's own file if there is one, and otherwise the file for all months."""
-    candidates = [workspace.inputs / month / f"{name}.csv", workspace.inputs / f"{name}.csv"]
-    return next((path for path in candidates if path.exists()), None)
+    options = workspace.settings.tables.get(name, Reading())
+    path = _only_file(workspace, workspace.inputs / month, name) if month else None
+    own = path is not None or "{month}" in options.file
+    if path is None and options.file:
+        path = workspace.root / options.file.replace("{month}", month)
+    path = path or _only_file(workspace, workspace.inputs, name)
+    if path is None or not path.exists():
+        return None
+    source = Source(path, workspace.label(path), options, f"tables.{name}")
+    return replace(source, implied_month=month) if own else source
 
 
-def layout_of(workspace: Workspace, name: str) -> Layout:
+def _only_file(workspace: Workspace, folder: Path, name: str) -> Path | None:
+    def is_template(path: Path) -> bool:
+        header = TEMPLATES.get(name, "").encode()
+        return path.stat().st_size == len(header) and path.read_bytes() == header
+
+    found = [
+        path
+        for path in sorted(folder.glob("*.*"))
+        if (parts := path.name.lower().partition("."))[0] == name and parts[2] in EXTENSIONS
+    ]
+    if len(found) > 1:
+        found = [path for path in found if not is_template(path)]
+    if len(found) > 1:
+        names = list_some(path.name for path in found)
+        raise refuse(workspace.label(folder), f"{names} could each be the table {name}; keep one")
+    return found[0] if found else None
+
+
+def require_input(workspace: Workspace, name: str, month: str) -> Source:
+    source = find_input(workspace, name, month)
+    if source is None:
+        named = workspace.settings.tables.get(name, Reading()).file.replace("{month}", month)
+        file = named or workspace.label(workspace.inputs / f"{name}.csv")
+        raise InputError([Problem(file, "this file is missing", awaited=True)])
+    return source
+
+
+def layout_of(settings: Settings, name: str) -> Layout:
     layout = LAYOUTS[name]
     if name == "auxiliary":
-        return Layout(layout.required | workspace.settings.auxiliary_columns)
-    return layout
+        return Layout(layout.required | settings.auxiliary_columns)
+    if "indicator" not in layout.required:
+        return layout
+    rates = {each: spec.scale == "proportion" for each, spec in settings.indicators.items()}
+    extra = dict.fromkeys(settings.design_columns if name == "direct" else (), "number")
+    indicators = {each: rates.get(each, False) for each in settings.modelled_as}
+    return Layout(layout.required | extra, layout.optional, indicators)
 
 
-def read_input(workspace: Workspace, name: str, month: str) -> Table:
-    path = find_input(workspace, name, month)
-    if path is None:
-        file = workspace.label(workspace.inputs / f"{name}.csv")
-        raise InputError([Problem(file, "this file is missing", awaited=True)])
-    file = workspace.label(path)
-    table = read_table(path, layout_of(workspace, name), file=file, months=[month])
+def read_input(workspace: Workspace, name: str, month: str, areas: Table | None = None) -> Table:
+    """One month's rows, with their ids matched to `areas` if that is given."""
+    source = require_input(workspace, name, month)
+    table = require_rows(read_table(source, layout_of(workspace.settings, name), [month]), month)
+    return one_spelling(table, "province") if name == "areas" else matched_to(areas, table)
+
+
+def require_rows(table: Table, month: str) -> Table:
     if table.rows.empty:
-        absent = Problem(file, f"has no rows for {month}", awaited=not table.problems)
+        absent = Problem(table.file, f"has no rows for {month}", awaited=not table.problems)
         raise InputError([absent, *table.problems])
     return table
 
 
+def matched_to(areas: Table | None, table: Table) -> Table:
+    if areas is None:
+        return table
+    known = areas.rows
+    by_name = known["area_name"] if "layout" in table.reading else None
+    table = match_ids(table, "area_id", known["area_id"], by_name)
+    return match_ids(table, "province", known["province"].drop_duplicates())
+
+
 def months_with_inputs(workspace: Workspace) -> set[str]:
-    """The months that have a folder or direct estimates, as far as can be read."""
+    """The months that have a folder, direct estimates or auxiliary rows, as far as can be read."""
     months = {path.name for path in workspace.inputs.glob("*/") if is_month(path.name)}
-    path = find_input(workspace, "direct", "")
-    if path is None:
-        return months
-    try:
-        table = read_table(path, Layout({"month": "month"}), file=path.name)
-    except DataError:
-        return months  # `sae check` is the place that says why
-    return months | set(filter(is_month, table.rows["month"].dropna().unique()))
+    for name in ("direct", "auxiliary"):
+        try:
+            if source := find_input(workspace, name, ""):
+                table = read_table(source, Layout({"month": "month"}))
+                months |= set(table.rows["month"].dropna().unique())
+        except DataError:
+            continue  # `sae check` is the place that says why
+    return months

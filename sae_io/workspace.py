@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sae_io.reading.content import decode
+from sae_io.reading.raw import Source
 from schemas.problems import refuse
 from schemas.settings import Settings, parse_settings
 
@@ -48,12 +50,14 @@ class Workspace:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text, _ = decode(Source(path, path.name), path.read_bytes())
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (FileNotFoundError, NotADirectoryError):
         cause = "there is no such file; pass --config, or make a workspace with `sae init DIR`"
         raise refuse(str(path), cause) from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise refuse(path.name, f"is not valid TOML: {error}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
+        raise refuse(path.name, f"is not valid TOML: {error}{hint}") from None
 
 
 def open_workspace(config: Path | str) -> Workspace:

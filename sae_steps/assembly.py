@@ -23,6 +23,8 @@ def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> p
     for result in results:
         rows = rate_rows(result, result.raking)
         rows["note"] = add_note(rows["note"], result.outliers.areas["outlier"], "outlier")
+        reasons = inputs.missing_reasons(result.name)
+        rows["note"] = add_note(rows["note"], reasons.notna(), "direct estimate " + reasons)
         aside = result.fit.data.sampled & ~result.fit.without_set_aside().data.sampled
         rows["note"] = add_note(rows["note"], aside, "set aside: direct estimate kept")
         if result.raking:

@@ -32,7 +32,7 @@ def _reference_notes(workspace: Workspace, inputs: MonthInputs) -> list[str]:
     if find_input(workspace, "reference", inputs.month) is None:
         return []
     try:
-        table = read_input(workspace, "reference", inputs.month)
+        table = read_input(workspace, "reference", inputs.month, inputs.tables["areas"])
     except InputError as error:
         return [str(problem) for problem in error.problems if not problem.awaited]
     problems = check_table(table, input_schema("reference", inputs.settings))

@@ -98,23 +98,23 @@ def _expect_inputs(
         before = rows_of(earlier.estimates, name) if earlier else None
         yield from survey.expect_coverage(inputs, name, before)
         yield from survey.expect_variances(inputs, name)
-    for month, rows in _earlier_rows(workspace, inputs.month, earlier, "direct").items():
+    for month, rows in _earlier_rows(workspace, inputs, earlier, "direct").items():
         yield from survey.expect_new_rows(inputs, month, rows)
     if "totals" in inputs.tables:
-        for month, rows in _earlier_rows(workspace, inputs.month, earlier, "totals").items():
+        for month, rows in _earlier_rows(workspace, inputs, earlier, "totals").items():
             yield from survey.expect_new_totals(inputs, month, rows)
 
 
 def _earlier_rows(
-    workspace: Workspace, month: str, earlier: Release | None, name: str
+    workspace: Workspace, inputs: MonthInputs, earlier: Release | None, name: str
 ) -> dict[str, pd.DataFrame]:
     """A table as last published, and as the inputs give it for the month before if unpublished."""
-    found, before = {}, add_months(month, -1)
+    found, before = {}, add_months(inputs.month, -1)
     if earlier and f"inputs/{name}.csv" in earlier.manifest["files"]:
         found[earlier.month] = earlier.read(f"inputs/{name}.csv")
     if before not in found:
         try:
-            found[before] = read_input(workspace, name, before).rows
+            found[before] = read_input(workspace, name, before, inputs.tables["areas"]).rows
         except DataError:
             return found  # that month's problems are its own
     return found

@@ -63,6 +63,13 @@ class MonthInputs:
             }
         )
 
+    def missing_reasons(self, name: str) -> pd.Series:
+        """Why an area's estimate is missing, where its file says so."""
+        rows = self.tables["direct"].rows
+        rows = rows[rows["indicator"].isin([name, self.settings.indicators[name].count])]
+        reasons = rows.set_index("area_id").get("missing_reason", pd.Series(dtype="str"))
+        return reasons.reindex(self.areas.index)
+
     @cached_property
     def stored(self) -> dict[str, str]:
         """Each table as a release keeps it: the same text whatever the file's form and order."""
@@ -99,7 +106,7 @@ def load_inputs(workspace: Workspace, month: str) -> MonthInputs:
     problems: list[Problem] = []
     for name in needed_tables(settings):
         try:
-            tables[name] = read_input(workspace, name, month)
+            tables[name] = read_input(workspace, name, month, tables.get("areas"))
         except InputError as error:
             problems += error.problems
         else:

@@ -1,13 +1,13 @@
 """One table of areas outside any workspace, as the methodologists' commands take it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sae_core.expressions import Expression
 from sae_core.formula import ModelFormula
+from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from schemas.problems import InputError
 from schemas.table import Layout, Table
@@ -39,13 +39,19 @@ def covariate_kinds(formulas: list[ModelFormula]) -> dict[str, str]:
     }
 
 
-def read_area_table(path: Path, columns: AreaColumns, covariates: dict[str, str]) -> AreaTable:
+def read_area_table(source: Source, columns: AreaColumns, covariates: dict[str, str]) -> AreaTable:
     spread = str(columns.variance or columns.se)
     numbers = [*columns.response.columns, spread, *filter(None, [columns.n])]
     kinds = covariates | dict.fromkeys(numbers, "number") | {columns.area: "id"}
-    read = read_table(path, Layout(kinds), file=str(path))
+    read = read_table(source, Layout(kinds))
     rows, area = read.rows, read.rows[columns.area]
     table = Table(read.file, rows.assign(area_id=area))
+    if source.options.percent:
+        powers = dict.fromkeys(columns.response.columns, 1) | {spread: 1 if columns.se else 2}
+        for name, power in powers.items():
+            rows[name] = rows[name] / (
+                1 if name in read.reading.get("percent_signs", ()) else 100**power
+            )
     direct = columns.response.evaluate(rows)
     given = rows[columns.response.columns].notna().all(axis=1)
     checks = [

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
@@ -11,8 +11,11 @@ from sae_core.expressions import Expression
 from schemas.indicator import Indicator
 from schemas.operations import Backfill, Notifications, Schedule, Server
 from schemas.problems import InputError, Problem
+from schemas.reading import Reading
 from schemas.review import Gates, Publication, Report
 from schemas.section import Name, Section
+
+TableName = Literal["areas", "direct", "auxiliary", "totals", "reference", "persons", "replicates"]
 
 
 class Paths(Section):
@@ -30,6 +33,7 @@ class Settings(Section):
     auxiliary: Auxiliary = Auxiliary()
     derived: dict[Name, str] = Field(default_factory=dict)
     indicators: dict[Name, Indicator] = Field(min_length=1)
+    tables: dict[TableName, Reading] = Field(default_factory=dict)
     gates: Gates = Gates()
     publication: Publication = Publication()
     report: Report = Report()
@@ -77,6 +81,11 @@ class Settings(Section):
                     kinds.setdefault(name, "text" if name in formula.categories else "auto")
         provided = {*self.derived, "province", "area_id", "sample_size"}
         return {name: kind for name, kind in sorted(kinds.items()) if name not in provided}
+
+    @property
+    def design_columns(self) -> tuple[str, ...]:
+        """The further columns of `direct` that the variance models for counts need."""
+        return ()
 
     def for_results(self) -> dict[str, Any]:
         """What can change a published file. Defaults are left out so that new keys change none."""

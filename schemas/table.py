@@ -11,10 +11,14 @@ from schemas.problems import Problem
 
 @dataclass(frozen=True)
 class Layout:
-    """Column names and their kinds: month, id, text, code, number or auto."""
+    """Column names and their kinds: month, id, text, code, number or auto.
+
+    `indicators` has the labels that an indicator column may hold, and whether each is a rate.
+    """
 
     required: dict[str, str]
     optional: dict[str, str] = field(default_factory=dict)
+    indicators: dict[str, bool] = field(default_factory=dict)
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -29,7 +33,13 @@ LAYOUTS = {
     ),
     "direct": Layout(
         _AREA_MONTH
-        | {"indicator": "code", "estimate": "number", "variance": "number", "sample_size": "number"}
+        | {
+            "indicator": "code",
+            "estimate": "number",
+            "variance": "number",
+            "sample_size": "number",
+        },
+        {"missing_reason": "text"},
     ),
     "auxiliary": Layout(_AREA_MONTH),
     "totals": Layout(
@@ -49,13 +59,18 @@ class Table:
     reading: dict[str, Any] = field(default_factory=dict)
     problems: tuple[Problem, ...] = ()
     notes: tuple[str, ...] = ()
+    private: bool = False  # person records: a problem gives its line, and nothing from it
 
     def problems_at(self, where: pd.Series, column: str | None, cause: str) -> Iterator[Problem]:
         """One problem for each row in `where`. `cause` may hold {value}, the cell in `column`."""
         rows = self.rows[where.to_numpy(dtype=bool)]
+        if self.private:
+            text = cause.replace("{value}", "the value")
+            yield from (Problem(self.file, text, int(line), column) for line in rows.index[:100])
+            return
         for line, row in zip(rows.index, rows.to_dict("records"), strict=True):
             value = row.get(column)
-            shown = f"{value:.10g}" if isinstance(value, float) else str(value)
+            shown = f"{value:.10g}" if isinstance(value, float) else str(value)[:80]
             text = cause.replace("{value}", shown) + describe_row(row)
             yield Problem(self.file, text, int(line), column)
 

@@ -1,30 +1,36 @@
-"""From a file to its cells."""
+"""From a file to its cells. The format is told by the content, whatever the file is called."""
 
-import csv
 import hashlib
-import io
-from pathlib import Path
+from collections.abc import Collection
 
-import pandas as pd
+from sae_io.reading.content import read_bytes, unpack
+from sae_io.reading.delimited import read_delimited
+from sae_io.reading.raw import RawTable, Source
+from sae_io.reading.typed_formats import read_parquet, read_statistical, statistical_format
+from sae_io.reading.workbooks import read_workbook
 
-from sae_io.reading.raw import RawTable
-from schemas.problems import refuse
+_PLAIN = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "parquet", "sas7bdat", "xpt", "dta", "sav")
+EXTENSIONS = frozenset(
+    {"zip", "zsav", *(f"{plain}{packing}" for plain in _PLAIN for packing in ("", ".gz", ".zip"))}
+)
 
 
-def read_raw(path: Path, file: str) -> RawTable:
+def read_raw(source: Source, expected: Collection[str]) -> RawTable:
+    """`expected` holds the plain names of the columns that may be needed."""
+    packed = read_bytes(source)
     try:
-        content = path.read_bytes()
-        reader = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""), strict=True)
-        rows = dict((reader.line_num, row) for row in reader if row)  # noqa: C402
-    except (FileNotFoundError, IsADirectoryError):
-        raise refuse(file, "there is no such file") from None
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise refuse(file, f"is not a UTF-8 CSV file: {error}") from None
-    if not rows:
-        raise refuse(file, "is empty")
-    header = rows.pop(min(rows))
-    for line, row in rows.items():
-        if len(row) != len(header):
-            raise refuse(file, f"has {len(row)} cells, but the header has {len(header)}", line)
-    cells = pd.DataFrame(list(rows.values()), list(rows), header, dtype="str")
-    return RawTable(file, cells, {"sha256": hashlib.sha256(content).hexdigest(), "format": "csv"})
+        content, packing = unpack(source, packed)
+        if content.startswith(b"PAR1"):
+            raw = read_parquet(source, content, None)
+        elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raw = read_workbook(source, content, expected)
+        elif kind := statistical_format(content):
+            raw = read_statistical(source, content, kind)
+        else:
+            raw = read_delimited(source, content, expected)
+    except MemoryError:
+        raise source.refuse("is too large for this machine's memory") from None
+    about = {"sha256": hashlib.sha256(packed).hexdigest()} | (
+        {"packing": packing} if packing else {}
+    )
+    return RawTable(raw.cells, about | {k: v for k, v in raw.reading.items() if k != "columns"})

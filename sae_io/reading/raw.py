@@ -1,15 +1,89 @@
-"""A file's cells, before they are given types."""
+"""A file's cells, before they are given types, and the limits on its size."""
 
-from dataclasses import dataclass
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from schemas.problems import InputError, refuse
+from schemas.reading import Reading
+
+MOST_FILE_BYTES = 4 * 10**9  # packed or unpacked
+MOST_ROWS = 50_000_000
+MOST_COLUMNS = 10_000
+MOST_CELLS = 500_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file to read. `file` is its name in messages, and `setting` where its options are set."""
+
+    path: Path
+    file: str
+    options: Reading = field(default_factory=Reading)
+    setting: str = ""
+    implied_month: str = ""  # for a file in a month's own folder that has no month column
+    private: bool = False  # person records: no message may quote a cell
+
+    def refuse(self, cause: str, line: int | None = None, column: str | None = None) -> InputError:
+        return refuse(self.file, cause, line, column)
+
+    def advice(self, key: str, value: str) -> str:
+        if self.setting:
+            return f"set {key} = {value} under [{self.setting}]"
+        return f"pass --read '{key}={value}'"
+
+    def require_within_limits(self, rows: int, columns: int) -> None:
+        for name, count, limit in (
+            ("columns", columns, MOST_COLUMNS),
+            ("rows", rows, MOST_ROWS),
+            ("cells", rows * columns, MOST_CELLS),
+        ):
+            if count > limit:
+                raise self.refuse(f"has {count:,} {name}, and the limit is {limit:,}")
+
 
 @dataclass(frozen=True)
 class RawTable:
-    """`cells` is indexed by line in the file, and `reading` says how the file was read."""
+    """`cells` is indexed by line. A column is text, or floats where the format has numbers."""
 
-    file: str
     cells: pd.DataFrame
     reading: dict[str, Any]
+
+
+def plain_name(text: str) -> str:
+    """A header or code without its case, accents or spacing."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"[\s_-]+", "_", "".join(letters).strip(" \t\r\n\ufeff\u200b").casefold())
+
+
+def count_known(row: Collection[str], expected: Collection[str]) -> int:
+    return len({plain_name(cell[:200]) for cell in row}.intersection(expected))
+
+
+def number_as_text(value: float) -> str:
+    """A stored number, written so that no rule for thousands can read it as another."""
+    if float(value).is_integer() and abs(value) < 1e18:
+        return str(int(value))
+    text = repr(float(value))
+    return text + "0" if re.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{3}", text) else text
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Trimmed text, with NaN for an empty cell."""
+    if pd.api.types.is_numeric_dtype(values):
+        return each_distinct(values, number_as_text)
+    text = values.str.strip()
+    empty = text == ""
+    return text.mask(empty) if empty.any() else text
+
+
+def each_distinct(values: pd.Series, convert: Any) -> pd.Series:
+    """Convert each distinct value once, to text or None."""
+    codes, distinct = pd.factorize(values)
+    converted = pd.array([convert(value) for value in distinct.tolist()], dtype="str")
+    return pd.Series(converted.take(codes, allow_fill=True), values.index)

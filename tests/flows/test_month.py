@@ -50,11 +50,11 @@ def reads(monkeypatch):
     """The files read so far. An exception put in `reads.errors` is raised by the next read."""
     real = inputs.read_table
 
-    def read(path, *arguments, **options):
-        read.paths.append(path.name)
+    def read(source, *arguments, **options):
+        read.paths.append(source.path.name)
         if read.errors:
             raise read.errors.pop()
-        return real(path, *arguments, **options)
+        return real(source, *arguments, **options)
 
     read.paths, read.errors = [], []
     monkeypatch.setattr(inputs, "read_table", read)

@@ -1,0 +1,48 @@
+"""The --read option: for one file, what a [tables.NAME] table is to a workspace."""
+
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from sae_io.reading.raw import Source
+
+Read = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUE",
+        help="How to read the file where it cannot tell, such as decimal=, or sheet=Data or "
+        "select.month=2023-12. May be repeated.",
+    ),
+]
+
+_NOT_TEXT = ("percent", "cv_percent", "margin_confidence")
+
+
+def source_of(path: Path, read: list[str] | None) -> "Source":
+    from sae_io.reading.raw import Source
+    from schemas.reading import Reading
+    from schemas.settings import parse_section
+
+    options: dict[str, Any] = {}
+    for item in read or []:
+        key, equals, text = item.partition("=")
+        *parents, last = key.strip().split(".")
+        table = options
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise typer.BadParameter(f"--read sets {parent} twice")
+        if not equals:
+            raise typer.BadParameter(f"--read takes KEY=VALUE; got {item}")
+        table[last] = _value(text) if key in _NOT_TEXT or text.startswith(tuple('"[{')) else text
+    return Source(path, str(path), parse_section(Reading, options, "--read"))
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text

@@ -1,0 +1,122 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from sae_io.reading.content import decode
+from sae_io.reading.grid import (
+    HEADER_ROWS,
+    Row,
+    footer_start,
+    header_score,
+    refuse_as_displayed,
+    tidy_grid,
+)
+from sae_io.reading.raw import RawTable, Source
+
+_DELIMITERS = ",;\t|"
+_HEAD_CHARACTERS = 1_000_000
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
+
+
+def read_delimited(source: Source, content: bytes, expected: Collection[str]) -> RawTable:
+    text, encoding = decode(source, content)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removesuffix("\x1a")  # an old end-of-file mark, which SAS still writes
+    if not text or text.isspace():
+        raise source.refuse("is empty")
+    delimiter, header, line, offset = _find_header(source, text, expected)
+    reading = {"format": "text", "encoding": encoding, "delimiter": delimiter, "header_line": line}
+    body = text[offset:]
+    count = body.count("\n")
+    source.require_within_limits(count, len(header))
+    cells = _read_regular(body, delimiter, header, line, count)
+    if cells is None:
+        lines, rows = _split(source, body, delimiter, line)
+        cells, notes = tidy_grid(source, header, lines, rows, ragged=False)
+        reading |= notes
+    if not text.endswith(("\n", '"')) and "footnotes_from_line" not in reading:
+        reading["last_line_unterminated"] = True
+    return RawTable(cells, reading)
+
+
+def _find_header(source: Source, text: str, expected: Collection[str]) -> tuple[str, Row, int, int]:
+    """The delimiter and line that show the most expected names, and where the body starts."""
+    head = text[:_HEAD_CHARACTERS].split("\n", HEADER_ROWS)[:HEADER_ROWS]
+    hint = _EXCEL_HINT.match(text)
+    delimiters = source.options.delimiter or (hint[1] if hint and hint[1] in _DELIMITERS else "")
+    best: tuple[tuple[int, int], str, Row, int] = ((-1, 0), ",", [], 0)
+    for position, line in enumerate(head):
+        for delimiter in delimiters or [d for d in _DELIMITERS if d in line] or ",":
+            try:
+                row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            except csv.Error:
+                continue
+            source.require_within_limits(0, len(row))
+            if (score := header_score(row, expected)) > best[0]:
+                best = (score, delimiter, row, position)
+        if best[0][0] >= 3 and position > best[3]:
+            break
+    score, delimiter, header, position = best
+    refuse_as_displayed(source, [[line] for line in head], score[0])
+    if not "".join(header).strip():
+        raise source.refuse(f"has no header in its first {HEADER_ROWS} lines")
+    return delimiter, header, position + 1, sum(len(line) + 1 for line in head[: position + 1])
+
+
+def _read_regular(
+    body: str, delimiter: str, header: Row, header_line: int, breaks: int
+) -> pd.DataFrame | None:
+    """The fast way, for a body with one full row on every line. None if it is anything else."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    trimmed = body.rstrip("\n")
+    count = breaks - (len(body) - len(trimmed)) + 1
+    if '"' in trimmed and (trimmed.count('"') % 2 or f'{delimiter} "' in trimmed):
+        return None
+    names = [str(position) for position in range(len(header))]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(trimmed.encode()),
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except (pa.ArrowInvalid, UnicodeError):
+        return None
+    if table.num_rows != count:
+        return None
+    cells = table.to_pandas().set_axis(list(header), axis=1)
+    tail = [list(row.values()) for row in table.slice(max(count - 20, 0)).to_pylist()]
+    odd = cells.iloc[:, 0].str.strip().isin(["", header[0].strip()]).any()
+    if odd or footer_start(tail, len(header)) < len(tail):
+        return None
+    return cells.set_axis(np.arange(count) + header_line + 1)
+
+
+def _split(source: Source, body: str, delimiter: str, above: int) -> tuple[list[int], list[Row]]:
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
+    lines: list[int] = []
+    rows: list[Row] = []
+    line = above + 1
+    try:
+        for row in reader:
+            lines.append(line)
+            rows.append(row)
+            line = above + reader.line_num + 1
+    except csv.Error as error:
+        raise source.refuse(
+            f"cannot be split into cells ({error}); check its quotes", line
+        ) from None
+    last = "".join(islice(io.StringIO(body), lines[-1] - above - 1, None)) if lines else ""
+    if last.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"', last):
+        raise source.refuse("a quote is never closed; is the file cut short?", lines[-1])
+    return lines, rows

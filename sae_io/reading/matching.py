@@ -1,0 +1,46 @@
+"""Matching ids that a spreadsheet has changed back to those of `areas`."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from sae_core.errors import list_some
+from sae_io.reading.raw import each_distinct, plain_name
+from schemas.table import Table
+
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:[.,]0+)?")
+
+
+def _loose(text: str) -> str:
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return number[1] if number else plain_name(text)
+
+
+def match_ids(table: Table, column: str, known: pd.Series, names: pd.Series | None = None) -> Table:
+    """Replace each unknown id that is one known id but for zeros, `.0` or case, or is its name."""
+    if column not in table.rows:
+        return table
+    values = table.rows[column]
+    unknown = pd.Index(values.dropna().unique()).difference(known.dropna().unique())
+    if not len(unknown):
+        return table
+    candidates: dict[str, set[str]] = {}
+    for labels in [known] if names is None else [known, names]:
+        for label, target in zip(labels, known, strict=True):
+            if isinstance(label, str) and isinstance(target, str):
+                candidates.setdefault(_loose(label), set()).add(target)
+    found = {each: min(c) for each in unknown if len(c := candidates.get(_loose(each), set())) == 1}
+    if not found:
+        return table
+    examples = list_some((f"{theirs} as {ours}" for theirs, ours in found.items()), 3)
+    rows = table.rows.assign(**{column: each_distinct(values, lambda each: found.get(each, each))})
+    note = f"{len(found)} values of {column} were matched to areas: {examples}"
+    return replace(table, rows=rows, notes=(*table.notes, note))
+
+
+def one_spelling(table: Table, column: str) -> Table:
+    """Give labels that differ only in case or spacing their most common spelling."""
+    counts = table.rows[column].value_counts()
+    usual = pd.Series(counts.index, dtype="str")
+    return match_ids(table, column, usual[~usual.map(plain_name).duplicated()])

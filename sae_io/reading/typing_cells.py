@@ -1,0 +1,110 @@
+"""Giving arranged cells their types, and noting each cell that has none."""
+
+import re
+from collections.abc import Collection
+from functools import cached_property, partial
+
+import pandas as pd
+
+from sae_io.reading.dates import find_order, needs_order, parse_month
+from sae_io.reading.numbers import (
+    Convention,
+    Numbers,
+    find_convention,
+    parse_numbers,
+    plain_numbers,
+)
+from sae_io.reading.raw import Source, as_text, each_distinct, plain_name
+from schemas.problems import Problem
+from schemas.table import Table
+
+_EXCEL_TEXT = re.compile(r'^="(.*)"$|^\'(\d+)$')
+
+
+class Typist:
+    """Types the rows of some months. The whole file's cells decide how numbers are written."""
+
+    def __init__(
+        self, source: Source, cells: pd.DataFrame, kinds: dict[str, str], delimiter: str
+    ) -> None:
+        self._source, self._whole, self._kinds, self._delimiter = source, cells, kinds, delimiter
+        self.problems: list[Problem] = []
+        self.numbers: dict[str, Numbers] = {}
+        self.reading: dict[str, str] = {}
+
+    def rows(self, months: Collection[str] | None) -> pd.DataFrame:
+        cells = self._whole
+        if self._kinds.get("month") == "month" and "month" in cells:
+            cells = cells.assign(month=self._months(cells))
+            cells = cells if months is None else cells[cells["month"].isin(list(months))]
+        numeric = [name for name in cells if self._kinds[name] in ("number", "auto")]
+        words = [name for name in cells if self._kinds[name] in ("id", "text", "code")]
+        rows = cells.assign(**{name: self._words(name, cells[name]) for name in words})
+        plain = {name: plain_numbers(cells[name]) for name in numeric}
+        regular = self._delimiter != ";" and self._source.options.decimal != ","
+        regular &= all(each is not None for each in plain.values())
+        for name in numeric:
+            stored = pd.api.types.is_numeric_dtype(cells[name])
+            numbers = plain[name] if regular or stored else None
+            rows[name] = self._numbers(name, rows, numbers)
+        return rows
+
+    def _flag(self, rows: pd.DataFrame, where: pd.Series, name: str, cause: str) -> None:
+        if where.any():
+            table = Table(self._source.file, rows, private=self._source.private)
+            self.problems += table.problems_at(where, name, cause)
+
+    def _months(self, cells: pd.DataFrame) -> pd.Series:
+        text = as_text(cells["month"])
+        order = self._source.options.date_order or find_order(text.dropna().unique())
+        months = each_distinct(text, partial(parse_month, order=order))
+        if order:
+            self.reading["date_order"] = order
+        if months.hasnans:
+            two_ways = months.isna() & text.fillna("").map(needs_order).astype(bool) & (not order)
+            advice = self._source.advice("date_order", '"dmy"') + " or mdy"
+            self._flag(cells, two_ways, "month", f"{{value}} could be day or month first; {advice}")
+            self._flag(cells, text.isna(), "month", "has no value")
+            other = months.isna() & text.notna() & ~two_ways
+            self._flag(cells, other, "month", "{value} is not a month, such as 2023-12")
+        return months
+
+    def _words(self, name: str, cells: pd.Series) -> pd.Series:
+        text, kind = as_text(cells), self._kinds[name]
+        if kind == "id" and text.str.startswith(('="', "'")).any():
+            text = each_distinct(text, partial(_EXCEL_TEXT.sub, r"\1\2"))
+        if kind == "id" and text[:1].str.endswith(".0").all():
+            floats = text.dropna().str.fullmatch(r"[0-9]+\.0").all()
+            text = text.str.removesuffix(".0") if floats else text
+        labels = self._source.options.labels.get(name, {})
+        ours = {plain_name(theirs): label for label, theirs in labels.items()}
+        if kind == "code":
+            return each_distinct(text, lambda each: ours.get(plain_name(each), plain_name(each)))
+        return each_distinct(text, lambda each: ours.get(plain_name(each), each)) if ours else text
+
+    @cached_property
+    def _convention(self) -> Convention:
+        whole = self._whole
+        columns = (whole[name] for name in whole if self._kinds[name] in ("number", "auto"))
+        found = find_convention(columns, self._source.options.decimal, self._delimiter)
+        self.reading["decimal"] = found.mark or "none"
+        return found
+
+    def _numbers(self, name: str, rows: pd.DataFrame, numbers: Numbers | None) -> pd.Series:
+        if numbers is None:
+            numbers = parse_numbers(rows[name], self._convention)
+            if self._kinds[name] == "auto" and numbers.unreadable.any():
+                if not (numbers.values.notna() | numbers.ambiguous).any():
+                    return as_text(rows[name])
+                cause = "{value} is not a number, though others are; for categories use C(column)"
+                self._flag(rows, numbers.unreadable, name, cause)
+                return numbers.values
+            infinite = as_text(rows[name]).str.lower().str.fullmatch("[+-]?inf(inity)?")
+            self._flag(rows, infinite, name, "{value} is not finite")
+            mark = f" with {self._convention.mark!r} as the decimal mark" * self._convention.shown
+            self._flag(rows, numbers.unreadable & ~infinite, name, "{value} is not a number" + mark)
+            advice = self._source.advice("decimal", '"."') + ' or ","'
+            cause = f"{{value}} could have a decimal mark or a thousands separator; {advice}"
+            self._flag(rows, numbers.ambiguous, name, cause)
+        self.numbers[name] = numbers
+        return numbers.values
