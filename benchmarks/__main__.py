@@ -7,7 +7,7 @@ from pathlib import Path
 
 from schemas.telemetry import switch_off_telemetry
 
-NAMES = ["start_up", "orchestration", "false_alarms"]
+NAMES = ["start_up", "orchestration", "false_alarms", "microdata", "reading"]
 
 switch_off_telemetry()
 missed = 0

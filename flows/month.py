@@ -16,7 +16,8 @@ from tasks.artifacts import show_review
 
 
 def produce(workspace: Workspace, month: str) -> Outcome:
-    inputs = tasks.read_inputs(workspace, month)
+    tabulated = tasks.tabulate_persons(workspace, month) if workspace.settings.microdata else {}
+    inputs = tasks.read_inputs(workspace, month, tabulated)
     if unchanged := find_unchanged(workspace, inputs):
         return unchanged
     results = []

@@ -10,6 +10,7 @@ import typer
 
 if TYPE_CHECKING:
     from sae_io.attempts import Outcome
+    from sae_report.page import Listing
 
 Config = Annotated[Path, typer.Option(help="The workspace's settings file.", metavar="PATH")]
 Month = Annotated[str, typer.Argument(help="A month, such as 2023-12.", metavar="MONTH")]
@@ -40,6 +41,14 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
     cells = [list(header), *(["" if cell is None else str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def format_listing(listing: "Listing") -> str:
+    from sae_report.page import show_number
+
+    rows = [list(map(show_number, row)) for row in listing.rows.itertuples(index=False)]
+    parts = [listing.title, format_table(list(map(str, listing.rows)), rows), listing.note]
+    return "\n".join(filter(None, parts)) + "\n"
 
 
 def finish(outcome: "Outcome") -> NoReturn:

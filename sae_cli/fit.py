@@ -16,6 +16,21 @@ StandardError = Annotated[
     str | None, typer.Option(metavar="COL", help="Standard errors, in place of --variance.")
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an offline HTML report.")]
+Rate = Annotated[str | None, typer.Option(metavar="COL", help="The auxiliary rate, for lbb.")]
+Weights = Annotated[
+    str | None,
+    typer.Option(metavar="A,B,C", help="wasm's, for gvf-rb, gvf-hby and deff; else by mean CV."),
+]
+GvfFormula = Annotated[
+    str | None, typer.Option(metavar="F", help="The GVF's terms, in place of log(sample_size).")
+]
+
+
+def numbers_in(text: str | None) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")] if text else []
+    except ValueError:
+        raise typer.BadParameter(f"{text} is not a list of numbers such as 1,1.2,0.8") from None
 
 
 def require_one_precision(variance: str | None, se: str | None) -> None:
@@ -33,9 +48,14 @@ def fit(
     smooth: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="Smooth every variance: gvf-naive, gvf-rb, gvf-hby, deff or asm."
+            metavar="NAME",
+            help="Smooth every variance: gvf-naive, gvf-rb, gvf-hby, deff, deff-simple, asm, wasm, "
+            "lbb-rb, lbb-hby, or hl-1 to hl-5.",
         ),
     ] = "none",
+    rate: Rate = None,
+    weights: Weights = None,
+    gvf_formula: GvfFormula = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="mix, reml, ml, fh, adjusted-reml or adjusted-ml.")
     ] = "mix",
@@ -54,11 +74,11 @@ def fit(
     """
     from sae_core import DataError
     from sae_core.formula import ModelFormula
-    from sae_core.smoothing import NEED_PROPORTIONS
+    from sae_core.smoothers import NEED_PROPORTIONS
     from sae_io.durable import to_json, write_whole
     from sae_steps import modelling
     from sae_steps.rows import describe_model, model_warnings, rate_rows
-    from sae_steps.single_table import AreaColumns, covariate_kinds, read_area_table
+    from sae_steps.single_table import AreaColumns, read_area_table
     from schemas.indicator import Indicator
     from schemas.settings import parse_section
 
@@ -71,13 +91,16 @@ def fit(
     choices = {
         "formula": formula.rpartition("~")[2].strip(),
         "smoother": smooth,
+        "lbb_rate": rate,
+        "wasm_weights": numbers_in(weights),
+        "gvf_formula": gvf_formula,
         "method": method,
         "large_area": False,
         "scale": "proportion" if proportion or smooth in NEED_PROPORTIONS else "real",
     }
     spec = parse_section(Indicator, choices, "sae fit")
     columns = AreaColumns(area, response, variance, se, n)
-    table = read_area_table(source_of(file, read), columns, covariate_kinds(spec.formulas()))
+    table = read_area_table(source_of(file, read), columns, spec)
     smoothed = modelling.smooth(response.text.strip(), spec, table.sample, table.covariates)
     fitted = modelling.fit_model(smoothed)
     rows = rate_rows(fitted).drop(columns="unraked")

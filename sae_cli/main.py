@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sae_cli import fit, monthly, operations, setup
+from sae_cli import direct, fit, monthly, operations, setup, smooth
 from sae_cli.console import say, show
 from schemas.telemetry import switch_off_telemetry
 
@@ -31,6 +31,8 @@ for command in (
     operations.backfill,
     operations.verify,
     fit.fit,
+    smooth.smooth,
+    direct.direct,
 ):
     app.command()(command)
 

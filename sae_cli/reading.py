@@ -26,19 +26,24 @@ def source_of(path: Path, read: list[str] | None) -> "Source":
     from schemas.reading import Reading
     from schemas.settings import parse_section
 
+    return Source(path, str(path), parse_section(Reading, parse_pairs(read, _NOT_TEXT), "--read"))
+
+
+def parse_pairs(pairs: list[str] | None, not_text: tuple[str, ...]) -> dict[str, Any]:
+    """KEY=VALUE options as the table of sae.toml that they stand for."""
     options: dict[str, Any] = {}
-    for item in read or []:
+    for item in pairs or []:
         key, equals, text = item.partition("=")
         *parents, last = key.strip().split(".")
         table = options
         for parent in parents:
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
-                raise typer.BadParameter(f"--read sets {parent} twice")
+                raise typer.BadParameter(f"{parent} is set twice")
         if not equals:
-            raise typer.BadParameter(f"--read takes KEY=VALUE; got {item}")
-        table[last] = _value(text) if key in _NOT_TEXT or text.startswith(tuple('"[{')) else text
-    return Source(path, str(path), parse_section(Reading, options, "--read"))
+            raise typer.BadParameter(f"expected KEY=VALUE; got {item}")
+        table[last] = _value(text) if key in not_text or text.startswith(tuple('"[{')) else text
+    return options
 
 
 def _value(text: str) -> Any:

@@ -1,6 +1,7 @@
 """Small area estimation as pure functions. These names are the public Python API."""
 
 from sae_core.area_model import ModelFit
+from sae_core.count_variances import CountVarianceFit, fit_count_variances
 from sae_core.counts import counts_to_proportions, proportions_to_counts
 from sae_core.diagnostics import Diagnostics, compare_estimates, diagnose
 from sae_core.errors import ConvergenceError, DataError
@@ -10,30 +11,45 @@ from sae_core.intervals import coefficient_of_variation, normal_interval
 from sae_core.outliers import OutlierTest, find_outliers
 from sae_core.raking import Raking, assign_groups, rake_fit, rake_to_totals
 from sae_core.set_aside import keep_direct
-from sae_core.smoothing import Smoothing, smooth_variances
+from sae_core.smoothing import SmootherOptions, Smoothing, smooth_variances
+from sae_core.survey import (
+    Quantity,
+    Replication,
+    design_quantities,
+    linearised_estimates,
+    replicate_estimates,
+)
 
 __all__ = [
     "ConvergenceError",
+    "CountVarianceFit",
     "DataError",
     "Design",
     "Diagnostics",
     "FayHerriotFit",
     "ModelFit",
     "OutlierTest",
+    "Quantity",
     "Raking",
+    "Replication",
+    "SmootherOptions",
     "Smoothing",
     "assign_groups",
     "build_design",
     "coefficient_of_variation",
     "compare_estimates",
     "counts_to_proportions",
+    "design_quantities",
     "diagnose",
     "find_outliers",
+    "fit_count_variances",
     "fit_fay_herriot",
     "keep_direct",
+    "linearised_estimates",
     "normal_interval",
     "proportions_to_counts",
     "rake_fit",
     "rake_to_totals",
+    "replicate_estimates",
     "smooth_variances",
 ]

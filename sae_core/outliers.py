@@ -91,7 +91,7 @@ def _impact(data: AreaData, outlier: Array, residual: Array) -> Array:
 
 
 def deleted_residuals(data: AreaData, fitted: Array) -> tuple[Array, Array, Array]:
-    """Each area's standardised error, prediction and that prediction's MSE, from the other `fitted` areas."""
+    """Each area's standardised error, prediction and its MSE, from the other `fitted` areas."""
     problem = _problem(data, fitted)
     fit = problem.fit("mix")
     total = fit.model_variance[0] + data.variance

@@ -1,25 +1,32 @@
-"""Smoothed sampling variances for one indicator (You and Hidiroglou, section 2)."""
+"""Smoothed sampling variances for one indicator (You and Hidiroglou; Hawala and Lahiri)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, aligned_numbers, require
+from sae_core.arrays import Array, align, aligned_numbers, orthonormalise, require
+from sae_core.count_variances import DESIGN_COLUMNS
 from sae_core.errors import DataError, list_some, require_choice
+from sae_core.fay_herriot import fit_fay_herriot
+from sae_core.intervals import coefficient_of_variation
+from sae_core.smoothers import AVERAGED, COUNT_SMOOTHERS, NEED_PROPORTIONS, SMOOTHERS, SmoothingPlan
 from sae_core.variance_functions import LogLinear, VarianceSample
 
-_FORMULAS: dict[str, Callable[[VarianceSample], Array]] = {
-    "gvf-naive": lambda sample: sample.gvf.naive,
-    "gvf-rb": lambda sample: sample.gvf.rb,
-    "gvf-hby": lambda sample: sample.gvf.hby,
-    "deff": lambda sample: sample.deff,
-    "asm": lambda sample: (sample.gvf.rb + sample.gvf.hby + sample.deff) / 3,
-}
-SMOOTHERS = ("none", *_FORMULAS)
-NEED_PROPORTIONS = frozenset({"deff", "asm"})
+
+@dataclass(frozen=True)
+class SmootherOptions:
+    """What some smoothers need besides sample sizes. Frames and Series are indexed by area."""
+
+    gvf_terms: pd.DataFrame | None = None  # in place of log(sample size); an intercept is added
+    rate: pd.Series | None = None  # lbb: the auxiliary rate z
+    weights: Sequence[float] = ()  # wasm: for gvf-rb, gvf-hby and deff
+    covariates: pd.DataFrame | None = None  # wasm without weights: the model whose CVs give them
+    design: pd.DataFrame | None = None  # hl: the result of `design_quantities`
+    large_domain: float | None = None  # hl: see `fit_count_variances`
+    b: float | None = None
 
 
 @dataclass(frozen=True)
@@ -29,26 +36,7 @@ class Smoothing:
     unusable: pd.Series  # sampled areas whose direct variance said nothing
     statistics: dict[str, Any]
     warnings: tuple[str, ...]
-
-
-def smooth_sample(sample: VarianceSample, smoother: str, large_area: float | None) -> Array:
-    """The variances for the model, shape (batch, m)."""
-    if smoother == "none":
-        if sample.usable.all():
-            return sample.variance
-        return np.where(sample.usable, sample.variance, _stand_in(sample))
-    smoothed = _FORMULAS[smoother](sample)
-    if large_area is None:
-        return smoothed
-    return np.where(sample.usable & (sample.size > large_area), sample.variance, smoothed)
-
-
-def _stand_in(sample: VarianceSample) -> Array:
-    if not np.isnan(sample.size).any():
-        return sample.gvf.hby
-    if not sample.usable.any():
-        raise DataError("no area has a positive sampling variance")
-    return np.where(sample.usable, sample.variance, 0).max(axis=1, keepdims=True)
+    plan: SmoothingPlan
 
 
 def smooth_variances(
@@ -58,6 +46,7 @@ def smooth_variances(
     *,
     smoother: str = "asm",
     large_area: float | None = None,
+    options: SmootherOptions | None = None,
 ) -> Smoothing:
     """Smooth the variances of the areas whose `direct` is not NaN. Inputs are indexed by area.
 
@@ -68,12 +57,13 @@ def smooth_variances(
     require_choice("smoother", smoother, SMOOTHERS)
     if sample_size is None and smoother != "none":
         raise DataError(f"the smoother {smoother} needs sample sizes")
-    sampled = direct.notna().to_numpy()
-    index = direct.index[sampled]
-    sample = _checked_sample(direct[sampled], variance, sample_size, smoother)
-    smoothed = smooth_sample(sample, smoother, large_area)[0]
-    unusable = ~sample.usable[0]
-    warnings = []
+    options, index = options or SmootherOptions(), direct.index[direct.notna().to_numpy()]
+    estimate, spread, size = _checked(direct.dropna(), variance, sample_size, smoother)
+    plan, warnings = _plan(SmoothingPlan(smoother, size, large_area), options, index)
+    sample = plan.sample(estimate[None], spread[None])
+    if smoother == "wasm":
+        plan = replace(plan, weights=_wasm_weights(plan, sample, options, index))
+    smoothed, unusable = plan.apply(sample)[0], ~sample.usable[0]
     if smoother == "none" and unusable.any():
         source = "the largest variance" if sample_size is None else "a gvf-hby variance"
         warnings.append(
@@ -83,14 +73,15 @@ def smooth_variances(
         smoother=smoother,
         variance=pd.Series(smoothed, index).reindex(direct.index),
         unusable=pd.Series(unusable, index).reindex(direct.index, fill_value=False),
-        statistics=_statistics(sample, smoother),
+        statistics=_statistics(plan, sample, options),
         warnings=tuple(warnings),
+        plan=plan,
     )
 
 
-def _checked_sample(
+def _checked(
     direct: pd.Series, variance: pd.Series, sample_size: pd.Series | None, smoother: str
-) -> VarianceSample:
+) -> tuple[Array, Array, Array]:
     index = direct.index
     if not len(index):
         raise DataError("too few areas: none is sampled")
@@ -104,20 +95,93 @@ def _checked_sample(
     if smoother in NEED_PROPORTIONS:
         rule = f"the smoother {smoother} needs proportions in [0, 1] (gvf-hby takes any scale)"
         require((estimate >= 0) & (estimate <= 1), index, estimate, rule)
-    return VarianceSample(estimate[None], spread[None], size)
+    return estimate, spread, size
 
 
-def _statistics(sample: VarianceSample, smoother: str) -> dict[str, Any]:
+def _plan(
+    plan: SmoothingPlan, options: SmootherOptions, index: pd.Index
+) -> tuple[SmoothingPlan, list[str]]:
+    warnings = []
+    if options.gvf_terms is not None:
+        terms = _gvf_terms(options)
+        matrix = aligned_numbers(terms, index, "gvf_terms")
+        for name, column in zip(terms, matrix.T, strict=True):
+            require(np.isfinite(column), index, column, f"the term {name} must be finite")
+        if len(index) > matrix.shape[1]:
+            whole = np.column_stack([np.ones(len(index)), matrix])
+            orthonormalise(whole, np.ones(len(index), bool), pd.Index(["Intercept", *terms]))
+        plan = replace(plan, regressors=matrix)
+    if plan.smoother.startswith("lbb"):
+        if options.rate is None:
+            raise DataError(f"the smoother {plan.smoother} needs an auxiliary rate")
+        rate = aligned_numbers(options.rate, index, "rate")
+        require((rate >= 0) & (rate <= 1), index, rate, "LBB needs rates that are proportions")
+        inside = (rate > 0) & (rate < 1)
+        if not inside.any():
+            raise DataError("LBB needs some rates strictly between 0 and 1")
+        if not inside.all():
+            warnings.append(
+                f"LBB took the rate of areas {list_some(index[~inside])}, which has no logarithm, "
+                "as halfway to the nearest other rate"
+            )
+        plan = replace(plan, rate=rate.clip(rate[inside].min() / 2, (1 + rate[inside].max()) / 2))
+    if plan.smoother in COUNT_SMOOTHERS:
+        if options.design is None or not set(DESIGN_COLUMNS) <= set(options.design):
+            raise DataError(f"the smoother {plan.smoother} needs {', '.join(DESIGN_COLUMNS)}")
+        design = align(options.design, index, "design")
+        plan = replace(plan, design=design, large_domain=options.large_domain, b=options.b)
+    return plan, warnings
+
+
+def _gvf_terms(options: SmootherOptions) -> pd.DataFrame:
+    if options.gvf_terms is None:
+        return pd.DataFrame(columns=["log(sample_size)"])
+    return options.gvf_terms.drop(columns="Intercept", errors="ignore")
+
+
+def _wasm_weights(
+    plan: SmoothingPlan, sample: VarianceSample, options: SmootherOptions, index: pd.Index
+) -> tuple[float, ...]:
+    """As given, or the inverse of the EBLUP's mean CV (You and Hidiroglou, section 6)."""
+    weights = np.array(options.weights, dtype=float)
+    if not len(weights):
+        if options.covariates is None:
+            raise DataError("the smoother wasm needs weights, or covariates to derive them with")
+        direct, x = (
+            pd.Series(sample.estimate[0], index),
+            align(options.covariates, index, "covariates"),
+        )
+        variances = (replace(plan, smoother=name).apply(sample)[0] for name in AVERAGED)
+        fits = (fit_fay_herriot(direct, pd.Series(each, index), x).areas for each in variances)
+        weights = 1 / np.array(
+            [coefficient_of_variation(f["estimate"], f["mse"]).mean() for f in fits]
+        )
+    if len(weights) != len(AVERAGED) or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise DataError(f"wasm takes three weights, for {', '.join(AVERAGED)}; got {weights}")
+    return tuple(float(each) for each in weights / weights.sum())
+
+
+def _statistics(
+    plan: SmoothingPlan, sample: VarianceSample, options: SmootherOptions
+) -> dict[str, Any]:
+    smoother = plan.smoother
+    if smoother in COUNT_SMOOTHERS:
+        fit = plan.count_fit(sample)
+        return {"coefficients": fit.coefficients.to_dict("index"), **fit.statistics}
     found: dict[str, Any] = {"areas_in_fit": int(sample.usable.sum())}
-    if smoother.startswith("gvf") or smoother == "asm":
-        found |= describe_log_linear(sample.gvf, ["Intercept", "log(sample_size)"])
+    if smoother.startswith("gvf") or smoother.endswith("asm"):
+        found |= _describe(sample.gvf, ["Intercept", *_gvf_terms(options)])
+    if smoother.startswith("lbb"):
+        found |= _describe(sample.lbb, ["Intercept", "log(z)", "log(1 - z)", "log(sample_size)"])
     if smoother in NEED_PROPORTIONS:
         found["mean_design_effect"] = float(sample.mean_design_effect[0])
         found["mean_proportion"] = float(sample.mean_proportion[0])
+    if plan.weights:
+        found["weights"] = dict(zip(AVERAGED, plan.weights, strict=True))
     return found
 
 
-def describe_log_linear(fit: LogLinear, terms: list[str]) -> dict[str, Any]:
+def _describe(fit: LogLinear, terms: list[str]) -> dict[str, Any]:
     rows = zip(terms, fit.coefficients[0], fit.standard_errors[0], strict=True)
     return {
         "coefficients": {

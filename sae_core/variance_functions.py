@@ -42,8 +42,16 @@ class LogLinear:
 class VarianceSample:
     """Sampled areas only: `estimate` and `variance` are (batch, m), and `size` is (m,)."""
 
-    def __init__(self, estimate: Array, variance: Array, size: Array) -> None:
+    def __init__(
+        self,
+        estimate: Array,
+        variance: Array,
+        size: Array,
+        regressors: Array | None = None,
+        rate: Array | None = None,
+    ) -> None:
         self.estimate, self.variance, self.size = estimate, variance, size
+        self._regressors, self._rate = regressors, rate
         self.usable = is_usable(variance)
 
     def fit_log_linear(self, regressors: Array, prior_slopes: Array | None = None) -> LogLinear:
@@ -88,7 +96,17 @@ class VarianceSample:
     @cached_property
     def gvf(self) -> LogLinear:
         """Equation 4. If all sample sizes are equal, the variance is taken to fall as 1 / n."""
+        if self._regressors is not None:
+            return self.fit_log_linear(self._regressors)
         return self.fit_log_linear(np.log(self.size)[:, None], np.array([-1.0]))
+
+    @cached_property
+    def lbb(self) -> LogLinear:
+        """Equation 15, after Lesage, Beaumont and Bocci."""
+        if self._rate is None:
+            raise DataError("LBB needs an auxiliary rate")
+        regressors = np.column_stack([np.log(self._rate), np.log1p(-self._rate), np.log(self.size)])
+        return self.fit_log_linear(regressors, np.array([0, 0, -1.0]))
 
     @cached_property
     def mean_design_effect(self) -> Array:
@@ -113,3 +131,9 @@ class VarianceSample:
         """Equation 13, capped at p(1 - p) so that a tiny sample cannot make it negative."""
         effect, p = self.mean_design_effect[:, None], self.mean_proportion[:, None]
         return p * (1 - p) * effect / np.maximum(self.size + 1 - effect, effect)
+
+    @cached_property
+    def deff_simple(self) -> Array:
+        """Equation 14."""
+        p = self.mean_proportion
+        return (self.mean_design_effect * p * (1 - p))[:, None] / self.size

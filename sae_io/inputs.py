@@ -12,14 +12,13 @@ from sae_io.reading.tables import read_table
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 from schemas.problems import InputError, Problem, refuse
-from schemas.reading import Reading
 from schemas.settings import Settings
 from schemas.table import LAYOUTS, Layout, Table
 
 
 def find_input(workspace: Workspace, name: str, month: str) -> Source | None:
     """The month's own file if there is one, and otherwise the file for all months."""
-    options = workspace.settings.tables.get(name, Reading())
+    options = workspace.settings.reading(name)
     path = _only_file(workspace, workspace.inputs / month, name) if month else None
     own = path is not None or "{month}" in options.file
     if path is None and options.file:
@@ -52,7 +51,7 @@ def _only_file(workspace: Workspace, folder: Path, name: str) -> Path | None:
 def require_input(workspace: Workspace, name: str, month: str) -> Source:
     source = find_input(workspace, name, month)
     if source is None:
-        named = workspace.settings.tables.get(name, Reading()).file.replace("{month}", month)
+        named = workspace.settings.reading(name).file.replace("{month}", month)
         file = named or workspace.label(workspace.inputs / f"{name}.csv")
         raise InputError([Problem(file, "this file is missing", awaited=True)])
     return source

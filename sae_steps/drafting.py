@@ -98,7 +98,9 @@ def _expect_inputs(
         before = rows_of(earlier.estimates, name) if earlier else None
         yield from survey.expect_coverage(inputs, name, before)
         yield from survey.expect_variances(inputs, name)
-    for month, rows in _earlier_rows(workspace, inputs, earlier, "direct").items():
+    direct = _earlier_rows(workspace, inputs, earlier, "direct")
+    yield from survey.expect_whole_file(inputs, next(reversed(direct.values()), None))
+    for month, rows in direct.items():
         yield from survey.expect_new_rows(inputs, month, rows)
     if "totals" in inputs.tables:
         for month, rows in _earlier_rows(workspace, inputs, earlier, "totals").items():

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 
@@ -11,11 +11,12 @@ import pandas as pd
 from sae_core import counts_to_proportions
 from sae_core.errors import list_some
 from sae_core.expressions import derive_columns
-from sae_io.inputs import read_input
+from sae_io.inputs import layout_of, read_input
 from sae_io.workspace import Workspace
+from sae_steps.tabulation import tabulate_month
 from schemas.across_tables import check_across, main_provinces
 from schemas.months import require_month
-from schemas.problems import InputError, Problem
+from schemas.problems import InputError, Problem, refuse
 from schemas.settings import Settings
 from schemas.table import Table
 from schemas.well_formed import check_table, input_schema
@@ -60,6 +61,7 @@ class MonthInputs:
                 "sample_size": rows["sample_size"].fillna(0).astype("int64"),
                 "direct": estimate,
                 "direct_variance": variance.where(estimate.notna()),
+                **{name: rows[name] for name in self.settings.design_columns},
             }
         )
 
@@ -98,15 +100,25 @@ def needed_tables(settings: Settings) -> list[str]:
     return ["areas", "direct", "auxiliary", *(["totals"] if raked else [])]
 
 
-def load_inputs(workspace: Workspace, month: str) -> MonthInputs:
-    """Raises InputError with every problem in the month's rows."""
+def load_inputs(
+    workspace: Workspace, month: str, tabulated: dict[str, Table] | None = None
+) -> MonthInputs:
+    """Raises InputError with every problem in the month's rows.
+
+    `tabulated` holds the tables made from microdata, if that has been done already.
+    """
     require_month(month)
+    tabulated = tabulate_month(workspace, month) if tabulated is None else tabulated
     settings = workspace.settings
     tables: dict[str, Table] = {}
     problems: list[Problem] = []
     for name in needed_tables(settings):
         try:
-            tables[name] = read_input(workspace, name, month, tables.get("areas"))
+            tables[name] = (
+                _as_input(tabulated[name], settings, name)
+                if name in tabulated
+                else read_input(workspace, name, month, tables.get("areas"))
+            )
         except InputError as error:
             problems += error.problems
         else:
@@ -117,6 +129,14 @@ def load_inputs(workspace: Workspace, month: str) -> MonthInputs:
     tables = {name: _without_unused(name, table, settings) for name, table in tables.items()}
     notes = [f"{table.file}: {note}" for table in tables.values() for note in table.notes]
     return MonthInputs(month, settings, tables, tuple(notes))
+
+
+def _as_input(table: Table, settings: Settings, name: str) -> Table:
+    layout = layout_of(settings, name)
+    if absent := [column for column in layout.required if column not in table.rows]:
+        raise refuse(table.file, f"{list_some(absent)} need microdata.household in sae.toml")
+    rows = table.rows[[column for column in layout.kinds if column in table.rows]]
+    return replace(table, rows=rows.astype(dict.fromkeys(rows.select_dtypes("number"), float)))
 
 
 def _without_unused(name: str, table: Table, settings: Settings) -> Table:

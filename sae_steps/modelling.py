@@ -10,6 +10,7 @@ from sae_core import (
     ModelFit,
     OutlierTest,
     Raking,
+    SmootherOptions,
     Smoothing,
     build_design,
     diagnose,
@@ -46,6 +47,29 @@ class IndicatorResult(Fitted):
     diagnostics: Diagnostics
 
 
+def smoother_options(
+    spec: Indicator, sample: pd.DataFrame, covariates: pd.DataFrame
+) -> SmootherOptions:
+    sampled = sample["direct"].notna()
+    gvf_terms = linking = None
+    if spec.gvf_formula:
+        own = {
+            name: sample[name].astype(float) for name in ("direct", "sample_size") if name in sample
+        }
+        gvf_terms = build_design(spec.gvf_formula, covariates.assign(**own)[sampled]).matrix
+    if spec.smoother == "wasm" and not spec.wasm_weights:
+        linking = build_design(spec.formula, covariates, sampled=sampled).matrix
+    return SmootherOptions(
+        gvf_terms=gvf_terms,
+        rate=covariates[spec.rate_column] if spec.rate_column else None,
+        weights=spec.wasm_weights,
+        covariates=linking,
+        design=sample,
+        large_domain=spec.large_domain,
+        b=spec.household_factor,
+    )
+
+
 def smooth(name: str, spec: Indicator, sample: pd.DataFrame, covariates: pd.DataFrame) -> Smoothed:
     smoothing = smooth_variances(
         sample["direct"],
@@ -53,6 +77,7 @@ def smooth(name: str, spec: Indicator, sample: pd.DataFrame, covariates: pd.Data
         sample.get("sample_size"),
         smoother=spec.smoother,
         large_area=spec.cut_off,
+        options=smoother_options(spec, sample, covariates),
     )
     return Smoothed(name, spec, sample, covariates, smoothing)
 

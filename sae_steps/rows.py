@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from sae_core import Raking, coefficient_of_variation
+from sae_core.count_variances import DESIGN_COLUMNS
 from sae_core.errors import list_some
 from sae_steps.modelling import Fitted
 
@@ -15,7 +16,7 @@ _SQUARED = ["direct_variance", "smoothed_variance", "mse"]
 def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
     """The columns from sample_size to note, less quality, on the scale that was modelled."""
     spec, areas = fitted.spec, fitted.fit.areas
-    rows = fitted.sample.assign(
+    rows = fitted.sample.drop(columns=list(DESIGN_COLUMNS), errors="ignore").assign(
         smoothed_variance=fitted.smoothing.variance,
         synthetic=areas["synthetic"],
         gamma=areas["gamma"],

@@ -1,14 +1,17 @@
 """One table of areas outside any workspace, as the methodologists' commands take it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from sae_core.count_variances import DESIGN_COLUMNS
 from sae_core.expressions import Expression
-from sae_core.formula import ModelFormula
+from sae_core.smoothers import COUNT_SMOOTHERS
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
+from schemas.indicator import Indicator
 from schemas.problems import InputError
 from schemas.table import Layout, Table
 
@@ -31,19 +34,19 @@ class AreaColumns:
     n: str | None
 
 
-def covariate_kinds(formulas: list[ModelFormula]) -> dict[str, str]:
-    return {
-        name: "text" if name in formula.categories else "auto"
-        for formula in formulas
-        for name in formula.columns
-    }
-
-
-def read_area_table(source: Source, columns: AreaColumns, covariates: dict[str, str]) -> AreaTable:
+def read_area_table(
+    source: Source, columns: AreaColumns, spec: Indicator, also: Iterable[str] = ()
+) -> AreaTable:
+    """`also` names further columns of numbers to read."""
+    covariates = spec.column_kinds() | dict.fromkeys(also, "number")
     spread = str(columns.variance or columns.se)
     numbers = [*columns.response.columns, spread, *filter(None, [columns.n])]
     kinds = covariates | dict.fromkeys(numbers, "number") | {columns.area: "id"}
-    read = read_table(source, Layout(kinds))
+    wants_design = spec.smoother in ("wasm", *COUNT_SMOOTHERS)
+    read = read_table(
+        source,
+        Layout(kinds, {n: "number" for n in DESIGN_COLUMNS if n not in kinds and wants_design}),
+    )
     rows, area = read.rows, read.rows[columns.area]
     table = Table(read.file, rows.assign(area_id=area))
     if source.options.percent:
@@ -75,6 +78,7 @@ def read_area_table(source: Source, columns: AreaColumns, covariates: dict[str, 
             **({"sample_size": rows[columns.n]} if columns.n else {}),
             "direct": direct,
             "direct_variance": rows[spread].where(given) ** (2 if columns.se else 1),
+            **{name: rows[name] for name in DESIGN_COLUMNS if name in rows},
         }
     )
     if columns.n and (sample["sample_size"].dropna() % 1 == 0).all():

@@ -1,16 +1,18 @@
 """How one indicator is modelled: an [indicators.NAME] table of sae.toml."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from sae_core.eblup import EBLUP_METHODS
 from sae_core.errors import require_choice
 from sae_core.formula import ModelFormula
-from sae_core.smoothing import NEED_PROPORTIONS, SMOOTHERS
-from schemas.section import Fraction, Name, Section
+from sae_core.smoothers import NEED_PROPORTIONS, SMOOTHERS
+from schemas.section import Fraction, Name, Positive, Section
 
 METHODS = EBLUP_METHODS
+
+_OWN_COLUMNS = ("sample_size", "direct")  # what gvf_formula may use of the survey's figures
 
 
 class Indicator(Section):
@@ -19,6 +21,11 @@ class Indicator(Section):
     method: str = "mix"
     scale: Literal["proportion", "real"] = "proportion"
     large_area: int | Literal[False] = Field(default=400, ge=0)
+    gvf_formula: str | None = None
+    lbb_rate: str | None = None
+    wasm_weights: list[Annotated[float, Field(ge=0)]] = Field(default_factory=list)
+    large_domain: int | None = Field(default=None, ge=1)
+    household_factor: Positive | None = None
     interval: Literal["adjusted", "plain"] = "adjusted"
     confidence: Fraction = 0.95
     outlier_alpha: Fraction = 0.01
@@ -35,10 +42,10 @@ class Indicator(Section):
     count_unit: Literal["persons", "number"] = "persons"
     count_decimals: int = Field(default=0, ge=-9, le=12)
 
-    @field_validator("formula")
+    @field_validator("formula", "gvf_formula")
     @classmethod
-    def _formula_is_readable(cls, text: str) -> str:
-        if ModelFormula(text).response:
+    def _formula_is_readable(cls, text: str | None) -> str | None:
+        if text is not None and ModelFormula(text).response:
             raise ValueError("write only the terms: the indicator itself is the response")
         return text
 
@@ -48,6 +55,10 @@ class Indicator(Section):
         require_choice("method", self.method, METHODS)
         if self.smoother in NEED_PROPORTIONS and self.scale != "proportion":
             raise ValueError(f'the smoother {self.smoother} needs scale = "proportion"')
+        if self.wasm_weights and (len(self.wasm_weights) != 3 or not any(self.wasm_weights)):
+            raise ValueError("wasm_weights takes three numbers, for gvf-rb, gvf-hby and deff")
+        if self.smoother.startswith("lbb") and not self.rate_column:
+            raise ValueError("name the auxiliary rate for LBB in lbb_rate, or with --rate")
         if (self.count is None) != (self.population is None):
             raise ValueError("count and population go together: count = rate x population")
         if self.raking != "none" and self.count is None:
@@ -58,9 +69,19 @@ class Indicator(Section):
     def cut_off(self) -> int | None:
         return None if self.large_area is False else self.large_area
 
-    def formulas(self) -> list[ModelFormula]:
-        return [ModelFormula(self.formula)]
+    @property
+    def rate_column(self) -> str | None:
+        """LBB's rate: the one named, or else the formula's first column."""
+        if self.lbb_rate or not self.smoother.startswith("lbb"):
+            return self.lbb_rate
+        return next(iter(ModelFormula(self.formula).columns), None)
 
-    def columns(self) -> list[str]:
-        """The auxiliary or derived columns that this indicator reads as numbers by name."""
-        return [self.population] if self.population else []
+    def column_kinds(self) -> dict[str, str]:
+        """The columns that this indicator reads, each as number, text or auto (as it comes)."""
+        kinds = {}
+        for formula in map(ModelFormula, filter(None, [self.gvf_formula, self.formula])):
+            for name in formula.columns:
+                kinds[name] = "text" if name in formula.categories else "auto"
+        if self.gvf_formula:
+            kinds = {name: kind for name, kind in kinds.items() if name not in _OWN_COLUMNS}
+        return kinds | dict.fromkeys(filter(None, [self.population, self.rate_column]), "number")

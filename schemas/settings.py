@@ -7,8 +7,11 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
+from sae_core.count_variances import DESIGN_COLUMNS
 from sae_core.expressions import Expression
+from sae_core.smoothers import COUNT_SMOOTHERS
 from schemas.indicator import Indicator
+from schemas.microdata import Microdata
 from schemas.operations import Backfill, Notifications, Schedule, Server
 from schemas.problems import InputError, Problem
 from schemas.reading import Reading
@@ -34,6 +37,7 @@ class Settings(Section):
     derived: dict[Name, str] = Field(default_factory=dict)
     indicators: dict[Name, Indicator] = Field(min_length=1)
     tables: dict[TableName, Reading] = Field(default_factory=dict)
+    microdata: Microdata | None = None
     gates: Gates = Gates()
     publication: Publication = Publication()
     report: Report = Report()
@@ -75,17 +79,19 @@ class Settings(Section):
         for text in self.derived.values():
             kinds |= dict.fromkeys(Expression(text).columns, "number")
         for spec in self.indicators.values():
-            kinds |= dict.fromkeys(spec.columns(), "number")
-            for formula in spec.formulas():
-                for name in formula.columns:
-                    kinds.setdefault(name, "text" if name in formula.categories else "auto")
-        provided = {*self.derived, "province", "area_id", "sample_size"}
+            for name, kind in spec.column_kinds().items():
+                kinds[name] = kind if kind == "number" else kinds.get(name, kind)
+        provided = {*self.derived, "province", "area_id"}
         return {name: kind for name, kind in sorted(kinds.items()) if name not in provided}
 
     @property
     def design_columns(self) -> tuple[str, ...]:
         """The further columns of `direct` that the variance models for counts need."""
-        return ()
+        needed = any(spec.smoother in COUNT_SMOOTHERS for spec in self.indicators.values())
+        return DESIGN_COLUMNS if needed else ()
+
+    def reading(self, table: Any) -> Reading:
+        return self.tables.get(table, Reading())
 
     def for_results(self) -> dict[str, Any]:
         """What can change a published file. Defaults are left out so that new keys change none."""

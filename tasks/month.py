@@ -1,10 +1,20 @@
 """The tasks of a monthly run."""
 
 from sae_io.exports import folder
-from sae_steps import drafting, estimation, ingest, modelling, publication, reporting, waiting
+from sae_steps import (
+    drafting,
+    estimation,
+    ingest,
+    modelling,
+    publication,
+    reporting,
+    tabulation,
+    waiting,
+)
 from tasks.step import step
 
 wait_for_inputs = step(waiting.wait_for_inputs, "wait for inputs")
+tabulate_persons = step(tabulation.tabulate_month, "direct estimates from microdata")
 read_inputs = step(ingest.load_inputs, "read and validate inputs")
 smooth_variances = step(estimation.smooth_indicator, "smooth variances: {name}")
 fit_model = step(estimation.fit_indicator, "fit model: {smoothed.name}")

@@ -103,6 +103,29 @@ def expect_new_rows(
         yield Expectation("repeated_month", "blocking", name, message, share, high=limit)
 
 
+def expect_whole_file(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Iterator[Expectation]:
+    """A file cut at a line's end is well formed, but lacks the areas that usually come last."""
+    table = inputs.tables["direct"]
+    rows = table.rows
+    if rows.index[-1] != table.reading.get("last_line"):
+        return
+    name = rows["indicator"].iloc[-1]
+    usual = rows[rows["indicator"] == rows["indicator"].value_counts().idxmax()]
+    if earlier is not None and (earlier["indicator"] == name).any():
+        usual = earlier[earlier["indicator"] == name]
+    usual = usual[usual["area_id"].isin(inputs.areas.index)]
+    present = usual["area_id"].isin(rows["area_id"][rows["indicator"] == name])
+    lost = usual[~present[::-1].cummax()[::-1] & (usual["sample_size"] >= _STABLE_SAMPLE)]
+    yield Expectation(
+        "cut_short",
+        "blocking" if len(lost) > 1 else "warning",
+        name,
+        f"{table.file} ends before this many well-sampled areas that usually close it",
+        float(len(lost)),
+        high=0,
+    )
+
+
 def expect_new_totals(
     inputs: MonthInputs, month: str, earlier: pd.DataFrame
 ) -> Iterator[Expectation]:

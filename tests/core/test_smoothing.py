@@ -1,11 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sae_core import DataError, counts_to_proportions, proportions_to_counts, smooth_variances
+from sae_core import (
+    DataError,
+    SmootherOptions,
+    counts_to_proportions,
+    fit_fay_herriot,
+    proportions_to_counts,
+    smooth_variances,
+)
 from tests.core.cases import rates
 
 
@@ -23,6 +31,7 @@ def literal(p, v, n):
         "gvf-rb": rb,
         "gvf-hby": hby,
         "deff": deff,
+        "deff-simple": effect * p.mean() * (1 - p.mean()) / n,
         "asm": (rb + hby + deff) / 3,
     }
 
@@ -80,3 +89,42 @@ def test_counts_and_proportions_round_trip():
     rate, variance = counts_to_proportions(count, count * 2, population)
     assert_allclose([rate, variance], [[0.3, 0.05], [0.006, 0.0001]])
     assert_allclose(proportions_to_counts(rate, variance, population), [count, count * 2])
+
+
+def test_lbb_and_a_formula_of_ones_own_match_statsmodels():
+    p, v, n = rates()
+    z = pd.Series(np.random.default_rng(1).uniform(0.01, 0.2, len(p)))
+    terms = np.log(pd.DataFrame({"z": z, "rest": 1 - z, "n": n}))
+    peer = sm.OLS(np.log(v[v > 0]), sm.add_constant(terms)[v > 0]).fit()
+    naive = np.exp(peer.predict(sm.add_constant(terms)))
+    for family, options in (("lbb", {"rate": z}), ("gvf", {"gvf_terms": terms})):
+        for correction, factor in (("rb", np.exp(peer.scale / 2)), ("hby", v.sum() / naive.sum())):
+            found = smooth_variances(
+                p, v, n, smoother=f"{family}-{correction}", options=SmootherOptions(**options)
+            )
+            assert_allclose(found.variance, naive * factor)
+            assert_allclose(pd.DataFrame(found.statistics["coefficients"]), [peer.params, peer.bse])
+
+
+def test_a_zero_rate_does_not_break_lbb():
+    p, v, n = rates()
+    z = pd.Series(np.linspace(0, 0.2, len(p)))
+    found = smooth_variances(p, v, n, smoother="lbb-hby", options=SmootherOptions(rate=z))
+    assert (found.variance > 0).all()
+    assert "areas 0, which has no logarithm" in found.warnings[0]
+
+
+def test_wasm_with_given_weights_and_with_inverse_mean_cvs():
+    p, v, n = rates()
+    parts, x = (
+        [literal(p, v, n)[name] for name in ("gvf-rb", "gvf-hby", "deff")],
+        (n * 0 + 1).to_frame(),
+    )
+    fits = (fit_fay_herriot(p, part, x).areas for part in parts)
+    inverse = [1 / (np.sqrt(fit.mse) / fit.estimate).mean() for fit in fits]
+    for options, weights in (
+        ({"weights": [1, 1.2, 0.8]}, [1, 1.2, 0.8]),
+        ({"covariates": x}, inverse),
+    ):
+        found = smooth_variances(p, v, n, smoother="wasm", options=SmootherOptions(**options))
+        assert_allclose(found.variance, np.dot(weights, parts) / sum(weights))

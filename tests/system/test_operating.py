@@ -25,11 +25,10 @@ def review_in_the_form(demo, server, page):
     choose_from_menu(page, "Resume")
     form = page.get_by_role("dialog")
     form.get_by_text("every month needs approval").wait_for()
-    form.get_by_role("combobox").click()
+    form.get_by_role("button", name="Select Decision").click()
     page.get_by_role("option", name="approve").click()
     form.get_by_role("textbox").nth(0).fill("the reviewer")
     form.get_by_role("textbox").nth(1).fill("looks right")
-    page.screenshot(path="/tmp/form.png")
     form.get_by_role("button", name="Resume").click()
     server.wait(run, "COMPLETED")
     (approval,) = demo.release(1, "2025-09").manifest["approvals"]
