@@ -30,9 +30,9 @@ def run(scratch: Path) -> Iterator[Result]:
     for rows in (100, 100_000, 1_000_000):
         path = scratch / f"{rows}.csv"
         direct.head(rows).to_csv(path, index=False)
-        seconds[rows] = best_time(lambda path=path: read_and_validate(path))
+        seconds[rows] = best_time(lambda path=path: read_and_validate(path), 7)
         megabytes[rows] = process_cost(sys.executable, "-m", __name__, path).megabytes
-    plain = best_time(lambda: pd.read_csv(path))
+    plain = best_time(lambda: pd.read_csv(path), 7)
     yield ratio("a million rows read and validated / pandas.read_csv", seconds[rows], plain, 3)
     yield ratio("time, a million rows / 100,000", seconds[rows], seconds[100_000], 12)
     large, small = (megabytes[count] - megabytes[100] for count in (rows, 100_000))

@@ -45,14 +45,18 @@ def _rule(column: str, cause: str, broken: Rule) -> pa.Check:
     return pa.Check(lambda rows: ~broken(rows), name=column, error=cause, ignore_na=False)
 
 
+def _among(rows: pd.DataFrame, broken: pd.Series, indicators: list[str]) -> pd.Series:
+    return broken & rows["indicator"].isin(indicators) if broken.any() else broken
+
+
 def _outside_unit(column: str, settings: Settings) -> Rule:
     rates = [name for name, spec in settings.indicators.items() if spec.scale == "proportion"]
-    return lambda rows: rows["indicator"].isin(rates) & ((rows[column] < 0) | (rows[column] > 1))
+    return lambda rows: _among(rows, (rows[column] < 0) | (rows[column] > 1), rates)
 
 
 def _negative_count(column: str, settings: Settings) -> Rule:
     counts = [s.count for s in settings.indicators.values() if s.count and s.scale == "proportion"]
-    return lambda rows: rows["indicator"].isin(counts) & (rows[column] < 0)
+    return lambda rows: _among(rows, rows[column] < 0, counts)
 
 
 def _range_rules(column: str, settings: Settings) -> list[pa.Check]:
@@ -135,11 +139,21 @@ def _failures(table: Table, schema: pa.DataFrameSchema) -> Iterator[Problem]:
 
 def _repeats(table: Table, keys: list[str]) -> Iterator[Problem]:
     rows = table.rows
-    repeated = rows.duplicated(keys)
-    if repeated.any():
+    if _has_repeats(rows[keys]):
+        repeated = rows.duplicated(keys)
         lines = pd.Series(rows.index, rows.index)
         first = lines.groupby([rows[key].to_numpy() for key in keys], dropna=False).transform("min")
         found = table.problems_at(repeated, None, "is a duplicate of line {first}")
         for problem, line in zip(found, first[repeated.to_numpy()], strict=True):
             cause = problem.cause.replace("{first}", str(line), 1)
             yield Problem(problem.file, cause, problem.line)
+
+
+def _has_repeats(keys: pd.DataFrame) -> bool:
+    """Sorting one number a row is several times as fast as `duplicated`."""
+    combined = np.zeros(len(keys), dtype=np.int64)
+    for _, values in keys.items():
+        codes, distinct = pd.factorize(values)
+        combined = combined * (len(distinct) + 1) + codes
+    combined.sort()
+    return bool((combined[1:] == combined[:-1]).any())

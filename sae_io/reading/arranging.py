@@ -34,6 +34,10 @@ def expected_names(source: Source, layout: Layout) -> set[str]:
     return set(map(plain_name, names))
 
 
+def _squeezed(name: str) -> str:
+    return plain_name(name).replace("_", "")
+
+
 class Columns:
     """A file's columns, found by our names through the user's mapping."""
 
@@ -41,7 +45,7 @@ class Columns:
         self.source, self.cells = source, cells
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(cells.columns):
-            self._positions.setdefault(plain_name(name), []).append(position)
+            self._positions.setdefault(_squeezed(name), []).append(position)
 
     def find(self, *names: str) -> pd.Series | None:
         options = self.source.options
@@ -59,7 +63,7 @@ class Columns:
         return found
 
     def _named(self, name: str) -> pd.Series | None:
-        positions = self._positions.get(plain_name(name), [])
+        positions = self._positions.get(_squeezed(name), [])
         positions = [p for p in positions if self.cells.columns[p].strip() == name] or positions
         if len(positions) > 1:
             raise self.source.refuse("the file has this column more than once", column=name)

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from sae_io.reading.raw import MOST_FILE_BYTES, Source
 _MOST_EXPANSION = 250  # real tables pack to no less than about a fiftieth
 _ALWAYS_UNPACKED = 100 * 10**6
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+# Almost any bytes decode as Windows-1252. These show UTF-8 with a fault, or another script.
+_NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\x9f\xa1-\xbf]|\xe2\x80|[\x80-\xff]{4}")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -122,18 +125,12 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
         try:
             text = content.decode(encoding)
         except UnicodeError as error:
-            start = getattr(error, "start", 0)
-            line = content.count(b"\n", 0, start) + 1
-            if encoding == "utf-8" and _is_broken_utf8(content, error):
-                raise source.refuse("is UTF-8 text that is damaged or cut short", line) from None
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             continue
         if "\x00" in text:
             raise source.refuse("is not a table in any known format, or is damaged")
-        return text, encoding
-    advice = source.advice("encoding", '"..."')
-    raise source.refuse(f"is not {' or '.join(candidates)} text, or is cut short; {advice}", line)
-
-
-def _is_broken_utf8(content: bytes, error: UnicodeError) -> bool:
-    """Valid multi-byte characters before the fault do not occur by chance in a code page."""
-    return not content[: getattr(error, "start", 0)].isascii()
+        if encoding == candidates[0] or not _NOT_WESTERN.search(content):
+            return text, encoding
+    advice = source.advice("encoding", '"NAME"')
+    cause = f"is not {' or '.join(candidates)} text, or is damaged; if it is another kind, {advice}"
+    raise source.refuse(cause, line)

@@ -21,35 +21,52 @@ from sae_io.reading.grid import (
 from sae_io.reading.raw import RawTable, Source
 
 _DELIMITERS = ",;\t|"
-_HEAD_CHARACTERS = 1_000_000
+_HEAD_BYTES = 1_000_000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
 
 
 def read_delimited(source: Source, content: bytes, expected: Collection[str]) -> RawTable:
-    text, encoding = decode(source, content)
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.removesuffix("\x1a")  # an old end-of-file mark, which SAS still writes
-    if not text or text.isspace():
+    data, encoding = _as_utf8(source, content)
+    if not data or data.isspace():
         raise source.refuse("is empty")
-    delimiter, header, line, offset = _find_header(source, text, expected)
+    head = data[:_HEAD_BYTES].decode(errors="ignore")
+    delimiter, header, line, offset = _find_header(source, head, expected)
     reading = {"format": "text", "encoding": encoding, "delimiter": delimiter, "header_line": line}
-    body = text[offset:]
-    count = body.count("\n")
+    count = _count_lines(data, offset)
     source.require_within_limits(count, len(header))
-    cells = _read_regular(body, delimiter, header, line, count)
+    cells = _read_regular(data, offset, delimiter, header, count)
     if cells is None:
-        lines, rows = _split(source, body, delimiter, line)
+        lines, rows = _split(source, data[offset:].decode(), delimiter, line)
         cells, notes = tidy_grid(source, header, lines, rows, ragged=False)
         reading |= notes
-    if not text.endswith(("\n", '"')) and "footnotes_from_line" not in reading:
+    else:
+        cells.index = pd.RangeIndex(line + 1, line + 1 + len(cells))
+    if not data.endswith((b"\n", b'"')) and "footnotes_from_line" not in reading:
         reading["last_line_unterminated"] = True
     return RawTable(cells, reading)
 
 
+def _count_lines(data: bytes, start: int) -> int:
+    """In blocks that stay in the cache, this is several times as fast as `bytes.count`."""
+    view, block = np.frombuffer(data, np.uint8), 1 << 16
+    starts = range(start, len(data), block)
+    return sum(int(np.count_nonzero(view[at : at + block] == ord("\n"))) for at in starts)
+
+
+def _as_utf8(source: Source, content: bytes) -> tuple[bytes, str]:
+    """With plain line ends. A file that is so already is not copied."""
+    data, encoding = content, "utf-8"
+    if not content.isascii() or b"\x00" in content or source.options.encoding:
+        text, encoding = decode(source, content)
+        data = text.encode(errors="replace")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removesuffix(b"\x1a"), encoding  # an old end-of-file mark, which SAS still writes
+
+
 def _find_header(source: Source, text: str, expected: Collection[str]) -> tuple[str, Row, int, int]:
     """The delimiter and line that show the most expected names, and where the body starts."""
-    head = text[:_HEAD_CHARACTERS].split("\n", HEADER_ROWS)[:HEADER_ROWS]
+    head = text.split("\n", HEADER_ROWS)[:HEADER_ROWS]
     hint = _EXCEL_HINT.match(text)
     delimiters = source.options.delimiter or (hint[1] if hint and hint[1] in _DELIMITERS else "")
     best: tuple[tuple[int, int], str, Row, int] = ((-1, 0), ",", [], 0)
@@ -68,25 +85,31 @@ def _find_header(source: Source, text: str, expected: Collection[str]) -> tuple[
     refuse_as_displayed(source, [[line] for line in head], score[0])
     if not "".join(header).strip():
         raise source.refuse(f"has no header in its first {HEADER_ROWS} lines")
-    return delimiter, header, position + 1, sum(len(line) + 1 for line in head[: position + 1])
+    return (
+        delimiter,
+        header,
+        position + 1,
+        sum(len(line.encode()) + 1 for line in head[: position + 1]),
+    )
 
 
 def _read_regular(
-    body: str, delimiter: str, header: Row, header_line: int, breaks: int
+    data: bytes, start: int, delimiter: str, header: Row, breaks: int
 ) -> pd.DataFrame | None:
     """The fast way, for a body with one full row on every line. None if it is anything else."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
-    trimmed = body.rstrip("\n")
-    count = breaks - (len(body) - len(trimmed)) + 1
-    if '"' in trimmed and (trimmed.count('"') % 2 or f'{delimiter} "' in trimmed):
+    ending = data[max(start, len(data) - 1000) :]
+    blank = len(ending) - len(ending.rstrip(b"\n"))
+    count = breaks - blank + 1
+    if b'"' in data and (data.count(b'"', start) % 2 or f'{delimiter} "'.encode() in data):
         return None
     names = [str(position) for position in range(len(header))]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(trimmed.encode()),
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24),
+            pa.BufferReader(memoryview(data)[start : len(data) - blank]),
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
             arrow_csv.ParseOptions(delimiter=delimiter),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
@@ -96,10 +119,10 @@ def _read_regular(
         return None
     cells = table.to_pandas().set_axis(list(header), axis=1)
     tail = [list(row.values()) for row in table.slice(max(count - 20, 0)).to_pylist()]
-    odd = cells.iloc[:, 0].str.strip().isin(["", header[0].strip()]).any()
+    odd = pd.Series(cells.iloc[:, 0].unique()).str.strip().isin(["", header[0].strip()]).any()
     if odd or footer_start(tail, len(header)) < len(tail):
         return None
-    return cells.set_axis(np.arange(count) + header_line + 1)
+    return cells
 
 
 def _split(source: Source, body: str, delimiter: str, above: int) -> tuple[list[int], list[Row]]:

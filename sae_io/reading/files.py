@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 
 from sae_io.reading.content import read_bytes, unpack
 from sae_io.reading.delimited import read_delimited
@@ -17,20 +18,23 @@ EXTENSIONS = frozenset(
 
 def read_raw(source: Source, expected: Collection[str]) -> RawTable:
     """`expected` holds the plain names of the columns that may be needed."""
-    packed = read_bytes(source)
     try:
-        content, packing = unpack(source, packed)
-        if content.startswith(b"PAR1"):
-            raw = read_parquet(source, content, None)
-        elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raw = read_workbook(source, content, expected)
-        elif kind := statistical_format(content):
-            raw = read_statistical(source, content, kind)
-        else:
-            raw = read_delimited(source, content, expected)
+        packed = read_bytes(source)
+        with ThreadPoolExecutor(1) as pool:
+            digest = pool.submit(hashlib.sha256, packed)
+            content, packing = unpack(source, packed)
+            raw = _by_format(source, content, expected)
     except MemoryError:
         raise source.refuse("is too large for this machine's memory") from None
-    about = {"sha256": hashlib.sha256(packed).hexdigest()} | (
-        {"packing": packing} if packing else {}
-    )
+    about = {"sha256": digest.result().hexdigest()} | ({"packing": packing} if packing else {})
     return RawTable(raw.cells, about | {k: v for k, v in raw.reading.items() if k != "columns"})
+
+
+def _by_format(source: Source, content: bytes, expected: Collection[str]) -> RawTable:
+    if content.startswith(b"PAR1"):
+        return read_parquet(source, content, None)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(source, content, expected)
+    if kind := statistical_format(content):
+        return read_statistical(source, content, kind)
+    return read_delimited(source, content, expected)

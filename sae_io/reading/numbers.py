@@ -19,12 +19,12 @@ MISSING = {
     **{f".{letter}": f"missing (.{letter.upper()})" for letter in "abcdefghijklmnopqrstuvwxyz_"},
 }
 
-_SIGN, _EXPONENT, _LEAD = "[+-]?", "(?:[eE][+-]?[0-9]+)?", "[1-9][0-9]{0,2}"
+_SIGN, _EXPONENT, _LEAD = "[+-]?", "[eE][+-]?[0-9]+", "[1-9][0-9]{0,2}"
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 
 
 def _ungrouped(mark: str) -> str:
-    return f"{_SIGN}(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
+    return f"{_SIGN}(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
 
 
 def _grouped(separator: str, mark: str) -> str:
@@ -33,7 +33,8 @@ def _grouped(separator: str, mark: str) -> str:
 
 def _written_with(text: pd.Series, mark: str) -> pd.Series:
     other = "[,]" if mark == "." else "[.]"
-    forms = [_ungrouped(mark), _grouped(other, mark), _grouped(_SPACES, mark)]
+    scientific = _ungrouped(".,") + _EXPONENT  # has no thousands, so either mark will do
+    forms = [_ungrouped(mark), _grouped(other, mark), _grouped(_SPACES, mark), scientific]
     return text.str.fullmatch("(?:" + "|".join(forms) + ")")
 
 
@@ -108,7 +109,9 @@ def parse_numbers(cells: pd.Series, convention: Convention) -> Numbers:
         whole &= not text[two_ways].str.contains(mark, regex=False).any()
         settled = convention.groups or (whole and convention.shown)
         ambiguous = two_ways & text.str.contains(other, regex=False) & (not settled)
-    digits = text.where(readable & ~ambiguous).str.replace(f"[{other}]|{_SPACES}", "", regex=True)
+    digits = text.where(readable & ~ambiguous)
+    digits = digits.mask(digits.str.contains("[eE]"), digits.str.replace(other, mark, regex=False))
+    digits = digits.str.replace(f"[{other}]|{_SPACES}", "", regex=True)
     digits = digits.str.replace(mark, ".", regex=False).str.removeprefix("+")
     in_percent = as_text(cells).str.endswith("%")
     values = digits.astype(float) / np.where(in_percent, 100, 1)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -84,6 +84,14 @@ def as_text(values: pd.Series) -> pd.Series:
 
 def each_distinct(values: pd.Series, convert: Any) -> pd.Series:
     """Convert each distinct value once, to text or None."""
-    codes, distinct = pd.factorize(values)
-    converted = pd.array([convert(value) for value in distinct.tolist()], dtype="str")
-    return pd.Series(converted.take(codes, allow_fill=True), values.index)
+    return with_distinct(values, lambda distinct: distinct.map(convert, na_action="ignore"))
+
+
+def with_distinct(values: pd.Series, convert: Callable[[pd.Series], pd.Series]) -> pd.Series:
+    """Apply a conversion of whole columns to the distinct values alone."""
+    distinct = pd.Series(values.unique())
+    converted = convert(distinct).astype("str")
+    if converted.equals(distinct):
+        return values
+    codes = pd.factorize(values, use_na_sentinel=False)[0]
+    return pd.Series(converted.array.take(codes), values.index)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 
 import pandas as pd
@@ -14,7 +15,7 @@ from sae_io.reading.numbers import (
     parse_numbers,
     plain_numbers,
 )
-from sae_io.reading.raw import Source, as_text, each_distinct, plain_name
+from sae_io.reading.raw import Source, as_text, each_distinct, plain_name, with_distinct
 from schemas.problems import Problem
 from schemas.table import Table
 
@@ -39,8 +40,13 @@ class Typist:
             cells = cells if months is None else cells[cells["month"].isin(list(months))]
         numeric = [name for name in cells if self._kinds[name] in ("number", "auto")]
         words = [name for name in cells if self._kinds[name] in ("id", "text", "code")]
-        rows = cells.assign(**{name: self._words(name, cells[name]) for name in words})
-        plain = {name: plain_numbers(cells[name]) for name in numeric}
+        rows = cells.assign(
+            **{name: with_distinct(cells[name], partial(self._words, name)) for name in words}
+        )
+        with ThreadPoolExecutor(2) as pool:
+            plain = dict(
+                zip(numeric, pool.map(plain_numbers, [cells[n] for n in numeric]), strict=True)
+            )
         regular = self._delimiter != ";" and self._source.options.decimal != ","
         regular &= all(each is not None for each in plain.values())
         for name in numeric:
@@ -55,7 +61,7 @@ class Typist:
             self.problems += table.problems_at(where, name, cause)
 
     def _months(self, cells: pd.DataFrame) -> pd.Series:
-        text = as_text(cells["month"])
+        text = with_distinct(cells["month"], as_text)
         order = self._source.options.date_order or find_order(text.dropna().unique())
         months = each_distinct(text, partial(parse_month, order=order))
         if order:

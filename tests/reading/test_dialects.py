@@ -120,3 +120,9 @@ def test_a_truncated_file_is_refused(form):
     content = sample_file(form)
     with pytest.raises(InputError, match=r"truncated|damaged"):
         read(content[: len(content) - (2000 if form == "xls" else 9)], SIMPLE)
+
+
+@pytest.mark.parametrize("content", ["Зима".encode("cp1251"), b"\xeb " + "é".encode()])
+def test_other_code_pages_are_not_taken_for_windows_1252(content):
+    with pytest.raises(InputError, match=r"line 2: is not utf-8 or windows-1252.*encoding="):
+        read(b"name\n" + content + b"\n", Layout({"name": "text"}))

@@ -183,7 +183,9 @@ def test_statistics_canada_long_tables():
     totals = Layout(LAYOUTS["totals"].required, {}, {"employment": False, "rate": True})
     what = "Labour force characteristics"
     series = {"employment": {what: "Employment"}, "rate": {what: "Unemployment rate"}}
-    may = statcan(long, totals, series=series).query("month == '2018-05'")
+    may = statcan(long, totals, series=series, select={"Data type": "Seasonally adjusted"}).query(
+        "month == '2018-05'"
+    )
     assert may[["province", "indicator"]].to_numpy().tolist() == [
         ["Canada", "employment"],
         ["Canada", "rate"],
@@ -199,8 +201,11 @@ def test_statistics_canada_long_tables():
     index = {"x": {"Index": "Electric power selling price over 5000kw"}}
     whole = statcan("18100204-eng.zip", figures, series=index, columns={"area_id": "DGUID"})
     assert list(whole.iloc[0]) == ["1981-01", "2016A000011124", 31.1]
+    everyone = {"Gender": "Total - Gender", "Age group": "15 years and over"}
     people = statcan(
-        "1410028701_databaseLoadingData_2025.csv", figures, series={"x": {what: "Population"}}
+        "1410028701_databaseLoadingData_2025.csv",
+        figures,
+        series={"x": {what: "Population"} | everyone},
     )
     assert people.x.iloc[0] == 30_907_300
     areas = statcan("18100204-eng.zip", LAYOUTS["areas"], exclude={"GEO": "Canada"})
