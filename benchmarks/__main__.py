@@ -7,7 +7,15 @@ from pathlib import Path
 
 from schemas.telemetry import switch_off_telemetry
 
-NAMES = ["start_up", "orchestration", "false_alarms", "microdata", "reading"]
+NAMES = [
+    "start_up",
+    "orchestration",
+    "false_alarms",
+    "microdata",
+    "reading",
+    "bayes",
+    "small_samples",
+]
 
 switch_off_telemetry()
 missed = 0

@@ -2,41 +2,38 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sae_cli.console import show, warn
-from sae_cli.reading import Read, source_of
-
-
-def _text(metavar: str, explanation: str) -> Any:
-    return typer.Option(metavar=metavar, help=explanation)
+from sae_cli.options import option
+from sae_cli.reading import Read, parse_pairs, source_of
 
 
 def direct(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Persons: month, area_id, weight and status.")
     ],
-    out: Annotated[Path, _text("DIR", "Where to write direct.csv and totals.csv.")],
+    out: Annotated[Path, option("DIR", "Where to write direct.csv and totals.csv.")],
     areas: Annotated[
-        Path | None, _text("FILE", "The areas table, for provinces if the persons have none.")
+        Path | None, option("FILE", "The areas table, for provinces if the persons have none.")
     ] = None,
-    area: Annotated[str | None, _text("COL", "The area, if its column is not area_id.")] = None,
+    area: Annotated[str | None, option("COL", "The area, if its column is not area_id.")] = None,
     month: Annotated[
-        str | None, _text("MONTH", "Take only this month. Needed if the file has no month column.")
+        str | None, option("MONTH", "Take only this month. Needed if the file has no month column.")
     ] = None,
-    weight: Annotated[str | None, _text("COL", "The survey weight.")] = None,
-    household: Annotated[str | None, _text("COL", "Household ids, for design quantities.")] = None,
-    strata: Annotated[str | None, _text("COL", "Strata, for linearised variances.")] = None,
-    cluster: Annotated[str | None, _text("COL", "First-stage clusters, likewise.")] = None,
+    weight: Annotated[str | None, option("COL", "The survey weight.")] = None,
+    household: Annotated[str | None, option("COL", "Household ids, for design quantities.")] = None,
+    strata: Annotated[str | None, option("COL", "Strata, for linearised variances.")] = None,
+    cluster: Annotated[str | None, option("COL", "First-stage clusters, likewise.")] = None,
     replicates: Annotated[
-        str | None, _text("PREFIX", "Replicate weights PREFIX1, PREFIX2...")
+        str | None, option("PREFIX", "Replicate weights PREFIX1, PREFIX2...")
     ] = None,
     method: Annotated[
-        str | None, _text("NAME", "Theirs: bootstrap, sdr, brr or jackknife.")
+        str | None, option("NAME", "Theirs: bootstrap, sdr, brr or jackknife.")
     ] = None,
-    replicate_file: Annotated[Path | None, _text("FILE", "A second file that holds them.")] = None,
+    replicate_file: Annotated[Path | None, option("FILE", "A second file that holds them.")] = None,
     id_column: Annotated[
         str | None, typer.Option("--id", metavar="COL", help="The id that joins the two files.")
     ] = None,
@@ -49,7 +46,9 @@ def direct(
             "direct.mean_pay={numerator='pay',denominator='1'}. May be repeated.",
         ),
     ] = None,
-    config: Annotated[Path | None, _text("PATH", "Start from this sae.toml's [microdata].")] = None,
+    config: Annotated[
+        Path | None, option("PATH", "Start from this sae.toml's [microdata].")
+    ] = None,
     read: Read = None,
 ) -> None:
     """Turn person records into the direct and totals tables, with their variances.
@@ -58,7 +57,6 @@ def direct(
     unemployment rate and each province's employment. Variances come from replicate weights, or
     else by linearisation.
     """
-    from sae_cli.reading import parse_pairs
     from sae_io.durable import write_whole
     from sae_io.reading.tables import read_table
     from sae_io.workspace import read_toml

@@ -2,117 +2,125 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from sae_cli.console import warn
-from sae_cli.reading import Read, source_of
+from sae_cli import options
+from sae_cli.console import format_listing, say, warn
+from sae_cli.options import flag, option
+from sae_cli.reading import Read, parse_pairs, source_of
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A table with one row an area.")]
-Area = Annotated[str, typer.Option(metavar="COL", help="The column of area ids.")]
-Variance = Annotated[str | None, typer.Option(metavar="COL", help="Sampling variances.")]
-StandardError = Annotated[
-    str | None, typer.Option(metavar="COL", help="Standard errors, in place of --variance.")
-]
-Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an offline HTML report.")]
-Rate = Annotated[str | None, typer.Option(metavar="COL", help="The auxiliary rate, for lbb.")]
-Weights = Annotated[
-    str | None,
-    typer.Option(metavar="A,B,C", help="wasm's, for gvf-rb, gvf-hby and deff; else by mean CV."),
-]
-GvfFormula = Annotated[
-    str | None, typer.Option(metavar="F", help="The GVF's terms, in place of log(sample_size).")
-]
-
-
-def numbers_in(text: str | None) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")] if text else []
-    except ValueError:
-        raise typer.BadParameter(f"{text} is not a list of numbers such as 1,1.2,0.8") from None
-
-
-def require_one_precision(variance: str | None, se: str | None) -> None:
-    if (variance is None) == (se is None):
-        raise typer.BadParameter("give exactly one of --variance and --se")
+_SMOOTHERS = (
+    "gvf-naive, gvf-rb, gvf-hby, deff, deff-simple, asm, wasm, lbb-rb, lbb-hby, hl-1 to hl-5"
+)
+_METHODS = "mix, reml, ml, fh, adjusted-reml, adjusted-ml or hb."
+_PRIORS = "For hb: flat and flat-sd are free of units; paper is IG(0.0001, 0.0001)."
 
 
 def fit(
-    file: File,
-    formula: Annotated[str, typer.Option(metavar="F", help='Such as "y ~ x + C(region)".')],
-    area: Area,
-    variance: Variance = None,
-    se: StandardError = None,
-    n: Annotated[str | None, typer.Option(metavar="COL", help="Sample sizes.")] = None,
-    smooth: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="Smooth every variance: gvf-naive, gvf-rb, gvf-hby, deff, deff-simple, asm, wasm, "
-            "lbb-rb, lbb-hby, or hl-1 to hl-5.",
-        ),
-    ] = "none",
-    rate: Rate = None,
-    weights: Weights = None,
-    gvf_formula: GvfFormula = None,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help="mix, reml, ml, fh, adjusted-reml or adjusted-ml.")
-    ] = "mix",
-    proportion: Annotated[
-        bool, typer.Option("--proportion", help="Keep estimates and intervals in [0, 1].")
+    file: options.File,
+    formula: Annotated[str, option("F", 'Such as "y ~ x + C(region)".')],
+    area: Annotated[str, option("COL", "The column of area ids.")],
+    variance: options.Variance = None,
+    se: options.StandardError = None,
+    n: Annotated[str | None, option("COL", "Sample sizes.")] = None,
+    smooth: Annotated[str, option("NAME", f"Smooth every variance: {_SMOOTHERS}.")] = "none",
+    rate: options.Rate = None,
+    weights: options.Weights = None,
+    gvf_formula: options.GvfFormula = None,
+    method: Annotated[str, option("NAME", _METHODS)] = "mix",
+    estimated_variances: Annotated[
+        bool, flag("--estimated-variances", "Variances are estimates: add g4, or sample Model 1.")
     ] = False,
-    summary: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the fitted model as JSON.")
+    prior: Annotated[str, option("NAME", _PRIORS)] = "flat",
+    prior_sensitivity: Annotated[
+        bool, flag("--prior-sensitivity", "Refit under each prior, and show the shifts.")
+    ] = False,
+    seed: options.Seed = 0,
+    proportion: Annotated[bool, flag("--proportion", "Keep results in [0, 1].")] = False,
+    benchmark: Annotated[str, option("NAME", "ratio or difference; needs --population.")] = "none",
+    population: Annotated[str | None, option("COL", "Count = estimate x this column.")] = None,
+    group: Annotated[str | None, option("COL", "Benchmark by group, not to one total.")] = None,
+    total: Annotated[
+        str | None, option("N|COL", "The total count. By default the sum of the direct ones.")
     ] = None,
-    report: Report = None,
+    settings: Annotated[
+        list[str] | None,
+        option("KEY=VALUE", "Any other key of an indicator, as draws=5000.", "--set"),
+    ] = None,
+    summary: Annotated[Path | None, option("FILE", "Write the fitted model as JSON.")] = None,
+    report: options.Report = None,
     read: Read = None,
 ) -> None:
     """Fit one model to one table, without a workspace or Prefect, and print CSV.
 
-    A row whose response is empty is an unsampled area, and gets a synthetic estimate.
+    A row whose response is empty is an unsampled area, and gets a synthetic estimate. Exits with 3
+    if Gibbs chains have not mixed.
     """
     from sae_core import DataError
     from sae_core.formula import ModelFormula
     from sae_core.smoothers import NEED_PROPORTIONS
-    from sae_io.durable import to_json, write_whole
-    from sae_steps import modelling
-    from sae_steps.rows import describe_model, model_warnings, rate_rows
-    from sae_steps.single_table import AreaColumns, read_area_table
+    from sae_steps.single_table import AreaColumns, fit_table
     from schemas.indicator import Indicator
     from schemas.settings import parse_section
 
-    require_one_precision(variance, se)
+    if (variance is None) == (se is None):
+        raise typer.BadParameter("give exactly one of --variance and --se")
+    if (benchmark == "none") != (population is None) or ((group or total) and not population):
+        raise typer.BadParameter(
+            "--benchmark and --population go together, before --group or --total"
+        )
     response = ModelFormula(formula).response
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
-    if smooth != "none" and n is None:
-        raise DataError(f"--smooth {smooth} needs sample sizes: name their column with --n")
+    if n is None and (smooth != "none" or estimated_variances):
+        wish = "--estimated-variances" if estimated_variances else f"--smooth {smooth}"
+        raise DataError(f"{wish} needs sample sizes: name their column with --n")
     choices = {
         "formula": formula.rpartition("~")[2].strip(),
         "smoother": smooth,
+        "large_area": False,
         "lbb_rate": rate,
-        "wasm_weights": numbers_in(weights),
+        "wasm_weights": options.numbers_in(weights),
         "gvf_formula": gvf_formula,
         "method": method,
-        "large_area": False,
+        "estimated_variances": estimated_variances,
+        "prior": prior,
+        "prior_sensitivity": prior_sensitivity,
+        "seed": seed,
         "scale": "proportion" if proportion or smooth in NEED_PROPORTIONS else "real",
+        "count": population and "count",
+        "population": population,
+        "raking": benchmark,
+        "raking_level": "province" if group else "national",
     }
-    spec = parse_section(Indicator, choices, "sae fit")
-    columns = AreaColumns(area, response, variance, se, n)
-    table = read_area_table(source_of(file, read), columns, spec)
-    smoothed = modelling.smooth(response.text.strip(), spec, table.sample, table.covariates)
-    fitted = modelling.fit_model(smoothed)
-    rows = rate_rows(fitted).drop(columns="unraked")
-    warnings = [*table.notes, *model_warnings(fitted)]
-    warnings += [
-        f"area {a}: {value:.4g} was bounded to [0, 1]" for a, value in fitted.out_of_range.items()
-    ]
+    spec = parse_section(Indicator, choices | parse_pairs(settings), "sae fit")
+    columns = AreaColumns(area, response, variance, se, n, group, total)
+    _write_out(fit_table(source_of(file, read), columns, spec), summary, report)
+
+
+def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
+    from sae_io.durable import to_json, write_whole
+    from sae_steps.rows import describe_model, details, rate_rows, unmixed_chains
+    from schemas.review import Gates
+
+    fitted, raking, warnings = result
+    unmixed = [f"{text} ({value:.4g})" for text, value, _ in unmixed_chains(fitted.fit, Gates())]
+    warnings += unmixed
+    rows = rate_rows(fitted, raking).join(details(fitted.fit))
     if summary:
-        write_whole(summary, to_json(describe_model(fitted) | {"warnings": warnings}))
+        groups = {"raking": raking.groups.to_dict("index")} if raking else {}
+        write_whole(summary, to_json(describe_model(fitted) | groups | {"warnings": warnings}))
     if report:
         from sae_steps.model_report import fit_report
+        from sae_steps.modelling import check_residuals
 
-        write_whole(report, fit_report(modelling.check_residuals(fitted), warnings))
+        write_whole(report, fit_report(check_residuals(fitted, raking), warnings))
+    if fitted.sensitivity is not None:
+        from sae_report.bayes_parts import sensitivity_listing
+
+        say(format_listing(sensitivity_listing(fitted.sensitivity)))
     warn(warnings)
-    rows.to_csv(sys.stdout, lineterminator="\n")
+    rows.drop(columns=[] if raking else "unraked").to_csv(sys.stdout, lineterminator="\n")
+    raise typer.Exit(3 if unmixed else 0)

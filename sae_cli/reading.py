@@ -29,8 +29,11 @@ def source_of(path: Path, read: list[str] | None) -> "Source":
     return Source(path, str(path), parse_section(Reading, parse_pairs(read, _NOT_TEXT), "--read"))
 
 
-def parse_pairs(pairs: list[str] | None, not_text: tuple[str, ...]) -> dict[str, Any]:
-    """KEY=VALUE options as the table of sae.toml that they stand for."""
+def parse_pairs(pairs: list[str] | None, not_text: tuple[str, ...] | None = None) -> dict[str, Any]:
+    """KEY=VALUE options as the table of sae.toml that they stand for.
+
+    If `not_text` is given, other keys' values stay text even if they look like numbers.
+    """
     options: dict[str, Any] = {}
     for item in pairs or []:
         key, equals, text = item.partition("=")
@@ -42,7 +45,8 @@ def parse_pairs(pairs: list[str] | None, not_text: tuple[str, ...]) -> dict[str,
                 raise typer.BadParameter(f"{parent} is set twice")
         if not equals:
             raise typer.BadParameter(f"expected KEY=VALUE; got {item}")
-        table[last] = _value(text) if key in not_text or text.startswith(tuple('"[{')) else text
+        typed = not_text is None or key in not_text or text.startswith(tuple('"[{'))
+        table[last] = _value(text) if typed else text
     return options
 
 

@@ -11,13 +11,34 @@ from sae_cli.monthly import run_flow
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The new workspace's folder.")],
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Fill it with synthetic data: labour or undercoverage."),
+    ] = None,
 ) -> None:
-    """Write a commented sae.toml and empty input templates."""
+    """Write a commented sae.toml and empty input templates, or a whole example."""
     from sae_io.examples.starter import write_empty_workspace
 
+    if example:
+        month = _write_example(folder, example)
+        show(str(folder / "sae.toml"))
+        say(f"The data are synthetic. Publish them with `sae run {month}` in {folder}.")
+        return
     write_empty_workspace(folder)
     show(str(folder / "sae.toml"))
     say(f"Fill the tables in {folder / 'inputs'}, then run `sae check MONTH` in {folder}.")
+
+
+def _write_example(folder: Path, name: str) -> str:
+    from sae_core.errors import require_choice
+    from sae_io.examples import labour, undercoverage
+
+    require_choice("--example", name, ("labour", "undercoverage"))
+    if name == "labour":
+        labour.write_demo_workspace(folder)
+        return labour.LATEST_MONTH
+    undercoverage.write_undercoverage_workspace(folder)
+    return undercoverage.CENSUS_MONTH
 
 
 def demo(

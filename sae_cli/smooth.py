@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from sae_cli.console import format_listing, say, show, warn
-from sae_cli.fit import File, GvfFormula, Rate, Report, StandardError, Variance, Weights, numbers_in
+from sae_cli.options import (
+    File,
+    GvfFormula,
+    Rate,
+    Report,
+    StandardError,
+    Variance,
+    Weights,
+    numbers_in,
+)
 from sae_cli.reading import Read, source_of
 
 

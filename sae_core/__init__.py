@@ -7,9 +7,12 @@ from sae_core.diagnostics import Diagnostics, compare_estimates, diagnose
 from sae_core.errors import ConvergenceError, DataError
 from sae_core.fay_herriot import FayHerriotFit, fit_fay_herriot
 from sae_core.formula import Design, build_design
+from sae_core.gibbs import Chains
+from sae_core.hierarchical_bayes import BayesFit, fit_hierarchical_bayes, prior_sensitivity
 from sae_core.intervals import coefficient_of_variation, normal_interval
 from sae_core.outliers import OutlierTest, find_outliers
-from sae_core.raking import Raking, assign_groups, rake_fit, rake_to_totals
+from sae_core.priors import Prior
+from sae_core.raking import Raking, assign_groups, direct_totals, rake_fit, rake_to_totals
 from sae_core.set_aside import keep_direct
 from sae_core.smoothing import SmootherOptions, Smoothing, smooth_variances
 from sae_core.survey import (
@@ -21,6 +24,8 @@ from sae_core.survey import (
 )
 
 __all__ = [
+    "BayesFit",
+    "Chains",
     "ConvergenceError",
     "CountVarianceFit",
     "DataError",
@@ -29,6 +34,7 @@ __all__ = [
     "FayHerriotFit",
     "ModelFit",
     "OutlierTest",
+    "Prior",
     "Quantity",
     "Raking",
     "Replication",
@@ -41,12 +47,15 @@ __all__ = [
     "counts_to_proportions",
     "design_quantities",
     "diagnose",
+    "direct_totals",
     "find_outliers",
     "fit_count_variances",
     "fit_fay_herriot",
+    "fit_hierarchical_bayes",
     "keep_direct",
     "linearised_estimates",
     "normal_interval",
+    "prior_sensitivity",
     "proportions_to_counts",
     "rake_fit",
     "rake_to_totals",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array, Orthonormal, align, aligned_numbers, orthonormalise, require
-from sae_core.errors import DataError, require_choice
+from sae_core.errors import DataError, list_some, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
 from sae_core.model_variance import SPARE_AREAS
 
@@ -63,6 +63,23 @@ def prepare_areas(direct: pd.Series, variance: pd.Series, covariates: pd.DataFra
         )
     rotated = orthonormalise(matrix, sampled, covariates.columns)
     return AreaData(index, covariates.columns, y, psi, sampled, rotated)
+
+
+def variance_freedom(
+    given: pd.Series | None, data: AreaData
+) -> tuple[Array | None, tuple[str, ...]]:
+    """Each variance's degrees of freedom, infinite where it is taken as known, and any warning."""
+    if given is None:
+        return None, ()
+    freedom = aligned_numbers(given, data.index, "degrees_of_freedom")
+    require(
+        (freedom >= 0) | ~data.sampled, data.index, freedom, "degrees of freedom must be 0 or more"
+    )
+    none = data.sampled & (freedom < 1)
+    note = (
+        f"areas {list_some(data.index[none])} have one respondent: their variance is taken as known"
+    )
+    return np.where(data.sampled & ~none, freedom, np.inf), (note,) if none.any() else ()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from math import log, pi
 import numpy as np
 import pandas as pd
 
-from sae_core.area_model import AreaData, LinearError, ModelFit, prepare_areas
+from sae_core.area_model import AreaData, LinearError, ModelFit, prepare_areas, variance_freedom
 from sae_core.arrays import Array
 from sae_core.eblup import EBLUP_METHODS, Eblup, EblupProblem
 from sae_core.errors import list_some, require_choice
@@ -34,17 +34,20 @@ def fit_fay_herriot(
     covariates: pd.DataFrame,
     *,
     method: str = "mix",
+    degrees_of_freedom: pd.Series | None = None,
 ) -> FayHerriotFit:
     """Fit direct = covariates @ beta + area effect + sampling error (Verret et al., section 2).
 
     All inputs are indexed by area. `covariates`, shape (m, p), holds every term, the intercept
     too: see `build_design`. An area whose `direct` is NaN gets the synthetic estimate. Time and
-    memory are linear in m.
+    memory are linear in m. With `degrees_of_freedom`, usually sample size - 1, the variances are
+    estimates and the MSE gains You and Chapman's g4; give infinity where one is known.
     """
     require_choice("method", method, EBLUP_METHODS)
     data = prepare_areas(direct, variance, covariates)
+    freedom, warnings = variance_freedom(degrees_of_freedom, data)
     problem = EblupProblem(
-        data.direct[None], data.variance[None], data.rotated.columns, data.sampled
+        data.direct[None], data.variance[None], data.rotated.columns, data.sampled, freedom
     )
     fit = problem.fit(method)
     residual = (data.direct - fit.synthetic) * np.sqrt(fit.weight)
@@ -55,7 +58,7 @@ def fit_fay_herriot(
         areas=pd.DataFrame(np.concatenate(columns).T, data.index, _COLUMNS, copy=False),
         coefficients=data.coefficient_table(fit.beta[0], fit.beta_covariance[0]),
         statistics=_likelihood(fit.weight[0][data.sampled], residual[0][data.sampled], data),
-        warnings=_warnings(method, problem, fit, data),
+        warnings=warnings + _warnings(method, problem, fit, data),
         data=data,
         problem=problem,
     )

@@ -19,7 +19,7 @@ _CANCELLING = 0.5  # a sum under this part of the summed magnitudes is too near 
 
 @dataclass(frozen=True)
 class Raking:
-    areas: pd.DataFrame  # counts: unraked, estimate, mse, lower, upper
+    areas: pd.DataFrame  # group, and as counts: unraked, estimate, mse, lower, upper
     groups: pd.DataFrame  # unraked, total, total_variance, summed_variance, factor
     warnings: tuple[str, ...]
 
@@ -39,6 +39,17 @@ def rake_to_totals(counts: pd.Series, groups: pd.Series, totals: pd.Series) -> p
     wanted = totals.reindex(members.names).to_numpy(dtype=float)
     _require_ratio(values, members, wanted)
     return pd.Series(values * (wanted / members.sum(values))[members.codes], counts.index)
+
+
+def direct_totals(direct: pd.Series, population: pd.Series, groups: pd.Series) -> pd.Series:
+    """Each group's sum of direct counts, which is a total only if every area is sampled."""
+    if direct.hasnans:
+        raise DataError(
+            f"areas {list_some(direct.index[direct.isna()])} are unsampled, so the direct "
+            "estimates do not add up to a total; supply one"
+        )
+    counts = direct * aligned_numbers(population, direct.index, "population")
+    return counts.groupby(align(groups, direct.index, "groups")).sum()
 
 
 def gap_shares(counts: Array, population: Array, groups: Groups, method: str) -> Array:
@@ -84,7 +95,10 @@ def rake_fit(
     share = gap_shares(counts, size, members, method)
     summed = members.sum(counts)
     shift = share * (wanted - summed)[members.codes]
-    areas = pd.DataFrame({"unraked": counts, "estimate": counts + shift}, index)
+    areas = pd.DataFrame(
+        {"group": members.names[members.codes], "unraked": counts, "estimate": counts + shift},
+        index,
+    )
     sampling = members.sum(np.where(fit.data.sampled, fit.data.variance, 0) * size**2)
 
     error = fit.linear_error()

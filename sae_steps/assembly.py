@@ -27,7 +27,7 @@ def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> p
         rows["note"] = add_note(rows["note"], reasons.notna(), "direct estimate " + reasons)
         aside = result.fit.data.sampled & ~result.fit.without_set_aside().data.sampled
         rows["note"] = add_note(rows["note"], aside, "set aside: direct estimate kept")
-        if result.raking:
+        if result.raking and result.spec.raking_level == "province":
             rows["note"] = add_note(rows["note"], on_border, "raked with its largest province")
         rows = inputs.areas.join(rows).assign(month=inputs.month)
         parts.append(rows.assign(indicator=result.name))
@@ -47,7 +47,7 @@ def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> p
 
 def _require_totals(counts: pd.DataFrame, result: IndicatorResult) -> None:
     if result.raking:
-        by_group = counts["estimate"].groupby(counts["province"])
+        by_group = counts["estimate"].groupby(result.raking.areas["group"])
         gap = by_group.sum() - result.raking.groups["total"]
         if not (gap.abs() <= 1e-10 * by_group.apply(lambda values: np.abs(values).sum())).all():
             raise ResultError(f"raked {result.spec.count} does not add up to its totals")

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sae_core import ConvergenceError, DataError, Raking, rake_fit
+from sae_core import ConvergenceError, DataError, Raking
+from sae_steps.benchmarking import benchmark
 from sae_steps.ingest import MonthInputs
 from sae_steps.modelling import (
     Fitted,
@@ -39,20 +40,12 @@ def fit_indicator(smoothed: Smoothed) -> Fitted:
 
 
 def rake_indicator(inputs: MonthInputs, fitted: Fitted) -> Raking:
-    spec, totals = fitted.spec, inputs.tables["totals"]
-    rows = totals.rows[totals.rows["indicator"] == spec.count].set_index("province")
-    population, groups = inputs.covariates[spec.population], inputs.areas["province"]
-    with blaming(f"{totals.file}, {spec.count}"):
-        return rake_fit(
-            fitted.fit,
-            population,
-            groups,
-            rows["estimate"],
-            rows.get("variance"),
-            method=spec.raking,
-            level=spec.confidence,
-            interval=spec.interval,
-        )
+    spec, supplied = fitted.spec, None
+    if spec.needs_totals:
+        rows = inputs.tables["totals"].rows
+        supplied = rows[rows["indicator"] == spec.count].set_index("province")
+    with blaming(str(spec.count)):
+        return benchmark(fitted, inputs.areas["province"], supplied)
 
 
 def estimate_indicator(inputs: MonthInputs, name: str) -> IndicatorResult:

@@ -96,7 +96,7 @@ def _canonical_text(rows: pd.DataFrame) -> str:
 
 
 def needed_tables(settings: Settings) -> list[str]:
-    raked = any(spec.raking != "none" for spec in settings.indicators.values())
+    raked = any(spec.needs_totals for spec in settings.indicators.values())
     return ["areas", "direct", "auxiliary", *(["totals"] if raked else [])]
 
 

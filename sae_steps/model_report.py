@@ -1,11 +1,13 @@
 """The report's section for one fitted indicator, for a month or for `sae fit`."""
 
+from sae_core import fit_fay_herriot
 from sae_core.formula import ModelFormula
+from sae_report.bayes_parts import add_bayes_parts, sensitivity_listing
 from sae_report.model_section import model_section
 from sae_report.month_sections import areas_section, raking_parts
 from sae_report.page import Section, Verdict, render_page
 from sae_report.smoothing_charts import smoothing_charts
-from sae_steps.modelling import IndicatorResult
+from sae_steps.modelling import IndicatorResult, variance_freedom
 from sae_steps.rows import rate_rows
 
 
@@ -24,6 +26,19 @@ def indicator_section(result: IndicatorResult, title: str) -> Section:
     if size is not None:
         usable = sample["direct_variance"][~smoothing.unusable]
         section.charts += smoothing_charts(size, usable, smoothing.variance.to_frame("as used"))
+    if spec.method == "hb":
+        bayes = result.fit.without_set_aside()
+        direct, freedom = sample["direct"].where(bayes.data.sampled), variance_freedom(result)
+        eblup = fit_fay_herriot(
+            direct,
+            smoothing.variance,
+            result.design.matrix,
+            method="fh",
+            degrees_of_freedom=freedom,
+        )
+        add_bayes_parts(section, bayes, eblup, size)
+    if result.sensitivity is not None:
+        section.listings.append(sensitivity_listing(result.sensitivity))
     if result.raking:
         chart, listing = raking_parts(result.raking.groups)
         section.charts.append(chart)
@@ -37,6 +52,6 @@ def fit_report(result: IndicatorResult, warnings: list[str]) -> str:
     verdict = Verdict("caution", "Needs attention", warnings=notes) if notes else None
     sections = [
         indicator_section(result, "Model"),
-        areas_section(rate_rows(result).reset_index(), set(outliers)),
+        areas_section(rate_rows(result, result.raking).reset_index(), set(outliers)),
     ]
     return render_page(f"Small area model for {result.name}", verdict, sections)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from sae_core import (
@@ -16,7 +17,9 @@ from sae_core import (
     diagnose,
     find_outliers,
     fit_fay_herriot,
+    fit_hierarchical_bayes,
     keep_direct,
+    prior_sensitivity,
     smooth_variances,
 )
 from schemas.indicator import Indicator
@@ -38,6 +41,7 @@ class Fitted(Smoothed):
     design: Design
     fit: ModelFit
     out_of_range: pd.Series  # the estimates that fell outside [0, 1], before they were bounded
+    sensitivity: pd.DataFrame | None
 
 
 @dataclass(frozen=True)
@@ -82,9 +86,24 @@ def smooth(name: str, spec: Indicator, sample: pd.DataFrame, covariates: pd.Data
     return Smoothed(name, spec, sample, covariates, smoothing)
 
 
+def variance_freedom(smoothed: Smoothed) -> pd.Series | None:
+    """A variance that was smoothed or replaced is no longer the area's own estimate."""
+    if not smoothed.spec.estimated_variances:
+        return None
+    sample = smoothed.sample
+    freedom = sample["sample_size"].astype(float) - 1
+    own = smoothed.smoothing.variance == sample["direct_variance"]
+    return freedom.where(own | (freedom == 0), np.inf)
+
+
 def _fit(smoothed: Smoothed, direct: pd.Series, design: Design) -> ModelFit:
-    variance = smoothed.smoothing.variance
-    return fit_fay_herriot(direct, variance, design.matrix, method=smoothed.spec.method)
+    spec, freedom = smoothed.spec, variance_freedom(smoothed)
+    data = (direct, smoothed.smoothing.variance, design.matrix)
+    if spec.method == "hb":
+        return fit_hierarchical_bayes(
+            *data, degrees_of_freedom=freedom, prior=spec.chosen_prior, chains=spec.chosen_chains
+        )
+    return fit_fay_herriot(*data, method=spec.method, degrees_of_freedom=freedom)
 
 
 def fit_model(smoothed: Smoothed) -> Fitted:
@@ -95,11 +114,23 @@ def fit_model(smoothed: Smoothed) -> Fitted:
         outlier = find_outliers(fit, alpha=spec.outlier_alpha).areas["outlier"]
         if outlier.any():
             fit = keep_direct(fit, _fit(smoothed, direct.mask(outlier), design))
+    sensitivity = None
+    if spec.prior_sensitivity:
+        sensitivity = prior_sensitivity(
+            fit,
+            design.matrix,
+            degrees_of_freedom=variance_freedom(smoothed),
+            chains=spec.chosen_chains,
+        )
     estimate = fit.areas["estimate"]
     bounded = estimate.clip(0, 1) if spec.scale == "proportion" else estimate
     fit = replace(fit, areas=fit.areas.assign(estimate=bounded))
     return Fitted(
-        **vars(smoothed), design=design, fit=fit, out_of_range=estimate[bounded != estimate]
+        **vars(smoothed),
+        design=design,
+        fit=fit,
+        out_of_range=estimate[bounded != estimate],
+        sensitivity=sensitivity,
     )
 
 

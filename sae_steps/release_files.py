@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomlkit
 
 from sae_io.drafts import Decision
@@ -17,7 +18,7 @@ from sae_steps.drafting import Review
 from sae_steps.ingest import product_version
 from sae_steps.modelling import IndicatorResult
 from sae_steps.reporting import month_report
-from sae_steps.rows import describe_model
+from sae_steps.rows import describe_model, details
 
 _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectations", "prefect"]
 
@@ -29,6 +30,9 @@ def write_release(
     inputs, estimates = review.draft.inputs, review.draft.estimates
     estimates.to_csv(folder / "estimates.csv", index=False, lineterminator="\n")
     texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
+    extra = {result.name: details(result.fit) for result in review.draft.results}
+    if extra := {name: table for name, table in extra.items() if len(table.columns)}:
+        texts["details.csv"] = pd.concat(extra, names=["indicator"]).to_csv(lineterminator="\n")
     texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
     texts["report.html"] = month_report(review, sections, status, decisions)
     for name, text in texts.items():

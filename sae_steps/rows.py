@@ -1,16 +1,20 @@
 """One indicator's rows of estimates.csv, and the account of its model."""
 
+from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from sae_core import Raking, coefficient_of_variation
+from sae_core import ModelFit, Raking, coefficient_of_variation
 from sae_core.count_variances import DESIGN_COLUMNS
 from sae_core.errors import list_some
 from sae_steps.modelling import Fitted
+from schemas.review import Gates
 
 _LINEAR = ["direct", "synthetic", "unraked", "estimate", "lower", "upper"]
 _SQUARED = ["direct_variance", "smoothed_variance", "mse"]
+_DETAILS = ["posterior_sampling_variance", "r_hat", "effective_draws", "monte_carlo_error"]
 
 
 def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
@@ -71,6 +75,20 @@ def model_warnings(fitted: Fitted) -> list[str]:
     return found
 
 
+def details(fit: ModelFit) -> pd.DataFrame:
+    """What a method gives for each area beyond the columns of estimates.csv."""
+    return fit.areas[[name for name in _DETAILS if name in fit.areas]]
+
+
+def unmixed_chains(fit: ModelFit, gates: Gates) -> Iterator[tuple[str, float, float]]:
+    """A message, a value and its limit for each sign that Gibbs chains have not mixed."""
+    found, advice = fit.statistics, "the chains have not mixed, so raise draws and burn_in"
+    if "r_hat" in found and not found["r_hat"] <= gates.r_hat:
+        yield f"{advice}: split R-hat is high", found["r_hat"], gates.r_hat
+    if "r_hat" in found and not found["effective_draws"] >= gates.effective_draws:
+        yield f"{advice}: effective draws are few", found["effective_draws"], gates.effective_draws
+
+
 def describe_model(fitted: Fitted) -> dict[str, Any]:
     fit = fitted.fit
     return {
@@ -81,6 +99,13 @@ def describe_model(fitted: Fitted) -> dict[str, Any]:
         "model_variance": fit.model_variance,
         "coefficients": fit.coefficients.to_dict("index"),
         **fit.statistics,
+        **({"prior": asdict(fitted.spec.chosen_prior)} if fit.method == "hb" else {}),
+        **(
+            {}
+            if fitted.sensitivity is None
+            else {"prior_sensitivity": fitted.sensitivity.to_dict("index")}
+        ),
+        "estimated_variances": fitted.spec.estimated_variances,
         "knots": fitted.design.knots,
         "smoothing": {"smoother": fitted.smoothing.smoother, **fitted.smoothing.statistics},
     }

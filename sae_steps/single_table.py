@@ -6,11 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core import DataError, Raking
 from sae_core.count_variances import DESIGN_COLUMNS
+from sae_core.eblup import EBLUP_METHODS
 from sae_core.expressions import Expression
 from sae_core.smoothers import COUNT_SMOOTHERS
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
+from sae_steps.benchmarking import ALL_AREAS, benchmark
+from sae_steps.modelling import Fitted, fit_model, smooth
+from sae_steps.rows import model_warnings
 from schemas.indicator import Indicator
 from schemas.problems import InputError
 from schemas.table import Layout, Table
@@ -32,6 +37,8 @@ class AreaColumns:
     variance: str | None
     se: str | None
     n: str | None
+    group: str | None = None
+    total: str | None = None  # a column, or a number
 
 
 def read_area_table(
@@ -39,6 +46,9 @@ def read_area_table(
 ) -> AreaTable:
     """`also` names further columns of numbers to read."""
     covariates = spec.column_kinds() | dict.fromkeys(also, "number")
+    covariates |= {columns.group: "id"} if columns.group else {}
+    if columns.total and _as_number(columns.total) is None:
+        covariates[columns.total] = "number"
     spread = str(columns.variance or columns.se)
     numbers = [*columns.response.columns, spread, *filter(None, [columns.n])]
     kinds = covariates | dict.fromkeys(numbers, "number") | {columns.area: "id"}
@@ -85,3 +95,47 @@ def read_area_table(
         sample["sample_size"] = sample["sample_size"].astype("Int64")
     index = pd.Index(area, name="area_id")
     return AreaTable(sample.set_axis(index), rows.set_axis(index), read.notes)
+
+
+def _as_number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def fit_table(
+    source: Source, columns: AreaColumns, spec: Indicator
+) -> tuple[Fitted, Raking | None, list[str]]:
+    """The fit, its benchmarking if any, and all warnings."""
+    if spec.method not in (*EBLUP_METHODS, "hb"):
+        raise DataError(f"the method {spec.method} needs several months, and so a workspace")
+    table = read_area_table(source, columns, spec)
+    fitted = fit_model(smooth(columns.response.text.strip(), spec, table.sample, table.covariates))
+    warnings = [*table.notes, *model_warnings(fitted)]
+    warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
+    if spec.raking == "none":
+        return fitted, None, warnings
+    rows = table.covariates
+    groups = rows[columns.group] if columns.group else pd.Series(ALL_AREAS, rows.index)
+    raking = benchmark(fitted, groups, _supplied_totals(columns, rows, groups))
+    rates = raking.areas["estimate"] / rows[spec.population]
+    if spec.scale == "proportion" and not rates.between(0, 1).all():
+        raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
+    return fitted, raking, [*warnings, *raking.warnings]
+
+
+def _supplied_totals(
+    columns: AreaColumns, rows: pd.DataFrame, groups: pd.Series
+) -> pd.DataFrame | None:
+    if columns.total is None:
+        return None
+    number = _as_number(columns.total)
+    if number is not None and columns.group:
+        raise DataError("with --group, --total names a column that holds each group's total")
+    by_group = (rows[columns.total] if number is None else pd.Series(number, rows.index)).groupby(
+        groups
+    )
+    if (by_group.nunique() > 1).any():
+        raise DataError(f"{columns.total} must be the same in all rows of a group")
+    return by_group.first().to_frame("estimate")

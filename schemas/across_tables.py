@@ -69,9 +69,11 @@ def _borders(areas: Table) -> Iterator[Problem]:
 def _totals(totals: Table, areas: Table, settings: Settings) -> Iterator[Problem]:
     provinces = main_provinces(areas.rows.dropna(subset=["area_id", "province"]))
     for spec in settings.indicators.values():
-        if spec.raking == "none":
+        if not spec.needs_totals:
             continue
         own = Table(totals.file, totals.rows[totals.rows["indicator"] == spec.count])
+        if spec.raking_level == "national" and len(own.rows) == 1:
+            continue  # the one total, whatever the nation is called
         yield from _unknown(own, areas, "province")
         absent = absent_from(provinces, own.rows["province"])
         if absent:

@@ -7,10 +7,14 @@ from pydantic import Field, field_validator, model_validator
 from sae_core.eblup import EBLUP_METHODS
 from sae_core.errors import require_choice
 from sae_core.formula import ModelFormula
+from sae_core.gibbs import Chains
+from sae_core.priors import PRIORS, Prior
 from sae_core.smoothers import NEED_PROPORTIONS, SMOOTHERS
 from schemas.section import Fraction, Name, Positive, Section
 
-METHODS = EBLUP_METHODS
+METHODS = (*EBLUP_METHODS, "hb")
+
+ShapeAndScale = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 _OWN_COLUMNS = ("sample_size", "direct")  # what gvf_formula may use of the survey's figures
 
@@ -19,6 +23,15 @@ class Indicator(Section):
     formula: str
     smoother: str = "asm"
     method: str = "mix"
+    estimated_variances: bool = False
+    prior: Literal["flat", "flat-sd", "paper"] = "flat"
+    model_variance_prior: ShapeAndScale | None = None
+    sampling_variance_prior: ShapeAndScale | None = None
+    prior_sensitivity: bool = False
+    chains: int = Field(default=Chains.count, ge=2, le=1000)
+    draws: int = Field(default=Chains.draws, ge=4, le=10_000_000)
+    burn_in: int = Field(default=Chains.burn_in, ge=0, le=10_000_000)
+    seed: int = Field(default=0, ge=0)
     scale: Literal["proportion", "real"] = "proportion"
     large_area: int | Literal[False] = Field(default=400, ge=0)
     gvf_formula: str | None = None
@@ -33,6 +46,8 @@ class Indicator(Section):
     count: Name | None = None
     population: str | None = None
     raking: Literal["none", "ratio", "difference"] = "none"
+    raking_level: Literal["province", "national"] = "province"
+    raking_totals: Literal["supplied", "direct"] = "supplied"
     label: str = ""
     label_fr: str = ""
     unit: Literal["percent", "persons", "number"] | None = None
@@ -59,6 +74,10 @@ class Indicator(Section):
             raise ValueError("wasm_weights takes three numbers, for gvf-rb, gvf-hby and deff")
         if self.smoother.startswith("lbb") and not self.rate_column:
             raise ValueError("name the auxiliary rate for LBB in lbb_rate, or with --rate")
+        if self.estimated_variances and self.smoother != "none" and self.large_area is False:
+            raise ValueError("smoothed variances are taken as known, so none is left to estimate")
+        if self.prior_sensitivity and self.method != "hb":
+            raise ValueError("prior_sensitivity is for the method hb")
         if (self.count is None) != (self.population is None):
             raise ValueError("count and population go together: count = rate x population")
         if self.raking != "none" and self.count is None:
@@ -68,6 +87,21 @@ class Indicator(Section):
     @property
     def cut_off(self) -> int | None:
         return None if self.large_area is False else self.large_area
+
+    @property
+    def needs_totals(self) -> bool:
+        return self.raking != "none" and self.raking_totals == "supplied"
+
+    @property
+    def chosen_prior(self) -> Prior:
+        named = PRIORS[self.prior]
+        model = self.model_variance_prior or named.model
+        sampling = self.sampling_variance_prior or named.sampling
+        return Prior((model[0], model[1]), (sampling[0], sampling[1]))
+
+    @property
+    def chosen_chains(self) -> Chains:
+        return Chains(self.chains, self.draws, self.burn_in, self.seed)
 
     @property
     def rate_column(self) -> str | None:

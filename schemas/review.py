@@ -38,6 +38,9 @@ class Gates(Section):
     dispersion: Share = 0.25
     cooks_distance: Positive = 1
     shapiro_w: Share = 0.9
+    r_hat: Positive = 1.02
+    effective_draws: Positive = 400
+    predictive_p: Share = 0.05
     fit_p_value: Share = 0.001
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, rel_entr
 from sae_core import DataError
 from sae_core.outliers import deleted_residuals
 from sae_steps.modelling import IndicatorResult
-from sae_steps.rows import model_warnings
+from sae_steps.rows import model_warnings, unmixed_chains
 from schemas.findings import Finding, Severity
 from schemas.review import Gates
 
@@ -81,10 +81,19 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
         yield Finding(
             "dispersion", "blocking", name, message, None, found["dispersion"], gates.dispersion
         )
+    for message, value, limit in unmixed_chains(result.fit, gates):
+        yield Finding("mixing", "blocking", name, message, None, value, limit)
+    predictive = result.fit.statistics.get("predictive_p", np.nan)
     slope_p = 2 * ndtr(-abs(found["bias_slope"] - 1) / (found["bias_slope_se"] or np.nan))
     for check, message, value, limit in (
         ("normality", "residuals are far from normal, by W", found["shapiro_w"], gates.shapiro_w),
         ("goodness_of_fit", "Brown's test rejects the model", found["brown_p"], gates.fit_p_value),
+        (
+            "predictive_p",
+            "the posterior predictive p-value is this near to 0 or 1",
+            min(predictive, 1 - predictive),
+            gates.predictive_p,
+        ),
         ("bias", "the bias regression's slope is not 1", float(slope_p), gates.fit_p_value),
     ):
         if value < limit:
