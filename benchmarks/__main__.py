@@ -8,14 +8,9 @@ from pathlib import Path
 from schemas.telemetry import switch_off_telemetry
 
 NAMES = [
-    "start_up",
-    "orchestration",
-    "false_alarms",
-    "microdata",
-    "reading",
-    "bayes",
-    "small_samples",
-]
+    "start_up", "speed", "reading", "microdata", "bayes", "orchestration", "uncertainty",
+    "small_samples", "time_model", "false_alarms",
+]  # fmt: skip
 
 switch_off_telemetry()
 missed = 0

@@ -48,6 +48,12 @@ def ratio(name: str, top: float, bottom: float, limit: float, at_least: bool = F
     return Result(name, top / bottom, limit, f"{top:.3g} s / {bottom:.3g} s", at_least)
 
 
+def within(name: str, value: float, low: float, high: float) -> list[Result]:
+    """Against the bound that is nearer."""
+    lower = value < (low + high) / 2
+    return [Result(name, value, low if lower else high, f"range {low:g} to {high:g}", lower)]
+
+
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     times = []
     for _ in range(repeats):

@@ -54,8 +54,8 @@ def papers_results(case: str) -> str:
     cuts = ", ".join(f"{name} {1 - (each / direct).mean():.1%}" for name, each in cv.items())
     return (
         f"{case}: largest direct CV {direct.max():.3f}; mean cut in CV: {cuts}; CV below direct in "
-        f"{(cv['Model 2'] < direct).sum()} (Model 2) and {(cv['Model 1'] < direct).sum()} (Model 1); "
-        f"Model 1 over Model 2: mean {rise.mean():+.0%}, without the first area {rise[1:].mean():+.0%}; "
+        f"{(cv['Model 2'] < direct).sum()} (Model 2), {(cv['Model 1'] < direct).sum()} (Model 1); "
+        f"Model 1 over Model 2: {rise.mean():+.0%}, or {rise[1:].mean():+.0%} without area 1; "
         f"EBLUP with g4 below Model 1 in {(cv['EBLUP with g4'] < cv['Model 1']).sum()}"
     )
 

@@ -13,12 +13,13 @@ from prefect.events.schemas.automations import AutomationCore, EventTrigger, Pos
 from prefect.workers.process import ProcessWorker
 
 from flows.backfill import backfill
+from flows.evaluation import evaluate
 from flows.month import run_month
 from sae_io.workspace import Workspace
 
 SILENCE = timedelta(seconds=90)  # three missed heartbeats
 
-_FLOWS: list[Any] = [run_month, backfill]
+_FLOWS: list[Any] = [run_month, backfill, evaluate]
 
 
 def register(client: Any, workspace: Workspace) -> None:

@@ -18,7 +18,7 @@ from prefect.context import SettingsContext, get_settings_context
 from prefect.states import State
 from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
-from flows.endings import bad_settings, final_state, outcome_of
+from flows.endings import BAD_SETTINGS, failed_with, final_state, outcome_of
 from flows.month import run_month
 from sae_core import DataError
 from sae_core.errors import list_some
@@ -49,7 +49,7 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
         months = month_range(first, last)
         runner = _task_runner(workspace)
     except DataError as error:
-        return bad_settings(error)
+        return failed_with(error, BAD_SETTINGS)
     if failed_only:
         failed = {each.month for each in workspace_status(workspace) if each.state == "failed"}
         months = [month for month in months if month in failed]

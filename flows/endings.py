@@ -27,9 +27,9 @@ def final_state(outcomes: Sequence[Outcome], message: str) -> State:
     return Failed(name=name, message=message, data=NotPublishedError(message, outcomes))
 
 
-def bad_settings(error: DataError) -> State:
+def failed_with(error: DataError, name: str = "Failed") -> State:
     message = f"{error}\nCorrect it, then retry."
-    return Failed(name=BAD_SETTINGS, message=message, data=NotPublishedError(message))
+    return Failed(name=name, message=message, data=NotPublishedError(message))
 
 
 def outcomes_of(state: State) -> Sequence[Outcome]:

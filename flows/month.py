@@ -4,7 +4,7 @@ from prefect import flow
 from prefect.states import State
 
 from flows.approval import take_answers
-from flows.endings import bad_settings
+from flows.endings import BAD_SETTINGS, failed_with
 from flows.lifecycle import await_inputs, conclude, identify_month, report_failure
 from sae_core import DataError
 from sae_io.attempts import Outcome, record_attempt
@@ -16,6 +16,8 @@ from tasks.artifacts import show_review
 
 
 def produce(workspace: Workspace, month: str) -> Outcome:
+    if workspace.settings.window > 1:
+        ReleaseStore(workspace).wait_for_earlier_months(month)
     tabulated = tasks.tabulate_persons(workspace, month) if workspace.settings.microdata else {}
     inputs = tasks.read_inputs(workspace, month, tabulated)
     if unchanged := find_unchanged(workspace, inputs):
@@ -24,6 +26,8 @@ def produce(workspace: Workspace, month: str) -> Outcome:
     for name, spec in workspace.settings.indicators.items():
         fitted = tasks.fit_model(tasks.smooth_variances(inputs, name))
         raking = tasks.rake(inputs, fitted) if spec.raking != "none" else None
+        if spec.mse == "bootstrap":
+            fitted, raking = tasks.bootstrap(fitted, raking)
         results.append(tasks.check_residuals(fitted, raking))
     draft = tasks.prepare_draft(inputs, results)
     figures = tasks.draw_figures(workspace, draft)
@@ -47,7 +51,7 @@ def run_month(config: str, month: str = "") -> State:
         workspace = open_workspace(config)
         month, deadline = identify_month(workspace, month)
     except DataError as error:
-        return bad_settings(error)
+        return failed_with(error, BAD_SETTINGS)
     missed = await_inputs(workspace, month, deadline) if deadline else ""
     return conclude(workspace, _attempt(workspace, month, missed))
 

@@ -72,6 +72,8 @@ def fit(
             "--benchmark and --population go together, before --group or --total"
         )
     response = ModelFormula(formula).response
+    if method == "rao-yu":
+        raise DataError("the method rao-yu needs several months, and so a workspace")
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
     if n is None and (smooth != "none" or estimated_variances):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sae_cli import direct, fit, monthly, operations, setup, smooth
+from sae_cli import direct, evidence, fit, monthly, operations, setup, smooth
 from sae_cli.console import say, show
 from schemas.telemetry import switch_off_telemetry
 
@@ -33,6 +33,9 @@ for command in (
     fit.fit,
     smooth.smooth,
     direct.direct,
+    evidence.evaluate,
+    evidence.simulate,
+    evidence.autocorrelation,
 ):
     app.command()(command)
 

@@ -20,7 +20,7 @@ def progress_bar(unit: str) -> Iterator[None]:
             done, total = getattr(record, "done", None), getattr(record, "total", None)
             if done is not None:
                 bar.update(task, completed=done, total=total)
-                if not console.is_terminal:
+                if record.getMessage() and not console.is_terminal:
                     console.print(f"[{done}/{total}] {record.getMessage()}")
             elif record.levelno >= logging.WARNING:
                 console.print(record.getMessage())

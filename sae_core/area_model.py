@@ -125,6 +125,15 @@ class ModelFit(ABC):
         """The MSE that sets the width of the adjusted interval."""
         return self.areas["mse"]
 
+    def leave_one_out(self) -> pd.DataFrame:
+        """Each direct estimate's `prediction` without it, and its `deleted_residual`."""
+        from sae_core.outliers import deleted_residuals
+
+        residual, prediction, _ = deleted_residuals(self.data, self.data.sampled)
+        return pd.DataFrame(
+            {"prediction": prediction, "deleted_residual": residual}, self.data.index
+        )
+
     def without_set_aside(self) -> "ModelFit":
         """The fit to the areas that follow the model."""
         return self

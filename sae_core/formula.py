@@ -51,6 +51,7 @@ class ModelFormula:
             raise DataError(f"cannot read the formula {text!r}: {reason}") from None
         self._reads = {factor.expr: _columns_of(factor) for factor in factors}
         self.columns = list(dict.fromkeys(name for names in self._reads.values() for name in names))
+        self.terms = [str(term) for term in self._terms]
         self.categories = set(_CATEGORY.findall(right))
 
     def build(self, data: pd.DataFrame, sampled: Array) -> Design:

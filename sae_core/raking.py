@@ -19,9 +19,10 @@ _CANCELLING = 0.5  # a sum under this part of the summed magnitudes is too near 
 
 @dataclass(frozen=True)
 class Raking:
-    areas: pd.DataFrame  # group, and as counts: unraked, estimate, mse, lower, upper
+    areas: pd.DataFrame  # group, population, and as counts: unraked, estimate, mse, lower, upper
     groups: pd.DataFrame  # unraked, total, total_variance, summed_variance, factor
     warnings: tuple[str, ...]
+    method: str
 
 
 def assign_groups(area: pd.Series, group: pd.Series, share: pd.Series) -> pd.Series:
@@ -96,7 +97,12 @@ def rake_fit(
     summed = members.sum(counts)
     shift = share * (wanted - summed)[members.codes]
     areas = pd.DataFrame(
-        {"group": members.names[members.codes], "unraked": counts, "estimate": counts + shift},
+        {
+            "group": members.names[members.codes],
+            "population": size,
+            "unraked": counts,
+            "estimate": counts + shift,
+        },
         index,
     )
     sampling = members.sum(np.where(fit.data.sampled, fit.data.variance, 0) * size**2)
@@ -118,7 +124,7 @@ def rake_fit(
         members.names,
     )
     table["factor"] = table["total"] / table["unraked"].where(table["unraked"] != 0)
-    return Raking(areas, table, tuple(warnings))
+    return Raking(areas, table, tuple(warnings), method)
 
 
 def _checked_groups(groups: pd.Series, index: pd.Index, totals: pd.Series) -> Groups:

@@ -48,6 +48,7 @@ def keep_direct(whole: ModelFit, rest: ModelFit) -> ModelFit:
     kept = data.sampled & ~rest.data.sampled
     residual = (data.direct - areas["synthetic"]) / np.sqrt(rest.model_variance + data.variance)
     own = {"gamma": 1.0, "estimate": data.direct, "mse": data.variance, "residual": residual}
+    areas.loc[kept, areas.columns != "synthetic"] = np.nan
     for name, values in own.items():
         areas[name] = np.where(kept, values, areas[name])
     note = f"areas {list_some(data.index[kept])} were set aside, and keep their direct estimates"

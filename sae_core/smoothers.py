@@ -77,7 +77,7 @@ class SmoothingPlan:
             raise DataError(f"the smoother {self.smoother} needs the design quantities")
         index = self.design.index
         return fit_count_variances(
-            pd.Series(sample.estimate[row], index),
+            pd.Series(sample.estimate[row].clip(0, 1), index),
             sample.variance[row] * self.design["weight_sum"] ** 2,
             pd.Series(self.size, index),
             self.design,

@@ -29,6 +29,7 @@ class Section:
     charts: list[Chart] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
     wide_charts: list[Chart] = field(default_factory=list)
+    series: dict[str, object] | None = None  # see area_series
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,12 @@ def render_page(title: str, verdict: Verdict | None, sections: list[Section]) ->
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"number": show_number, "cells": _cells, "numeric": _numeric}
-    script = files("sae_report").joinpath("templates/page.js").read_text(encoding="utf-8")
+    templates = files("sae_report").joinpath("templates")
+    script = "".join(
+        templates.joinpath(n).read_text(encoding="utf-8") for n in ("page.js", "series.js")
+    )
     return environment.get_template("page.html").render(
         title=title,
         verdict=verdict,

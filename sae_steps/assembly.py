@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sae_io.exports.public_table import grade
-from sae_steps.ingest import MonthInputs
 from sae_steps.modelling import IndicatorResult
+from sae_steps.month_inputs import MonthInputs
 from sae_steps.rows import add_note, count_rows, rate_rows
 from schemas.problems import InputError
 from schemas.table import Table

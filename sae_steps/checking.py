@@ -5,7 +5,8 @@ from sae_io.inputs import find_input, read_input
 from sae_io.workspace import Workspace
 from sae_steps.drafting import Review, prepare_draft, review_draft
 from sae_steps.estimation import estimate_indicator
-from sae_steps.ingest import MonthInputs, load_inputs
+from sae_steps.ingest import load_inputs
+from sae_steps.month_inputs import MonthInputs
 from schemas.across_tables import check_across
 from schemas.problems import InputError
 from schemas.well_formed import check_table, input_schema

@@ -1,7 +1,8 @@
 """A month's results, and the findings by which they are judged."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import pandas as pd
@@ -12,12 +13,13 @@ from sae_io.inputs import read_input
 from sae_io.store import Release, ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.assembly import assemble_estimates
+from sae_steps.estimation import fit_indicator, smooth_indicator
 from sae_steps.gates import survey
 from sae_steps.gates.auxiliary import expect_auxiliary
 from sae_steps.gates.model import check_model
 from sae_steps.gates.results import expect_continuity, expect_raking
-from sae_steps.ingest import MonthInputs, digest
-from sae_steps.modelling import IndicatorResult
+from sae_steps.modelling import IndicatorResult, check_residuals
+from sae_steps.month_inputs import UNPUBLISHED, MonthInputs, digest
 from schemas.findings import Finding, summarise
 from schemas.months import add_months
 from schemas.plausibility import Expectation, run_suite
@@ -71,6 +73,7 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
         *run_suite("inputs", _expect_inputs(workspace, inputs, earlier)),
         *chain.from_iterable(check_model(result, gates) for result in draft.results),
         *run_suite("results", _expect_results(draft, earlier)),
+        *_screen_unpublished_history(inputs),
         *(Finding("input", "warning", "inputs", note) for note in inputs.notes),
     ]
     _refuse_impossible_rates(draft, findings)
@@ -78,6 +81,31 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
         findings.append(Finding("approval", "blocking", "gates", "every month needs approval"))
     findings.sort(key=lambda finding: finding.severity)
     return Review(draft, findings, earlier, store.latest(inputs.month))
+
+
+def _screen_unpublished_history(inputs: MonthInputs) -> Iterator[Finding]:
+    """No gate has seen a month that was never run, yet its rows are about to be used."""
+    before = None
+    for earlier in inputs.history:
+        if earlier.source == UNPUBLISHED:
+            expectations, found = list(expect_auxiliary(earlier, None)), []
+            if before:
+                expectations += survey.expect_new_rows(
+                    earlier, before.month, before.tables["direct"].rows
+                )
+            for name, spec in inputs.settings.indicators.items():
+                if spec.method == "rao-yu":
+                    expectations += survey.expect_variances(earlier, name)
+                    with suppress(DataError):  # then it is a gap, and is reported as one
+                        result = check_residuals(fit_indicator(smooth_indicator(earlier, name)))
+                        found += check_model(result, inputs.settings.gates)
+            for finding in [*run_suite("history", expectations), *found]:
+                if finding.severity == "blocking":
+                    message = (
+                        f"in {earlier.month}, which is unpublished but is used, {finding.message}"
+                    )
+                    yield replace(finding, check="history", message=message)
+        before = earlier
 
 
 def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:

@@ -1,98 +1,20 @@
 """Step 1: read and validate one month's inputs."""
 
-import hashlib
-import json
-from dataclasses import dataclass, replace
-from functools import cached_property
-from importlib.metadata import version
+from dataclasses import replace
+from functools import partial
 
-import pandas as pd
-
-from sae_core import counts_to_proportions
 from sae_core.errors import list_some
-from sae_core.expressions import derive_columns
 from sae_io.inputs import layout_of, read_input
 from sae_io.workspace import Workspace
+from sae_steps.history import History
+from sae_steps.month_inputs import MonthInputs
 from sae_steps.tabulation import tabulate_month
-from schemas.across_tables import check_across, main_provinces
+from schemas.across_tables import check_across
 from schemas.months import require_month
 from schemas.problems import InputError, Problem, refuse
 from schemas.settings import Settings
 from schemas.table import Table
 from schemas.well_formed import check_table, input_schema
-
-
-def product_version() -> str:
-    return version("sae-pipeline")
-
-
-@dataclass(frozen=True)
-class MonthInputs:
-    month: str
-    settings: Settings
-    tables: dict[str, Table]
-    notes: tuple[str, ...]
-
-    @cached_property
-    def areas(self) -> pd.DataFrame:
-        """area_name and the province an area is raked with, indexed and sorted by area_id."""
-        rows = self.tables["areas"].rows
-        province = main_provinces(rows)
-        names = rows.drop_duplicates("area_id").set_index("area_id")["area_name"]
-        return pd.DataFrame({"area_name": names.reindex(province.index), "province": province})
-
-    @cached_property
-    def covariates(self) -> pd.DataFrame:
-        rows = self.tables["auxiliary"].rows.set_index("area_id").reindex(self.areas.index)
-        rows = rows.assign(province=self.areas["province"], area_id=self.areas.index)
-        return derive_columns(rows, self.settings.derived)
-
-    def direct(self, name: str) -> pd.DataFrame:
-        """One indicator's direct, direct_variance and sample_size for every area, as rates."""
-        spec, rows = self.settings.indicators[name], self.tables["direct"].rows
-        rows = rows[rows["indicator"].isin([name, spec.count])].set_index("area_id")
-        rows = rows.reindex(self.areas.index)
-        estimate, variance = rows["estimate"], rows["variance"]
-        if spec.population:
-            divisor = self.covariates[spec.population].where(rows["indicator"] == spec.count, 1)
-            estimate, variance = counts_to_proportions(estimate, variance, divisor)
-        return pd.DataFrame(
-            {
-                "sample_size": rows["sample_size"].fillna(0).astype("int64"),
-                "direct": estimate,
-                "direct_variance": variance.where(estimate.notna()),
-                **{name: rows[name] for name in self.settings.design_columns},
-            }
-        )
-
-    def missing_reasons(self, name: str) -> pd.Series:
-        """Why an area's estimate is missing, where its file says so."""
-        rows = self.tables["direct"].rows
-        rows = rows[rows["indicator"].isin([name, self.settings.indicators[name].count])]
-        reasons = rows.set_index("area_id").get("missing_reason", pd.Series(dtype="str"))
-        return reasons.reindex(self.areas.index)
-
-    @cached_property
-    def stored(self) -> dict[str, str]:
-        """Each table as a release keeps it: the same text whatever the file's form and order."""
-        return {name: _canonical_text(table.rows) for name, table in self.tables.items()}
-
-    @cached_property
-    def content_hash(self) -> str:
-        return digest([self.month, self.stored, self.settings.for_results()])
-
-    @property
-    def fingerprint(self) -> str:
-        return digest([self.content_hash, product_version()])
-
-
-def digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-def _canonical_text(rows: pd.DataFrame) -> str:
-    keys = [key for key in ("month", "indicator", "area_id", "province") if key in rows]
-    return rows.sort_values(keys).to_csv(index=False, lineterminator="\n")
 
 
 def needed_tables(settings: Settings) -> list[str]:
@@ -101,18 +23,36 @@ def needed_tables(settings: Settings) -> list[str]:
 
 
 def load_inputs(
-    workspace: Workspace, month: str, tabulated: dict[str, Table] | None = None
+    workspace: Workspace,
+    month: str,
+    tabulated: dict[str, Table] | None = None,
+    history: History | None = None,
 ) -> MonthInputs:
-    """Raises InputError with every problem in the month's rows.
+    """A month, with the earlier ones that its models use. Months can share one `history`.
 
     `tabulated` holds the tables made from microdata, if that has been done already.
     """
+    inputs = read_month(workspace, month, needed_tables(workspace.settings), tabulated)
+    if workspace.settings.window == 1:
+        return inputs
+    earlier, notes = (history or history_of(workspace)).before(month)
+    return replace(inputs, history=earlier, notes=(*inputs.notes, *notes))
+
+
+def history_of(workspace: Workspace) -> History:
+    return History(workspace, partial(read_month, names=["areas", "direct", "auxiliary"]))
+
+
+def read_month(
+    workspace: Workspace, month: str, names: list[str], tabulated: dict[str, Table] | None = None
+) -> MonthInputs:
+    """Raises InputError with every problem in the month's rows."""
     require_month(month)
     tabulated = tabulate_month(workspace, month) if tabulated is None else tabulated
     settings = workspace.settings
     tables: dict[str, Table] = {}
     problems: list[Problem] = []
-    for name in needed_tables(settings):
+    for name in names:
         try:
             tables[name] = (
                 _as_input(tabulated[name], settings, name)

@@ -10,6 +10,13 @@ from sae_report.smoothing_charts import smoothing_charts
 from sae_steps.modelling import IndicatorResult, variance_freedom
 from sae_steps.rows import rate_rows
 
+_FURTHER_FACTS = {
+    "lasting_variance": "Lasting variance",
+    "monthly_variance": "AR(1) variance",
+    "autocorrelation": "Its autocorrelation",
+    "bootstrap_over_analytic_mse": "Bootstrap / analytic MSE",
+}
+
 
 def indicator_section(result: IndicatorResult, title: str) -> Section:
     spec, sample, smoothing = result.spec, result.sample, result.smoothing
@@ -21,6 +28,12 @@ def indicator_section(result: IndicatorResult, title: str) -> Section:
     section.facts["Smoother"] = smoothing.smoother
     if "mean_design_effect" in smoothing.statistics:
         section.facts["Mean design effect"] = smoothing.statistics["mean_design_effect"]
+    statistics = result.fit.statistics
+    section.facts |= {
+        text: statistics[key] for key, text in _FURTHER_FACTS.items() if key in statistics
+    }
+    if "periods" in statistics:
+        section.facts["Months used"] = len(statistics["periods"])
     for name, knots in result.design.knots.items():
         section.facts[f"Knots in {name}"] = ", ".join(f"{knot:.4g}" for knot in knots) or "none"
     if size is not None:

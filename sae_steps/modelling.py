@@ -8,20 +8,25 @@ import pandas as pd
 from sae_core import (
     Design,
     Diagnostics,
+    FayHerriotFit,
     ModelFit,
     OutlierTest,
     Raking,
     SmootherOptions,
     Smoothing,
+    bootstrap_mse,
     build_design,
     diagnose,
     find_outliers,
     fit_fay_herriot,
     fit_hierarchical_bayes,
+    fit_rao_yu,
     keep_direct,
+    normal_interval,
     prior_sensitivity,
     smooth_variances,
 )
+from sae_core.rao_yu import MonthData
 from schemas.indicator import Indicator
 
 
@@ -34,6 +39,8 @@ class Smoothed:
     sample: pd.DataFrame
     covariates: pd.DataFrame
     smoothing: Smoothing
+    earlier: dict[int, MonthData]  # for a time model: -1 is the month before
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,7 @@ def smooth(name: str, spec: Indicator, sample: pd.DataFrame, covariates: pd.Data
         large_area=spec.cut_off,
         options=smoother_options(spec, sample, covariates),
     )
-    return Smoothed(name, spec, sample, covariates, smoothing)
+    return Smoothed(name, spec, sample, covariates, smoothing, {}, ())
 
 
 def variance_freedom(smoothed: Smoothed) -> pd.Series | None:
@@ -103,7 +110,15 @@ def _fit(smoothed: Smoothed, direct: pd.Series, design: Design) -> ModelFit:
         return fit_hierarchical_bayes(
             *data, degrees_of_freedom=freedom, prior=spec.chosen_prior, chains=spec.chosen_chains
         )
-    return fit_fay_herriot(*data, method=spec.method, degrees_of_freedom=freedom)
+    if spec.method != "rao-yu":
+        return fit_fay_herriot(*data, method=spec.method, degrees_of_freedom=freedom)
+    count, needed = len(smoothed.earlier) + 1, min(spec.minimum_months, spec.window)
+    if count >= needed:
+        by_lag = spec.sampling_autocorrelation or []
+        return fit_rao_yu(smoothed.earlier | {0: data}, sampling_autocorrelation=by_lag)
+    fit = fit_fay_herriot(*data)
+    note = f"too little history ({count} of {needed} months): the single-month model was used"
+    return replace(fit, warnings=(note, *fit.warnings))
 
 
 def fit_model(smoothed: Smoothed) -> Fitted:
@@ -132,6 +147,30 @@ def fit_model(smoothed: Smoothed) -> Fitted:
         out_of_range=estimate[bounded != estimate],
         sensitivity=sensitivity,
     )
+
+
+def bootstrap(fitted: Fitted, raking: Raking | None) -> tuple[Fitted, Raking | None]:
+    """Put the bootstrap MSE in place of the analytic one, which is kept beside it."""
+    spec, fit = fitted.spec, fitted.fit
+    if spec.mse != "bootstrap" or not isinstance(fit, FayHerriotFit):
+        return fitted, raking
+    uncertain = spec.smoother != "none" or spec.estimated_variances
+    smoothing = fitted.smoothing if uncertain else None
+    found = bootstrap_mse(
+        fit, smoothing, raking, replicates=spec.bootstrap_replicates, seed=spec.seed
+    )
+    analytic, final = fit.areas["mse"], found["mse"]
+    if raking:
+        scale = raking.areas["population"] ** 2
+        analytic, final = raking.areas["mse"] / scale, found["raked_mse"] / scale
+        areas = raking.areas.assign(mse=found["raked_mse"])
+        if spec.interval == "plain":
+            limits = normal_interval(areas["estimate"], areas["mse"], level=spec.confidence)
+            areas[["lower", "upper"]] = limits
+        raking = replace(raking, areas=areas)
+    statistics = {**fit.statistics, "bootstrap_over_analytic_mse": float((final / analytic).mean())}
+    areas = fit.areas.assign(mse=found["mse"], analytic_mse=analytic)
+    return replace(fitted, fit=replace(fit, areas=areas, statistics=statistics)), raking
 
 
 def check_residuals(fitted: Fitted, raking: Raking | None = None) -> IndicatorResult:

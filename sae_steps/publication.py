@@ -12,7 +12,7 @@ from sae_io.store import Release, ReleaseStore, StoreError, changed_files
 from sae_io.workspace import Workspace
 from sae_report.page import Section
 from sae_steps.drafting import Review
-from sae_steps.ingest import MonthInputs
+from sae_steps.month_inputs import MonthInputs
 from sae_steps.release_files import write_release
 
 

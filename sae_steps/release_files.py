@@ -15,8 +15,8 @@ from sae_io.exports.folder import write_public_folder
 from sae_io.store import seal
 from sae_report.page import Section
 from sae_steps.drafting import Review
-from sae_steps.ingest import product_version
 from sae_steps.modelling import IndicatorResult
+from sae_steps.month_inputs import product_version
 from sae_steps.reporting import month_report
 from sae_steps.rows import describe_model, details
 
@@ -30,6 +30,10 @@ def write_release(
     inputs, estimates = review.draft.inputs, review.draft.estimates
     estimates.to_csv(folder / "estimates.csv", index=False, lineterminator="\n")
     texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
+    for earlier in inputs.history:
+        texts |= {
+            f"inputs/{earlier.month}/{name}.csv": text for name, text in earlier.stored.items()
+        }
     extra = {result.name: details(result.fit) for result in review.draft.results}
     if extra := {name: table for name, table in extra.items() if len(table.columns)}:
         texts["details.csv"] = pd.concat(extra, names=["indicator"]).to_csv(lineterminator="\n")
@@ -60,6 +64,11 @@ def _manifest(review: Review, status: str, decisions: list[Decision]) -> dict[st
         "inputs": {
             name: {"file": table.file, "rows": len(table.rows), **table.reading}
             for name, table in inputs.tables.items()
+        },
+        "window": inputs.settings.window,
+        "history": {
+            each.month: {"source": each.source, "rows_hash": each.rows_hash}
+            for each in inputs.history
         },
         "compared_with": {"month": earlier.month, "version": earlier.version} if earlier else None,
         "models": {result.name: _describe_result(result) for result in review.draft.results},

@@ -2,19 +2,20 @@
 
 import pandas as pd
 
-from sae_core import DataError, compare_estimates
+from sae_core import DataError, RaoYuFit, compare_estimates
 from sae_io.boundaries import read_boundaries
 from sae_io.drafts import Decision
 from sae_io.exports.public_table import presentations
 from sae_io.store import Release
 from sae_io.workspace import Workspace
 from sae_report import markdown
+from sae_report.area_series import area_series
 from sae_report.charts import Chart, draw_map
 from sae_report.month_sections import areas_section, change_section, findings_listing
 from sae_report.page import Listing, Section, Verdict, render_page, show_number
 from sae_steps.drafting import Draft, Review, rows_of
-from sae_steps.ingest import product_version
 from sae_steps.model_report import indicator_section
+from sae_steps.month_inputs import product_version
 
 _MOST_FINDINGS_IN_UI = 50
 
@@ -23,6 +24,11 @@ def draw_sections(workspace: Workspace, draft: Draft) -> list[Section]:
     """The slow part of the report, which needs no other month and so can be drawn in parallel."""
     shown = presentations(draft.inputs.settings)
     sections = [indicator_section(each, shown[each.name].labels["en"]) for each in draft.results]
+    for section, result in zip(sections, draft.results, strict=True):
+        if isinstance(fit := result.fit.without_set_aside(), RaoYuFit):
+            section.series = area_series(
+                fit, draft.inputs.month, draft.inputs.areas["area_name"], result.spec
+            )
     folders = [workspace.inputs / draft.inputs.month, workspace.inputs]
     path = next((p for f in folders if (p := f / "boundaries.geojson").exists()), None)
     if path is None:

@@ -14,7 +14,15 @@ from schemas.review import Gates
 
 _LINEAR = ["direct", "synthetic", "unraked", "estimate", "lower", "upper"]
 _SQUARED = ["direct_variance", "smoothed_variance", "mse"]
-_DETAILS = ["posterior_sampling_variance", "r_hat", "effective_draws", "monte_carlo_error"]
+_DETAILS = [
+    "posterior_sampling_variance",
+    "r_hat",
+    "effective_draws",
+    "monte_carlo_error",
+    "analytic_mse",
+    "change",
+    "change_standard_error",
+]
 
 
 def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
@@ -38,8 +46,11 @@ def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
     bounded = limits.clip(0, 1) if spec.scale == "proportion" else limits
     rows[["lower", "upper"]] = bounded
     rows["residual"] = areas["residual"]
+    unsampled = rows["direct"].isna()
+    from_history = (fitted.fit.method == "rao-yu") & (areas["estimate"] != areas["synthetic"])
     notes = {
-        "unsampled: synthetic estimate": rows["direct"].isna(),
+        "unsampled: synthetic estimate": unsampled & ~from_history,
+        "unsampled: estimated from earlier months": unsampled & from_history,
         "covariates beyond the sampled range": fitted.design.extrapolated,
         "zero or missing direct variance replaced": fitted.smoothing.unusable,
         "estimate bounded to [0, 1]": rows.index.isin(fitted.out_of_range.index),
@@ -66,7 +77,7 @@ def _rescale(rows: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
 
 
 def model_warnings(fitted: Fitted) -> list[str]:
-    found = [*fitted.smoothing.warnings, *fitted.fit.warnings]
+    found = [*fitted.notes, *fitted.smoothing.warnings, *fitted.fit.warnings]
     beyond = fitted.design.extrapolated
     if beyond.any():
         found.append(

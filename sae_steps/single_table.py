@@ -8,13 +8,12 @@ import pandas as pd
 
 from sae_core import DataError, Raking
 from sae_core.count_variances import DESIGN_COLUMNS
-from sae_core.eblup import EBLUP_METHODS
 from sae_core.expressions import Expression
 from sae_core.smoothers import COUNT_SMOOTHERS
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.benchmarking import ALL_AREAS, benchmark
-from sae_steps.modelling import Fitted, fit_model, smooth
+from sae_steps.modelling import Fitted, bootstrap, fit_model, smooth
 from sae_steps.rows import model_warnings
 from schemas.indicator import Indicator
 from schemas.problems import InputError
@@ -108,21 +107,19 @@ def fit_table(
     source: Source, columns: AreaColumns, spec: Indicator
 ) -> tuple[Fitted, Raking | None, list[str]]:
     """The fit, its benchmarking if any, and all warnings."""
-    if spec.method not in (*EBLUP_METHODS, "hb"):
-        raise DataError(f"the method {spec.method} needs several months, and so a workspace")
     table = read_area_table(source, columns, spec)
     fitted = fit_model(smooth(columns.response.text.strip(), spec, table.sample, table.covariates))
     warnings = [*table.notes, *model_warnings(fitted)]
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
     if spec.raking == "none":
-        return fitted, None, warnings
+        return *bootstrap(fitted, None), warnings
     rows = table.covariates
     groups = rows[columns.group] if columns.group else pd.Series(ALL_AREAS, rows.index)
     raking = benchmark(fitted, groups, _supplied_totals(columns, rows, groups))
     rates = raking.areas["estimate"] / rows[spec.population]
     if spec.scale == "proportion" and not rates.between(0, 1).all():
         raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
-    return fitted, raking, [*warnings, *raking.warnings]
+    return *bootstrap(fitted, raking), [*warnings, *raking.warnings]
 
 
 def _supplied_totals(

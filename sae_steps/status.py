@@ -7,6 +7,8 @@ from sae_io.durable import is_locked
 from sae_io.inputs import months_with_inputs
 from sae_io.store import ReleaseStore
 from sae_io.workspace import Workspace
+from sae_steps.history import History
+from sae_steps.ingest import history_of
 from schemas.months import month_range
 
 
@@ -26,18 +28,20 @@ def workspace_status(workspace: Workspace) -> list[MonthStatus]:
     known = {*store.months(), *attempts, *with_inputs}
     if not known:
         return []
-    return [
-        _month_status(store, month, attempts.get(month), month in with_inputs)
-        for month in month_range(min(known), max(known))
-    ]
+    history = history_of(workspace)
+    months = month_range(min(known), max(known))
+    return [_month_status(store, history, m, attempts.get(m), m in with_inputs) for m in months]
 
 
 def _month_status(
-    store: ReleaseStore, month: str, attempt: Outcome | None, has_inputs: bool
+    store: ReleaseStore, history: History, month: str, attempt: Outcome | None, has_inputs: bool
 ) -> MonthStatus:
     latest = store.latest(month)
     version = latest.version if latest else None
     if attempt is None or attempt.state in ("published", "unchanged"):
+        if latest and (changed := history.changed_since(latest)):
+            reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
+            return MonthStatus(month, "stale", version, reason)
         if latest:
             return MonthStatus(month, "published", version, "")
         return MonthStatus(month, "missing", None, "not run yet" if has_inputs else "no inputs")

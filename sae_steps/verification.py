@@ -5,7 +5,8 @@ from sae_io.store import MANIFEST, Release, StoreError, changed_files
 from sae_io.workspace import open_workspace
 from sae_steps.assembly import ResultError, assemble_estimates
 from sae_steps.estimation import estimate_month
-from sae_steps.ingest import load_inputs, product_version
+from sae_steps.ingest import load_inputs
+from sae_steps.month_inputs import product_version
 from sae_steps.publication import differing_columns
 
 

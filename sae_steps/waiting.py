@@ -8,13 +8,13 @@ from sae_io.attempts import Outcome, record_attempt
 from sae_io.durable import lock_at
 from sae_io.store import ReleaseStore
 from sae_io.workspace import Workspace
-from sae_steps.ingest import load_inputs
+from sae_steps.ingest import needed_tables, read_month
 from schemas.problems import InputError
 
 
 def awaited_inputs(workspace: Workspace, month: str) -> list[str]:
     try:
-        load_inputs(workspace, month)
+        read_month(workspace, month, needed_tables(workspace.settings))
     except InputError as error:
         return [str(problem) for problem in error.problems if problem.awaited]
     return []

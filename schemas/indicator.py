@@ -2,17 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from sae_core.autocorrelation import sampling_correlation
 from sae_core.eblup import EBLUP_METHODS
 from sae_core.errors import require_choice
 from sae_core.formula import ModelFormula
 from sae_core.gibbs import Chains
 from sae_core.priors import PRIORS, Prior
+from sae_core.rao_yu import FEWEST_MONTHS
 from sae_core.smoothers import NEED_PROPORTIONS, SMOOTHERS
 from schemas.section import Fraction, Name, Positive, Section
 
-METHODS = (*EBLUP_METHODS, "hb")
+METHODS = (*EBLUP_METHODS, "hb", "rao-yu")
 
 ShapeAndScale = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -32,6 +35,11 @@ class Indicator(Section):
     draws: int = Field(default=Chains.draws, ge=4, le=10_000_000)
     burn_in: int = Field(default=Chains.burn_in, ge=0, le=10_000_000)
     seed: int = Field(default=0, ge=0)
+    sampling_autocorrelation: list[float] | None = None
+    window: int = Field(default=12, ge=FEWEST_MONTHS, le=60)
+    minimum_months: int = Field(default=4, ge=FEWEST_MONTHS, le=60)
+    mse: Literal["analytic", "bootstrap"] = "analytic"
+    bootstrap_replicates: int = Field(default=1000, ge=20, le=1_000_000)
     scale: Literal["proportion", "real"] = "proportion"
     large_area: int | Literal[False] = Field(default=400, ge=0)
     gvf_formula: str | None = None
@@ -82,6 +90,24 @@ class Indicator(Section):
             raise ValueError("count and population go together: count = rate x population")
         if self.raking != "none" and self.count is None:
             raise ValueError("raking needs count and population")
+        return self
+
+    @model_validator(mode="after")
+    def _method_has_what_it_needs(self) -> Self:
+        if self.mse == "bootstrap" and (
+            self.method not in EBLUP_METHODS or self.outliers != "keep"
+        ):
+            raise ValueError("the bootstrap is for a single-month EBLUP that keeps its outliers")
+        if self.method != "rao-yu":
+            return self
+        if self.sampling_autocorrelation is None:
+            raise ValueError(
+                "rao-yu needs sampling_autocorrelation, a list from lag 1: [0] if sampling errors "
+                "are independent between months. `sae autocorrelation` estimates it"
+            )
+        sampling_correlation(self.sampling_autocorrelation, np.arange(self.window))
+        if self.estimated_variances:
+            raise ValueError("rao-yu takes the sampling variances as known; smooth them instead")
         return self
 
     @property

@@ -90,6 +90,13 @@ class Settings(Section):
         needed = any(spec.smoother in COUNT_SMOOTHERS for spec in self.indicators.values())
         return DESIGN_COLUMNS if needed else ()
 
+    @property
+    def window(self) -> int:
+        """How many months, the published one included, the longest model looks at."""
+        return max(
+            spec.window if spec.method == "rao-yu" else 1 for spec in self.indicators.values()
+        )
+
     def reading(self, table: Any) -> Reading:
         return self.tables.get(table, Reading())
 

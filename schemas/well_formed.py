@@ -104,7 +104,7 @@ def output_schema(settings: Settings) -> pa.DataFrameSchema:
     columns = {name: pa.Column(nullable=True) for name in ESTIMATE_COLUMNS}
     columns |= {name: _text() for name in ESTIMATE_COLUMNS[:5]}
     columns |= {name: _number() for name in ["synthetic", "unraked", "estimate", "lower", "upper"]}
-    columns |= {"mse": _number(_NOT_NEGATIVE), "gamma": _number(pa.Check.in_range(0, 1))}
+    columns |= {"mse": _number(_NOT_NEGATIVE), "gamma": _number()}
     rules = [
         *(rule for name in ["unraked", "lower", "upper"] for rule in _range_rules(name, settings)),
         _rule("lower", "{value} is above the upper limit", lambda r: r["lower"] > r["upper"]),

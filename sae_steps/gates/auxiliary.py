@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.expressions import Expression, derive_columns
-from sae_steps.ingest import MonthInputs
+from sae_steps.month_inputs import MonthInputs
 from schemas.plausibility import Expectation
 
 _FEWEST_AREAS = 12  # with fewer, columns line up by chance

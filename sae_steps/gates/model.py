@@ -41,6 +41,13 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     influential = distance[distance > gates.cooks_distance]
     message = "one area steers the regression, by Cook's distance"
     yield from each("cooks_distance", "warning", message, influential, gates.cooks_distance)
+    if result.fit.method == "rao-yu":
+        surprise, limit = (
+            result.fit.without_set_aside().leave_one_out()["deleted_residual"],
+            result.outliers.critical_value,
+        )
+        message = "areas break with their own history, which the time model follows only slowly"
+        yield from each("break", "warning", message, surprise[surprise.abs() > limit], limit)
     yield from _overall_fit(result, gates)
     for text in (*model_warnings(result), *(result.raking.warnings if result.raking else ())):
         yield Finding("model", "warning", result.name, text)

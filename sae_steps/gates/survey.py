@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_steps.ingest import MonthInputs
+from sae_steps.month_inputs import MonthInputs
 from schemas.plausibility import Expectation
 
 _STABLE_SAMPLE = 30  # a variance from fewer respondents is too erratic to judge

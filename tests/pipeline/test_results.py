@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sae_io.examples.labour import synthetic_tables
-from sae_steps import ingest
+from sae_steps import month_inputs
 from sae_steps.publication import differing_columns
 from schemas.months import month_range
 
@@ -84,7 +84,7 @@ def test_an_extrapolated_area_is_bounded_and_noted(demo):
 
 def test_an_upgrade_makes_a_version_only_if_a_figure_changes(demo, monkeypatch):
     demo.publish()
-    monkeypatch.setattr(ingest, "product_version", lambda: "99")
+    monkeypatch.setattr(month_inputs, "product_version", lambda: "99")
     assert demo.publish().state == "unchanged"
     monkeypatch.setattr("sae_core.intervals.normal_quantile", lambda level: 2.0)
     assert demo.publish().message.endswith("v2")

@@ -38,3 +38,16 @@ def test_the_report_works_offline(sae, tmp_path, page):
     assert areas.locator("tbody tr:not([hidden])").count() == 3
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert errors == []
+
+
+def test_any_areas_series_can_be_shown(us, page):
+    us.configure(
+        "indicators.unemployment_rate", method="rao-yu", sampling_autocorrelation=[0], window=6
+    )
+    us.set_cell("areas", "area_name", "</script><b>", area_id="06")
+    assert us.preview().status == 0
+    page.goto((us.previewed.path / "report.html").as_uri())
+    before = page.locator(".series svg").inner_html()
+    page.get_by_label("Area", exact=True).select_option("06 </script><b>")
+    assert page.locator(".series svg").inner_html() != before
+    assert page.locator(".series circle").count() == page.locator(".series polygon").count() == 6

@@ -1,0 +1,41 @@
+"""Candidate settings tried on past months. Nothing is published."""
+
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
+from prefect.states import Completed, State
+
+from flows.endings import failed_with
+from sae_core import DataError
+from sae_io.workspace import open_workspace
+from sae_report import markdown
+from sae_report.page import show_number
+from sae_steps.evaluation import candidates_of
+from sae_steps.evaluation_report import evaluation_folder
+from schemas.months import month_range
+from tasks import month as tasks
+
+
+@flow(name="sae-evaluate", flow_run_name="evaluate {first} to {last}", persist_result=False)
+def evaluate(config: str, first: str, last: str, candidates: str = "") -> State:
+    """Compare the direct estimates, the current settings and any candidates over past months.
+
+    Args:
+        config: The full path of the workspace's sae.toml.
+        first: The first month, such as 2022-01.
+        last: The last month, such as 2023-12.
+        candidates: Settings files in the workspace to lay over sae.toml, separated by commas.
+    """
+    try:
+        workspace = open_workspace(config)
+        files = [workspace.root / name.strip() for name in candidates.split(",") if name.strip()]
+        chosen = candidates_of(workspace, files, {})
+        scores = [tasks.evaluate_month(chosen, month) for month in month_range(first, last)]
+    except DataError as error:
+        return failed_with(error)
+    folder = evaluation_folder(workspace, first, last, None)
+    for listing in tasks.write_evaluation(scores, folder):
+        cells = [list(map(show_number, row)) for row in listing.rows.itertuples(index=False)]
+        create_markdown_artifact(
+            markdown.table(list(listing.rows), cells), description=listing.title
+        )
+    return Completed(message=f"The report is {folder / 'report.html'}")

@@ -1,0 +1,90 @@
+import pandas as pd
+import pytest
+
+from sae_io.attempts import record_attempt
+
+
+def use_rao_yu(space, **more):
+    for name in ("unemployment_rate", "employment_rate"):
+        space.configure(f"indicators.{name}", method="rao-yu", sampling_autocorrelation=[0], **more)
+
+
+def test_it_beats_the_single_month_on_the_us_data(us):
+    vary = "method=rao-yu;sampling_autocorrelation=[0]"
+    assert us("evaluate", "2022-12", "2023-12", "--vary", vary, "--out", us.root / "e").status == 0
+    table = pd.read_csv(us.root / "e" / "accuracy.csv").query("sample_size == 'all sampled'")
+    error = table.set_index(["indicator", "estimator"]).relative_error
+    assert error["unemployment_rate", "direct"] == pytest.approx(0.362, abs=0.001)
+    assert error["unemployment_rate", "method=rao-yu"] <= 0.150
+    assert error["employment", "method=rao-yu"] <= 0.8 * error["employment", "current"]
+    assert not (us.root / "releases").exists()
+
+
+def test_the_autocorrelation_must_be_stated(us):
+    us.configure("indicators.employment_rate", method="rao-yu")
+    assert "needs sampling_autocorrelation" in us("check", us.month).err
+
+
+def test_only_the_window_counts_and_it_is_stored(us):
+    use_rao_yu(us, window=4)
+    month = "2023-06"
+    us.edit("direct", lambda t: t[t.month != "2023-04"])
+    us.configure("indicators.employment_rate", minimum_months=3)
+    us.publish(month)
+    manifest = us.release(1, month).manifest
+    assert list(manifest["history"]) == ["2023-03", "2023-05"]
+    assert manifest["models"]["employment_rate"]["periods"] == [-3, -1, 0]
+    assert manifest["models"]["unemployment_rate"]["method"] == "mix"
+    for text in ("too little history", "2023-04 have no inputs", "unpublished rows of 2023-03"):
+        assert any(text in warning for warning in manifest["warnings"])
+    assert us.release(1, month).read("details.csv").change_standard_error.gt(0).all()
+
+    for outside in ("2023-02", "2023-07"):
+        us.set_cell("direct", "estimate", 0.61, month=outside, indicator="employment_rate")
+    assert us.publish(month).state == "unchanged"
+    us.set_cell("direct", "variance", 0.001, month="2023-03", area_id="06")
+    assert us.status()[month]["state"] == "stale"
+    assert us("verify").status == 0
+
+
+def test_a_bad_earlier_month_never_feeds_a_later_one_unnoticed(us):
+    use_rao_yu(us, window=5)
+    us.set_cell(
+        "direct", "estimate", 0.45, month="2023-11", area_id="06", indicator="unemployment_rate"
+    )
+    assert "in 2023-11, which is unpublished but is used" in us.review().blocking[0]
+    record_attempt(us.workspace, held := us.publish("2023-11"))
+    assert held.state == "held"
+    review = us.review()
+    assert review.blocking == []
+    assert "inputs: 2023-11 is held, so the time model leaves it out" in review.warnings
+    assert review.draft.results[0].fit.statistics["periods"] == [-4, -3, -2, 0]
+
+
+def test_an_outlier_still_holds_the_month_or_is_set_aside(us):
+    use_rao_yu(us, window=4)
+    us.set_cell("direct", "estimate", 0.35, area_id="06", indicator="employment_rate")
+    review = us.review()
+    assert any("an outlier moves" in line for line in review.blocking)
+    assert any("break with their own history" in line for line in review.warnings)
+    use_rao_yu(us, outliers="set-aside")
+    rows = us.draft().estimates.set_index(["indicator", "area_id"])
+    assert rows.unraked["employment_rate", "06"] == 0.35
+
+
+@pytest.mark.flow
+def test_a_revision_makes_later_months_stale_and_backfill_renews_them(us, prefect):
+    use_rao_yu(us, window=3)
+    for month in ("2023-09", "2023-10", "2023-11", "2023-12"):
+        us.publish(month)
+    us.set_cell(
+        "direct", "estimate", 0.06, month="2023-09", area_id="01", indicator="unemployment_rate"
+    )
+    assert us.status()["2023-10"]["state"] == "published"  # it rests on the release
+    us.publish("2023-09")
+    states = {month: row["state"] for month, row in us.status().items() if month > "2023-09"}
+    assert states == {"2023-10": "stale", "2023-11": "stale", "2023-12": "published"}
+    assert us("backfill", "2023-09", "2023-12").status == 0
+    final = [(row["state"], row["version"]) for row in us.status().values()][-4:]
+    assert final == [("published", 2)] * 3 + [("published", 1)]
+    assert us("verify").status == 0
