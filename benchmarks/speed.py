@@ -35,7 +35,8 @@ def samplics(y: pd.Series, variance: pd.Series, x: pd.DataFrame) -> np.ndarray:
         from samplics import EblupAreaModel, FitMethod
 
     model, area = EblupAreaModel(method=FitMethod.reml), np.arange(len(y))
-    model.fit(y, x, area, np.sqrt(variance), intercept=False, tol=1e-4)
+    with np.errstate(divide="ignore"):  # its likelihood underflows
+        model.fit(y, x, area, np.sqrt(variance), intercept=False, tol=1e-4)
     model.predict(x, area, intercept=False)
     return np.array([model.area_mse[each] for each in area])
 

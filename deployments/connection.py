@@ -75,6 +75,7 @@ def point_client_at(api_url: str) -> None:
     os.environ["PREFECT_API_URL"] = api_url
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"  # `sae` prints its own
     os.environ["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"] = "false"
+    os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "false"  # its history would be lost
     os.environ["PREFECT_FLOWS_HEARTBEAT_FREQUENCY"] = "30"
     if api_url.startswith(
         "http://127.0.0.1:"

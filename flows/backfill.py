@@ -14,7 +14,7 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 from prefect.cache_policies import NO_CACHE
-from prefect.context import SettingsContext, get_settings_context
+from prefect.context import SettingsContext, TagsContext, get_settings_context
 from prefect.states import State
 from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
@@ -55,7 +55,7 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
         months = [month for month in months if month in failed]
     outcomes: list[Outcome] = []
     bar = cast(UUID, create_progress_artifact(0, description="Months done"))
-    with runner:
+    with runner, TagsContext(current_tags=set()):  # as in tasks.step
         for outcome in _run_in_order(workspace, months, runner):
             outcomes.append(outcome)
             update_progress_artifact(bar, 100 * len(outcomes) / len(months))

@@ -89,7 +89,8 @@ def simulate(
         areas = study.frame_from_month(open_workspace(config), month, indicator)
     else:
         areas = study.frame_from_file(source_of(frame, read)) if frame else study.built_in_frame()
-    setups, results = [setup.upper()] if setup else list(simulation.SETUPS), {}
+    setups = [setup.upper()] if setup else list(simulation.SETUPS)
+    results: dict[str, simulation.Simulation] = {}
 
     def advance(done: int) -> None:
         counts = {"done": len(results) * replicates + done, "total": len(setups) * replicates}

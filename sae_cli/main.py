@@ -1,7 +1,9 @@
 """The `sae` command: its subcommands, and how errors become exit statuses."""
 
+import atexit
 import gc
 import logging
+import os
 import sys
 from typing import Annotated
 
@@ -63,6 +65,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     switch_off_telemetry()
     gc.set_threshold(200_000, 20, 20)  # the default spends a fifth of a run on scanning imports
+    # The matrices are small, and idle BLAS threads would spin on the core that Prefect needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # spares a last scan of every module, half a second
     progress = logging.getLogger("sae.progress")
     progress.handlers, progress.propagate = [logging.StreamHandler()], False
     progress.setLevel(logging.INFO)

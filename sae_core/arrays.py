@@ -12,7 +12,8 @@ from sae_core.errors import DataError, list_some
 Array = NDArray[Any]
 
 _COLLINEAR = 1e-9
-_MOST_PAIR_PRODUCTS = 2_000_000
+_MOST_PAIR_PRODUCTS = 500_000
+_IN_CACHE = 32_000
 
 
 def align(values: Any, index: pd.Index, name: str) -> Any:
@@ -45,18 +46,25 @@ class Basis:
     """Regressors, shape (m, p), with fast weighted cross-products for a batch of weights."""
 
     def __init__(self, columns: Array) -> None:
-        self.columns = columns
+        self._rows = rows = np.ascontiguousarray(columns.T)
+        self.columns = rows.T
         self.areas, self.terms = columns.shape
         self._pairs = None
         if self.areas * self.terms**2 <= _MOST_PAIR_PRODUCTS:
-            rows = np.ascontiguousarray(columns.T)
             self._pairs = (rows[:, None] * rows).reshape(-1, self.areas)
 
     def gram(self, weights: Array) -> Array:
         """X'WX, shape (batch, p, p), for weights of shape (batch, m)."""
         if self._pairs is None:
-            return np.stack([(self.columns.T * row) @ self.columns for row in weights])
+            return np.stack([self._large_gram(row) for row in weights])
         return (weights @ self._pairs.T).reshape(-1, self.terms, self.terms)
+
+    def _large_gram(self, weights: Array) -> Array:
+        step = max(256, _IN_CACHE // self.terms)
+        blocks = (slice(at, at + step) for at in range(0, self.areas, step))
+        return np.sum(
+            [(self._rows[:, b] * weights[b]) @ self._rows[:, b].T for b in blocks], axis=0
+        )
 
     def quadratic(self, matrices: Array) -> Array:
         """x'Mx for every area, shape (batch, m), for matrices of shape (batch, p, p)."""

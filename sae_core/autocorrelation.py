@@ -59,7 +59,8 @@ def estimate_autocorrelation(fits: Mapping[int, ModelFit], *, lags: int = 5) -> 
         if not information > 1e-9 * np.nansum(weight * x**2):
             raise DataError("the sampling variances are all alike, which hides the sampling errors")
         value = np.nansum(weight * centred * y) / information
-        return value, np.nansum(weight * centred * (y - value * centred), axis=1) / information
+        others = information - np.nansum(weight * centred**2, axis=1)  # as in a jackknife
+        return value, np.nansum(weight * centred * (y - value * centred), axis=1) / others
 
     far, far_errors = slope(*range(lags + 1, lags + 6))
     if far <= 0:

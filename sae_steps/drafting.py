@@ -88,7 +88,8 @@ def _screen_unpublished_history(inputs: MonthInputs) -> Iterator[Finding]:
     before = None
     for earlier in inputs.history:
         if earlier.source == UNPUBLISHED:
-            expectations, found = list(expect_auxiliary(earlier, None)), []
+            expectations = list(expect_auxiliary(earlier, None))
+            found: list[Finding] = []
             if before:
                 expectations += survey.expect_new_rows(
                     earlier, before.month, before.tables["direct"].rows

@@ -45,7 +45,8 @@ def candidates_of(
     workspace: Workspace, files: Iterable[Path], variations: Mapping[str, dict[str, Any]]
 ) -> dict[str, Candidate]:
     """The current settings; each file laid over them; each variation made to every indicator."""
-    base, overlays = read_toml(workspace.config), {CURRENT: {}}
+    base = read_toml(workspace.config)
+    overlays: dict[str, dict[str, Any]] = {CURRENT: {}}
     for path in files:
         overlays[path.stem if path.stem not in (*overlays, DIRECT) else str(path)] = read_toml(path)
     for name, keys in variations.items():

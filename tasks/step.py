@@ -8,7 +8,7 @@ from uuid import UUID
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.context import TaskRunContext
+from prefect.context import TagsContext, TaskRunContext
 
 from sae_steps.failures import EXPECTED, is_transient
 
@@ -39,7 +39,15 @@ def step(function: Step, run_name: str) -> Step:
         progress.info(context.task_run.name)
         return function(*arguments, **options)
 
-    return cast(Step, wrap(announced))
+    as_task = wrap(announced)
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        # A task that inherits its run's tags asks the server for a concurrency slot, which now
+        # and then stalls for seconds on SQLite.
+        with TagsContext(current_tags=set()):
+            return as_task(*arguments, **options)
+
+    return cast(Step, call)
 
 
 def _should_retry(task: Any, task_run: Any, state: Any) -> bool:

@@ -13,6 +13,8 @@ from sae_io.workspace import open_workspace
 from tests.shared import shared
 from tests.workspaces import Finished, Space
 
+os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "false"
+
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

@@ -77,6 +77,7 @@ def test_serial_parallel_and_dask_backfills_agree(demo, prefect):
     serial = backfill("serial")
     assert backfill("processes", workers=2) == serial
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options["env"] = {"PREFECT_API_URL": ""}  # a cluster knows nothing of our server
     with LocalCluster(n_workers=2, **options) as cluster, cluster.get_client() as client:
         assert backfill("dask", dask_address=cluster.scheduler_address) == serial
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 4
