@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -88,37 +89,64 @@ class Canvas:
 
 @contextmanager
 def drawing(
-    chart: Chart, x: str = "", y: str = "", *, log: str = "", size: tuple[float, float] = (4.3, 3)
+    chart: Chart,
+    x: str = "",
+    y: str = "",
+    *,
+    log: str = "",
+    size: tuple[float, float] | None = None,
 ) -> Iterator[Canvas]:
     """Fills `chart.png` on leaving. `log` names the logarithmic axes: x, y or xy."""
     from matplotlib import rc_context
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
     from PIL import Image
 
     with _DRAWING, rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
-        figure = Figure(figsize=size, dpi=110)
-        figure.subplots_adjust(left=0.17, right=0.96, bottom=0.155, top=0.94)
-        axes = figure.add_subplot(xlabel=x[:60], ylabel=y[:45])
-        for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            if name in log:
-                axes.set(**{f"{name}scale": "log"})
-        # Fixed places spare matplotlib a pass over every tick label.
-        axes.xaxis.set_label_coords(0.5, -0.125)
-        axes.yaxis.set_label_coords(-0.16, 0.5)
-        axes.set_title("", y=1)
+        axes = _blank_axes(log) if size is None else _new_axes(size, log)
+        axes.set(xlabel=x[:60], ylabel=y[:45])
         yield Canvas(axes)
         for name in log:
             _label_log_axis(getattr(axes, f"{name}axis"))
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper right" if "x" in log else "upper left", markerscale=1.5)
-        canvas, content = FigureCanvasAgg(figure), io.BytesIO()
+        canvas, content = axes.figure.canvas, io.BytesIO()
         canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         image.save(content, "png", compress_level=3)
     chart.png = content.getvalue()
+
+
+def _new_axes(size: tuple[float, float], log: str) -> Any:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    axes = FigureCanvasAgg(Figure(figsize=size, dpi=110)).figure.add_subplot()
+    axes.set(**{f"{name}scale": "log" for name in log})
+    # Fixed places spare matplotlib a pass over every tick label.
+    axes.xaxis.set_label_coords(0.5, -0.125)
+    axes.yaxis.set_label_coords(-0.16, 0.5)
+    axes.set_title("", y=1)
+    return axes
+
+
+_reused_axes = cache(_new_axes)
+
+
+def _blank_axes(log: str) -> Any:
+    """Making axes and their ticks is half the cost of a chart, so one set is emptied and reused."""
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+    axes = _reused_axes((4.3, 3), log)
+    for artist in [*axes.lines, *axes.patches, *filter(None, [axes.get_legend()])]:
+        artist.remove()
+    axes.containers.clear()
+    axes.relim()
+    axes.set(xlim=(1, 2), ylim=(1, 2))
+    axes.autoscale()
+    axes.figure.subplots_adjust(left=0.17, right=0.96, bottom=0.155, top=0.94)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(ScalarFormatter())
+    return axes
 
 
 def _label_log_axis(axis: Any) -> None:

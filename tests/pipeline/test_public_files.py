@@ -1,4 +1,5 @@
 import json
+from unittest.mock import patch
 
 import openpyxl
 import pandas as pd
@@ -122,3 +123,16 @@ def test_real_boundaries_are_matched_by_the_best_property():
     path = shared("data/statcan/ca_cma_ca_2016.geojson")
     ids = {each["properties"]["CMAUID"] for each in json.loads(path.read_bytes())["features"]}
     assert {area for area, _ in read_boundaries(path, pd.Index(sorted(ids)))} == ids
+
+
+def test_a_chart_owes_nothing_to_those_drawn_before_it(demo):
+    from sae_report import charts
+    from sae_steps.reporting import draw_sections
+
+    def draw():
+        return [chart.png for part in draw_sections(demo.workspace, draft) for chart in part.charts]
+
+    draft = demo.draft()
+    reused = draw()
+    with patch.object(charts, "_reused_axes", charts._new_axes):
+        assert draw() == reused
