@@ -56,7 +56,8 @@ def run_month(config: str, month: str = "") -> State:
     return conclude(workspace, _attempt(workspace, month, missed))
 
 
-def _attempt(workspace: Workspace, month: str, missed: str) -> Outcome:
+def _attempt(workspace: Workspace, month: str, preface: str) -> Outcome:
+    """`preface` opens the message of any failure."""
     try:
         with ReleaseStore(workspace).lock(month):
             record_attempt(workspace, Outcome(month, "running"))
@@ -64,9 +65,10 @@ def _attempt(workspace: Workspace, month: str, missed: str) -> Outcome:
                 take_answers(workspace, month)
                 outcome = produce(workspace, month)
                 if not outcome.exit_status:
+                    preface = f"{outcome.message}, but the series could not be updated.\n"
                     tasks.update_series(workspace)
             except Exception as error:
-                outcome = report_failure(month, error, missed)
+                outcome = report_failure(month, error, preface)
             record_attempt(workspace, outcome)
     except OSError as error:
         return report_failure(month, error)

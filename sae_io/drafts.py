@@ -22,6 +22,10 @@ def draft_path(workspace: Workspace, month: str, draft_id: str) -> Path:
     return workspace.root / "drafts" / month / draft_id
 
 
+def months_with_drafts(workspace: Workspace) -> set[str]:
+    return {path.parent.name for path in (workspace.root / "drafts").glob("*/*/")}
+
+
 def read_decisions(workspace: Workspace, month: str, draft_id: str) -> list[Decision]:
     """Oldest first. The last one stands."""
     path = draft_path(workspace, month, draft_id).with_suffix(".decisions.json")

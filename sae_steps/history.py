@@ -10,6 +10,7 @@ from functools import cached_property
 
 from sae_core import DataError
 from sae_io.attempts import read_attempts
+from sae_io.drafts import months_with_drafts
 from sae_io.inputs import months_with_inputs
 from sae_io.store import Release, ReleaseStore, StoreError
 from sae_io.workspace import Workspace
@@ -30,8 +31,13 @@ class History:
 
     @cached_property
     def _stopped(self) -> dict[str, str]:
+        # A draft outlasts the record of the latest attempt, which a later failure overwrites.
+        unreleased = months_with_drafts(self._workspace) - set(self._store.months())
         attempts = read_attempts(self._workspace).items()
-        return {month: each.state for month, each in attempts if each.state in ("held", "rejected")}
+        latest = {
+            month: each.state for month, each in attempts if each.state in ("held", "rejected")
+        }
+        return dict.fromkeys(unreleased, "held") | latest
 
     @cached_property
     def _with_inputs(self) -> set[str] | None:

@@ -116,6 +116,9 @@ def expect_whole_file(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Iter
     usual = usual[usual["area_id"].isin(inputs.areas.index)]
     present = usual["area_id"].isin(rows["area_id"][rows["indicator"] == name])
     lost = usual[~present[::-1].cummax()[::-1] & (usual["sample_size"] >= _STABLE_SAMPLE)]
+    others = rows["area_id"][rows["indicator"] != name]
+    if len(others) and others.index.max() < rows.index[rows["indicator"] == name].min():
+        lost = lost[lost["area_id"].isin(others)]  # a cut would not have reached the rows above
     yield Expectation(
         "cut_short",
         "blocking" if len(lost) > 1 else "warning",

@@ -119,3 +119,8 @@ def test_thresholds_are_settings(us):
     assert any("raking factor is not near 1" in line for line in us.review().warnings)
     us.configure("gates.ranges", working_age_share=[0.9, 1])
     assert us.preview().status == 3
+
+
+def test_unsampled_areas_at_the_end_are_not_taken_for_a_cut(us):
+    us.edit("direct", lambda t: t[(t.month < us.month) | (t.area_id < "55")])
+    assert us.review().blocking == []

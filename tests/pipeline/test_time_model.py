@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -55,6 +57,7 @@ def test_a_bad_earlier_month_never_feeds_a_later_one_unnoticed(us):
     assert "in 2023-11, which is unpublished but is used" in us.review().blocking[0]
     record_attempt(us.workspace, held := us.publish("2023-11"))
     assert held.state == "held"
+    record_attempt(us.workspace, replace(held, state="failed"))
     review = us.review()
     assert review.blocking == []
     assert "inputs: 2023-11 is held, so the time model leaves it out" in review.warnings

@@ -133,3 +133,14 @@ def test_the_systemd_unit_is_valid(tmp_path):
     )
     assert checked.returncode == 0
     assert b"sae.service" not in checked.stderr
+
+
+def test_a_sas_data_set_gives_the_same_figures(us):
+    """No Python library writes sas7bdat, so ReadStat's own program converts a Stata file."""
+    expected, folder = us.draft().estimates, us.root / "inputs"
+    us.table("direct").to_stata(us.root / "direct.dta", write_index=False)
+    us.path("direct").unlink()
+    subprocess.run(["readstat", us.root / "direct.dta", folder / "direct.sas7bdat"], check=True)
+    assert us.draft().estimates.equals(expected)
+    (folder / "direct.sas7bdat").write_bytes((folder / "direct.sas7bdat").read_bytes()[:-5000])
+    assert "truncated or damaged" in us("check", us.month).err
