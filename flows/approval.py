@@ -1,6 +1,7 @@
 """Asking for a decision on a held month, with a form on its suspended run."""
 
 import re
+import time
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,7 +33,7 @@ def ask_for_decision(outcome: Outcome) -> None:
         return
     lines = [*outcome.message.splitlines()[:-1], f"Read {outcome.path}/report.html first."]
     form = ReviewForm.with_initial_data(description="\n\n".join(map(markdown.escape, lines)))
-    key = f"review-{Path(str(outcome.path)).name}-{context.flow_run.run_count}"
+    key = f"review-{Path(str(outcome.path)).name}-{time.time_ns()}"  # Prefect takes a key once
     suspend_flow_run(wait_for_input=form, key=key)
 
 
@@ -40,7 +41,7 @@ def take_answers(workspace: Workspace, month: str) -> None:
     """A resumed run starts from the top. Its answer counts only for the draft it was about."""
     context: Any = FlowRunContext.get()
     run, client = context.flow_run, context.client
-    if run.run_count == 1:
+    if run.deployment_id is None:
         return
     for answer in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
         if match := _ANSWER.fullmatch(answer.key):

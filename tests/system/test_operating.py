@@ -30,9 +30,16 @@ def review_in_the_form(demo, server, page):
     form.get_by_role("textbox").nth(0).fill("the reviewer")
     form.get_by_role("textbox").nth(1).fill("looks right")
     form.get_by_role("button", name="Resume").click()
+    form.wait_for(state="hidden")  # the page's requests move only while we wait on it
     server.wait(run, "COMPLETED")
     (approval,) = demo.release(1, "2025-09").manifest["approvals"]
     assert (approval["by"], approval["reason"]) == ("the reviewer", "looks right")
+
+    # A command finds the server, and its decision closes the form.
+    run = server.start_run(month="2025-10")
+    server.wait(run, "PAUSED")
+    assert demo.process("approve", "2025-10", "--reason", "fine").status == 0
+    assert server.run(run)["state_type"] == "CANCELLED"
     demo.configure("gates", always_hold=False)
 
 
@@ -61,6 +68,7 @@ def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
         demo.path("direct").write_bytes(good)
         choose_from_menu(page, "Retry")
         page.get_by_role("alertdialog").get_by_role("button", name="Retry").click()
+        page.get_by_role("alertdialog").wait_for(state="hidden")
         server.wait(run, "COMPLETED")
         assert demo.release().estimates.estimate.equals(demo.draft().estimates.estimate)
         assert "No month needs attention" in server.overview()
@@ -70,11 +78,12 @@ def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
         ]
 
         review_in_the_form(demo, server, page)
-        assert "embedded" not in demo.process("run", "2025-11").err
-        assert "2025-11" in [each["name"] for each in server.post("/flow_runs/filter")]
         assert demo.process("serve").status == 2
-        backfill = server.start_run("backfill", first="2025-10", last="2025-11")
-        assert server.wait(backfill)["state_type"] == "COMPLETED"
+        others = [
+            server.start_run(f, first="2025-10", last="2025-11") for f in ("backfill", "evaluate")
+        ]
+        assert [server.wait(each)["state_type"] for each in others] == ["COMPLETED"] * 2
+        assert demo.status()["2025-11"]["version"] == 1
         for header in ({"Origin": "http://elsewhere.invalid"}, {"Host": "elsewhere.invalid"}):
             refused = httpx.post(f"{server.address}/api/flows/filter", headers=header)
             assert refused.status_code == 403
