@@ -72,8 +72,6 @@ def direct(
     choices = read_toml(config).get("microdata", {}) if config else {}
     choices |= {key: value for key, value in given.items() if value}
     choices |= parse_pairs(settings, ("fay", "calibrated", "negative_replicates"))
-    if "direct" in choices:
-        choices.setdefault("totals", {})
     spec = parse_section(Microdata, choices, "sae direct")
     if bool(replicate_file) != bool(spec.id) or (replicate_file and not spec.replicates):
         raise typer.BadParameter("--replicate-file, --id and --replicates go together")
@@ -84,9 +82,25 @@ def direct(
     source = source_of(file, [*(read or []), *([f"columns.area_id={area}"] if area else [])])
     source = replace(source, implied_month=month or "")
     tables = tabulate(source, second, spec, known, month and require_month(month))
+    for name, table in tables.items():
+        _require_no_loss(out / f"{name}.csv", set(table.rows["month"]))
     warn(tables["direct"].notes)
     if spec.totals and "totals" not in tables:
         warn(["totals were not made: give --areas, or a province column"])
     for name, table in tables.items():
         write_whole(out / f"{name}.csv", table.rows.to_csv(index=False, lineterminator="\n"))
         show(f"{out / name}.csv: {len(table.rows):,} rows")
+
+
+def _require_no_loss(path: Path, months: set[str]) -> None:
+    from sae_core.errors import DataError, list_some
+    from sae_io.reading.tables import read_table
+    from schemas.table import Layout
+
+    if path.exists():
+        there = read_table(source_of(path, None), Layout({"month": "month"})).rows["month"]
+        if lost := sorted(set(there.dropna()) - months):
+            raise DataError(
+                f"{path} also has {list_some(lost, 3)}, which would be lost; write to another "
+                f"folder, such as inputs/{max(months)}"
+            )

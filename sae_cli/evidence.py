@@ -8,7 +8,7 @@ import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, format_listing, say, show
 from sae_cli.operations import First, Last
-from sae_cli.options import Seed, option
+from sae_cli.options import Seed, option, require_writable
 from sae_cli.progress_bar import progress_bar
 from sae_cli.reading import Read, parse_pairs, source_of
 
@@ -26,7 +26,8 @@ def evaluate(
         option(
             "KEY=VALUE;...",
             "A candidate that changes these keys of every indicator, such as smoother=deff or "
-            "'method=rao-yu;sampling_autocorrelation=[0]'. May be repeated.",
+            "'method=rao-yu;sampling_autocorrelation=[0]'. NAME.KEY changes one indicator. "
+            "May be repeated.",
         ),
     ] = None,
     out: Annotated[Path | None, option("DIR", "By default evaluations/FIRST_LAST.")] = None,
@@ -83,6 +84,7 @@ def simulate(
     from sae_report.page import Listing
     from sae_steps import simulation_study as study
 
+    require_writable(frame, out)
     if frame and month:
         raise typer.BadParameter("give only one of --frame and --month")
     if month:

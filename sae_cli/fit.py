@@ -72,13 +72,8 @@ def fit(
             "--benchmark and --population go together, before --group or --total"
         )
     response = ModelFormula(formula).response
-    if method == "rao-yu":
-        raise DataError("the method rao-yu needs several months, and so a workspace")
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
-    if n is None and (smooth != "none" or estimated_variances):
-        wish = "--estimated-variances" if estimated_variances else f"--smooth {smooth}"
-        raise DataError(f"{wish} needs sample sizes: name their column with --n")
     choices = {
         "formula": formula.rpartition("~")[2].strip(),
         "smoother": smooth,
@@ -97,7 +92,14 @@ def fit(
         "raking": benchmark,
         "raking_level": "province" if group else "national",
     }
-    spec = parse_section(Indicator, choices | parse_pairs(settings), "sae fit")
+    choices |= parse_pairs(settings)
+    if choices["method"] == "rao-yu":
+        raise DataError("the method rao-yu needs several months, and so a workspace")
+    spec = parse_section(Indicator, choices, "sae fit")
+    if n is None and (spec.smoother != "none" or spec.estimated_variances):
+        wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
+        raise DataError(f"{wish} needs sample sizes: name their column with --n")
+    options.require_writable(file, summary, report)
     columns = AreaColumns(area, response, variance, se, n, group, total)
     _write_out(fit_table(source_of(file, read), columns, spec), summary, report)
 

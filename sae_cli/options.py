@@ -29,3 +29,9 @@ def numbers_in(text: str | None) -> list[float]:
         return [float(part) for part in text.split(",")] if text else []
     except ValueError:
         raise typer.BadParameter(f"{text} is not a list of numbers such as 1,1.2,0.8") from None
+
+
+def require_writable(source: Path | None, *outputs: Path | None) -> None:
+    for path in filter(None, outputs):
+        if path.is_dir() or (source and path.resolve() == source.resolve()):
+            raise typer.BadParameter(f"{path} is a folder or the input; name a file to write")

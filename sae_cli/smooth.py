@@ -16,6 +16,7 @@ from sae_cli.options import (
     Variance,
     Weights,
     numbers_in,
+    require_writable,
 )
 from sae_cli.reading import Read, source_of
 
@@ -64,6 +65,7 @@ def smooth(
 
     if variance and se:
         raise typer.BadParameter("give only one of --variance and --se")
+    require_writable(file, out, report)
     choices = {
         "formula": formula.rpartition("~")[2],
         "smoother": "wasm",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sae_core.errors import DataError, list_some
+from sae_core.errors import ConvergenceError, DataError, list_some
 
 Array = NDArray[Any]
 
@@ -71,6 +71,13 @@ class Basis:
         if self._pairs is None:
             return np.stack([row_dot(self.columns @ each, self.columns) for each in matrices])
         return matrices.reshape(len(matrices), -1) @ self._pairs
+
+
+def invert(matrices: Array) -> Array:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        raise ConvergenceError("the fit did not converge: its variances are too unequal") from None
 
 
 def row_dot(left: Array, right: Array) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sae_core.arrays import Array, Basis, row_dot
+from sae_core.arrays import Array, Basis, invert, row_dot
 from sae_core.model_variance import RULES, Rule, VarianceSearch
 
 EBLUP_METHODS = ("mix", *RULES)
@@ -80,7 +80,7 @@ class EblupProblem:
         """Equations 3 to 6 of You and Dick, with the bias term that belongs to `rule`."""
         s2 = model_variance[:, None]
         weight = 1 / (self.variance + s2)
-        covariance = np.linalg.inv(self.basis.gram(weight))
+        covariance = invert(self.basis.gram(weight))
         beta = np.einsum("bij,bj->bi", covariance, (weight * self.direct) @ self.basis.columns)
         synthetic = beta @ self.basis.columns.T
         gamma = s2 * weight

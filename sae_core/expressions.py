@@ -60,6 +60,12 @@ class Expression:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
                 self._vet(node.operand)
             case ast.BinOp() if isinstance(node.op, _OPERATORS):
+                if (
+                    not isinstance(node.op, ast.Mult)
+                    and _is_truth(node.left)
+                    and _is_truth(node.right)
+                ):
+                    raise DataError(f"in {self.text!r}, count a comparison as in 1 * (x > 0)")
                 before = len(self.columns)
                 self._vet(node.left)
                 self._vet(node.right)
@@ -70,6 +76,7 @@ class Expression:
                     if not isinstance(side, ast.Constant):
                         self._vet(side)
             case ast.Call(func=ast.Name(id=name)) if name in self._functions:
+                self._vet_arguments(name, node)
                 for argument in [*node.args, *(keyword.value for keyword in node.keywords)]:
                     for item in argument.elts if isinstance(argument, ast.List) else [argument]:
                         self._vet(item)
@@ -78,6 +85,12 @@ class Expression:
                     f"{ast.unparse(node)!r} is not allowed in {self.text!r}: use columns, numbers, "
                     f"+ - * / **, comparisons and {', '.join(self._functions)}"
                 )
+
+    def _vet_arguments(self, name: str, call: ast.Call) -> None:
+        """NumPy would take one argument too many as the place to write its result."""
+        count = 2 if name in ("minimum", "maximum") else 1
+        if not name.endswith("_spline") and (len(call.args) != count or call.keywords):
+            raise DataError(f"in {self.text!r}, {name} takes {count} argument{'s' * (count > 1)}")
 
     def evaluate(self, data: pd.DataFrame) -> pd.Series:
         require_columns(self.columns, data, self.text)
@@ -90,6 +103,13 @@ class Expression:
             return pd.Series(value, index=data.index, dtype=float)
         except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
             raise DataError(f"cannot compute {self.text!r}: {error}") from None
+
+
+def _is_truth(node: ast.expr) -> bool:
+    """Truth values add up as `or`, not as numbers."""
+    if isinstance(node, ast.BinOp):
+        return _is_truth(node.left) and _is_truth(node.right)
+    return isinstance(node, ast.Compare)
 
 
 def require_columns(names: Collection[str], data: pd.DataFrame, text: str) -> None:

@@ -48,6 +48,8 @@ class ModelFormula:
             factors = [factor for term in self._terms for factor in term.factors]
         except (FormulaicError, SyntaxError, AttributeError, RecursionError) as error:
             reason = str(error).splitlines()[0]
+            if isinstance(error, AttributeError) or "__formulaic" in reason:
+                reason = "name each term; . and | are not supported"
             raise DataError(f"cannot read the formula {text!r}: {reason}") from None
         self._reads = {factor.expr: _columns_of(factor) for factor in factors}
         self.columns = list(dict.fromkeys(name for names in self._reads.values() for name in names))

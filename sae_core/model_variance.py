@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sae_core.arrays import Array, Basis, row_dot
+from sae_core.arrays import Array, Basis, invert, row_dot
 from sae_core.errors import ConvergenceError
 
 SPARE_AREAS = 3  # the adjusted likelihoods have a maximum only if areas - terms is at least this
@@ -117,7 +117,7 @@ class VarianceSearch:
         direct = self._direct if single else self._direct[rows]
         weight = (self._variance if single else self._variance[rows]) + at[:, None]
         np.reciprocal(weight, out=weight)
-        inverse = np.linalg.inv(self._basis.gram(weight))
+        inverse = invert(self._basis.gram(weight))
         beta = np.einsum("bij,bj->bi", inverse, (weight * direct) @ self._basis.columns)
         return weight, inverse, direct - beta @ self._basis.columns.T
 

@@ -107,6 +107,14 @@ def rake_fit(
     )
     sampling = members.sum(np.where(fit.data.sampled, fit.data.variance, 0) * size**2)
 
+    unknown = np.isnan(spread) & (sampling == 0)
+    if unknown.any():
+        spread = np.where(unknown, members.sum(fit.areas["mse"].to_numpy() * size**2), spread)
+        warnings.append(
+            f"{list_some(members.names[unknown])} has no sample and its total has no variance, so "
+            "the total was taken as no surer than the model's own sum"
+        )
+
     error = fit.linear_error()
     if error is None:
         areas["mse"] = width = fit.areas["mse"] * size**2 + shift**2  # You and Dick's PMSE
@@ -117,7 +125,7 @@ def rake_fit(
             width = raked_mse(
                 fit.linear_error(for_interval=True) or error, size, share, calibration
             )
-        warnings += _calibration_warnings(calibration, sampling, spread)
+        warnings += _calibration_warnings(calibration, sampling)
     areas[["lower", "upper"]] = normal_interval(areas["estimate"], width, level=level)
     table = pd.DataFrame(
         {"unraked": summed, "total": wanted, "total_variance": spread, "summed_variance": sampling},
@@ -141,11 +149,11 @@ def _checked_groups(groups: pd.Series, index: pd.Index, totals: pd.Series) -> Gr
 
 def _require_ratio(counts: Array, groups: Groups, totals: Array) -> list[str]:
     summed = groups.sum(counts)
-    failing = (np.abs(summed) <= _CANCELLING * groups.sum(np.abs(counts))) | (summed * totals < 0)
+    failing = (np.abs(summed) <= _CANCELLING * groups.sum(np.abs(counts))) | (summed * totals <= 0)
     if failing.any():
         raise DataError(
             f"a ratio cannot rake {list_some(groups.names[failing])}: the estimates add up to "
-            'nearly zero, or to the opposite sign of the total; use raking = "difference"'
+            'nearly zero, or the total is 0 or of the other sign; use raking = "difference"'
         )
     mixed = (groups.max(counts) > 0) & (groups.max(-counts) > 0)
     if not mixed.any():
@@ -156,18 +164,11 @@ def _require_ratio(counts: Array, groups: Groups, totals: Array) -> list[str]:
     ]
 
 
-def _calibration_warnings(calibration: Calibration, sampling: Array, spread: Array) -> list[str]:
-    names, found = calibration.groups.names, []
-    nearest = calibration.nearest & (sampling > 0)
-    if nearest.any():
-        found.append(
-            f"no sampling covariance matches the variance of the total in "
-            f"{list_some(names[nearest])}, where one area dominates; the nearest one was used"
-        )
-    exact = np.isnan(spread) & (sampling == 0)
-    if exact.any():
-        found.append(
-            f"{list_some(names[exact])} has no sample and its total has no variance, so the "
-            "total was taken as exact"
-        )
-    return found
+def _calibration_warnings(calibration: Calibration, sampling: Array) -> list[str]:
+    nearest = calibration.groups.names[calibration.nearest & (sampling > 0)]
+    if not len(nearest):
+        return []
+    return [
+        f"no sampling covariance matches the variance of the total in {list_some(nearest)}, as "
+        "happens where one area dominates; the nearest one was used"
+    ]

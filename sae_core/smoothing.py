@@ -93,12 +93,17 @@ def _checked(
         size = aligned_numbers(sample_size, index, "sample_size")
         require(size >= 1, index, size, "a sampled area's sample size must be at least 1")
     if smoother in NEED_PROPORTIONS:
-        rule = f"the smoother {smoother} needs proportions in [0, 1] (gvf-hby takes any scale)"
-        # A few estimates of a proportion may stray a little, as regression estimates do.
-        inside = (estimate >= 0) & (estimate <= 1)
-        stray = (np.abs(estimate - 0.5) < 1) & (inside.mean() >= 0.75) & (0 < estimate.mean() < 1)
-        require(inside | stray, index, estimate, rule)
+        require_proportions(direct, f"the smoother {smoother}")
     return estimate, spread, size
+
+
+def require_proportions(direct: pd.Series, who: str) -> None:
+    """A few estimates of a proportion may stray a little, as regression estimates do."""
+    values = direct.to_numpy(dtype=float)
+    inside = (values >= 0) & (values <= 1)
+    if not inside.all():
+        stray = (np.abs(values - 0.5) < 1) & (inside.mean() >= 0.75) & (0 < values.mean() < 1)
+        require(inside | stray, direct.index, values, f"{who} needs proportions in [0, 1]")
 
 
 def _plan(

@@ -76,6 +76,8 @@ class _Sums:
         return top / np.where(bottom != 0, bottom, np.nan) if self.is_ratio else top
 
     def table(self, variance: Array) -> pd.DataFrame:
+        # One cluster a domain gives a variance of zero, but for rounding.
+        variance = np.where(variance < (1e-12 * self.estimate) ** 2, 0, variance)
         columns = {
             "estimate": self.estimate,
             "variance": np.where(np.isnan(self.estimate), np.nan, variance),

@@ -17,7 +17,10 @@ def is_usable(variance: Array) -> Array:
     if not known.any():
         return known
     median = np.median if known.all() else np.nanmedian
-    return (variance > 0) & (variance >= NEGLIGIBLE * median(variance, axis=1, keepdims=True))
+    # The second floor is for when most variances are rounding error, and so the median is too.
+    largest = np.fmax.reduce(variance, axis=1, keepdims=True)
+    floor = NEGLIGIBLE * np.maximum(median(variance, axis=1, keepdims=True), NEGLIGIBLE * largest)
+    return (variance > 0) & (variance >= floor)
 
 
 @dataclass(frozen=True)

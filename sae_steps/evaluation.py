@@ -50,7 +50,9 @@ def candidates_of(
     for path in files:
         overlays[path.stem if path.stem not in (*overlays, DIRECT) else str(path)] = read_toml(path)
     for name, keys in variations.items():
-        overlays[name] = {"indicators": dict.fromkeys(base["indicators"], keys)}
+        shared = {key: value for key, value in keys.items() if key not in base["indicators"]}
+        changes = {each: _merged(shared, keys.get(each, {})) for each in base["indicators"]}
+        overlays[name] = {"indicators": changes}
     return {
         name: Candidate(Workspace(workspace.config, parse_settings(_merged(base, overlay), name)))
         for name, overlay in overlays.items()

@@ -38,7 +38,7 @@ def in_scope(persons: Table, spec: Microdata, areas: Table | None) -> pd.DataFra
 
 def _problems(table: Table, spec: Microdata, areas: Table | None) -> Iterator[Problem]:
     rows = table.rows
-    for name in rows:
+    for name in rows.columns.difference(set(spec.variables) - {spec.weight}):  # those may not apply
         yield from table.problems_at(rows[name].isna(), name, "has no value")
     for name in [spec.weight, *spec.variables]:
         yield from table.problems_at(np.isinf(rows[name]), name, "is not finite")

@@ -69,7 +69,7 @@ def frame_from_month(workspace: Workspace, month: str, name: str | None) -> Simu
         key for key, spec in workspace.settings.indicators.items() if spec.scale == "proportion"
     ]
     if (name or next(iter(rates), None)) not in rates:
-        raise DataError(f"the simulation needs a proportion, one of: {', '.join(rates) or 'none'}")
+        raise DataError(f"the simulation needs an indicator that is a proportion; found {rates}")
     fitted = fit_indicator(smooth_indicator(load_inputs(workspace, month), name or rates[0]))
     size = fitted.sample["sample_size"].where(fitted.sample["direct"].notna(), 0)
     fit = fitted.fit

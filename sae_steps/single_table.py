@@ -9,7 +9,8 @@ import pandas as pd
 from sae_core import DataError, Raking
 from sae_core.count_variances import DESIGN_COLUMNS
 from sae_core.expressions import Expression
-from sae_core.smoothers import COUNT_SMOOTHERS
+from sae_core.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
+from sae_core.smoothing import require_proportions
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.benchmarking import ALL_AREAS, benchmark
@@ -93,7 +94,17 @@ def read_area_table(
     if columns.n and (sample["sample_size"].dropna() % 1 == 0).all():
         sample["sample_size"] = sample["sample_size"].astype("Int64")
     index = pd.Index(area, name="area_id")
-    return AreaTable(sample.set_axis(index), rows.set_axis(index), read.notes)
+    notes, response = list(read.notes), columns.response
+    signed = set(read.reading.get("percent_signs", ()))
+    if response.text.strip(" `") not in response.columns:
+        notes.append(
+            f"{spread} is taken as that of {response.text.strip()}, and is not transformed"
+        )
+    elif signed & set(response.columns) and spread not in signed and not source.options.percent:
+        notes.append(
+            f"{spread} has no % sign, so it is taken as a proportion; see --read percent=true"
+        )
+    return AreaTable(sample.set_axis(index), rows.set_axis(index), tuple(notes))
 
 
 def _as_number(text: str) -> float | None:
@@ -108,6 +119,13 @@ def fit_table(
 ) -> tuple[Fitted, Raking | None, list[str]]:
     """The fit, its benchmarking if any, and all warnings."""
     table = read_area_table(source, columns, spec)
+    if spec.scale == "proportion":
+        require_proportions(
+            table.sample["direct"].dropna(),
+            f"the smoother {spec.smoother}"
+            if spec.smoother in NEED_PROPORTIONS
+            else "--proportion",
+        )
     fitted = fit_model(smooth(columns.response.text.strip(), spec, table.sample, table.covariates))
     warnings = [*table.notes, *model_warnings(fitted)]
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]

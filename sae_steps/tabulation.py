@@ -98,16 +98,18 @@ def _replicates(file: PersonFile, spec: Microdata, lines: pd.Index) -> Iterable[
 
 
 def _jobs(source: Source, rows: pd.DataFrame, spec: Microdata) -> list[_Job]:
-    def values(part: Part) -> pd.Series:
+    def values(part: Part, among: Part | None = None) -> pd.Series:
         if isinstance(part, list):
             return rows[spec.status].isin([plain_name(code) for code in part])
         found = Expression(part).evaluate(rows)
+        if isinstance(among, list):  # a mean over those statuses
+            found = found.where(values(among), 0)
         if not np.isfinite(found).all():
-            raise source.refuse("is not finite", int((~np.isfinite(found)).idxmax()), part)
+            raise source.refuse("has no finite value", int((~np.isfinite(found)).idxmax()), part)
         return found
 
     def quantity(domain: pd.Series, measure: Measure) -> Quantity:
-        return Quantity(domain, *map(values, measure.parts))
+        return Quantity(domain, *(values(part, measure.denominator) for part in measure.parts))
 
     jobs = []
     for table, place, measures in (
@@ -174,7 +176,11 @@ def _notes(
     lost = [
         each["lost_replicates"][each["sample_size"] > 0] for each in estimates if spec.replicates
     ]
+    inside = (each["variance"][~each["estimate"].isin([0, 1])] for each in estimates)
     counts = {
+        "variances of estimates other than 0 or 1 are zero, as in an area of one cluster": sum(
+            (each == 0).sum() for each in inside
+        ),
         "persons are out of scope": len(persons.rows) - len(rows),
         "persons have a weight of 0, and are not in the sample sizes": (
             rows[spec.weight] == 0

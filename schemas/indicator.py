@@ -137,11 +137,11 @@ class Indicator(Section):
         return next(iter(ModelFormula(self.formula).columns), None)
 
     def column_kinds(self) -> dict[str, str]:
-        """The columns that this indicator reads, each as number, text or auto (as it comes)."""
+        """The columns that this indicator reads, each as number, category or auto (as it comes)."""
         kinds = {}
         for formula in map(ModelFormula, filter(None, [self.gvf_formula, self.formula])):
             for name in formula.columns:
-                kinds[name] = "text" if name in formula.categories else "auto"
+                kinds[name] = "category" if name in formula.categories else "auto"
         if self.gvf_formula:
             kinds = {name: kind for name, kind in kinds.items() if name not in _OWN_COLUMNS}
         return kinds | dict.fromkeys(filter(None, [self.population, self.rate_column]), "number")

@@ -1,6 +1,6 @@
 """How person records become direct estimates: the [microdata] table of sae.toml."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -54,6 +54,11 @@ class Microdata(Section):
     coefficients: list[float] = Field(default_factory=list)
     centre: Literal["estimate", "mean"] = "estimate"
     negative_replicates: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_indicators_bring_no_totals(cls, given: Any) -> Any:
+        return {"totals": {}} | given if isinstance(given, dict) and "direct" in given else given
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:

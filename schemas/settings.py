@@ -60,6 +60,11 @@ class Settings(Section):
         counts = [spec.count for spec in self.indicators.values() if spec.count]
         if len({*counts, *self.indicators}) < len(counts) + len(self.indicators):
             raise ValueError("every indicator and count needs a name of its own")
+        labels = [
+            x for s in self.indicators.values() for x in (s.label, s.count and s.count_label) if x
+        ]
+        if len(set(labels)) < len(labels):
+            raise ValueError("every indicator and count needs a label of its own")
         return self
 
     @cached_property
@@ -74,7 +79,7 @@ class Settings(Section):
 
     @cached_property
     def auxiliary_columns(self) -> dict[str, str]:
-        """The columns read from `auxiliary`, each as number, text or auto (whichever it holds)."""
+        """The columns read from `auxiliary`, each as number, category or auto (as it comes)."""
         kinds = dict.fromkeys([*self.auxiliary.counts, *self.gates.ranges], "number")
         for text in self.derived.values():
             kinds |= dict.fromkeys(Expression(text).columns, "number")

@@ -11,7 +11,7 @@ from schemas.problems import Problem
 
 @dataclass(frozen=True)
 class Layout:
-    """Column names and their kinds: month, id, text, code, number or auto.
+    """Column names and their kinds: month, id, text, code, category, number or auto.
 
     `indicators` has the labels that an indicator column may hold, and whether each is a rate.
     """

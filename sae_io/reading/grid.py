@@ -50,8 +50,9 @@ def footer_start(rows: Sequence[Row], width: int) -> int:
         first, apart = row[0].strip(), position > 0 and not _filled(rows[position - 1])
         alone = _filled(row) == 1 and width > 1
         prose = bool(_PROSE.search(first))
+        worded = any(_PROSE.search(cell) for cell in row[:2])
         labelled = _NOTE_START.match(first) and (alone or prose)
-        set_apart = apart and _filled(row) < width and (prose or (alone and first[:4].isalpha()))
+        set_apart = apart and _filled(row) < width and (worded or (alone and first[:4].isalpha()))
         if labelled or set_apart or (prose and alone):
             start = position
         elif _filled(row) > max(2, width / 2) or not _PROSE.search(" ".join(row)):

@@ -13,6 +13,8 @@ from sae_io.reading.units import to_our_units
 from schemas.problems import InputError, Problem
 from schemas.table import Layout, Table
 
+_OFTEN_CONSTANT = ("indicator", "province")
+
 
 def read_table(source: Source, layout: Layout, months: Collection[str] | None = None) -> Table:
     """Read the columns of `layout`, keeping only the rows of `months` if they are given."""
@@ -64,11 +66,17 @@ def _require_columns(columns: Columns, arranged: pd.DataFrame, layout: Layout) -
     if layout.indicators and present.intersection(PRECISIONS):
         present.add("variance")
     absent, source = [name for name in layout.required if name not in present], columns.source
-    if absent:
-        advice = source.advice(f"columns.{absent[0]}", '"NAME"')
+    problems = []
+    for name in absent:
         cause = f"this column is missing; {columns.listing}"
-        cause += f". If it has another name, {advice}" if source.setting else ""
-        raise InputError(Problem(source.file, cause, column=name) for name in absent)
+        if source.setting:
+            cause += ". If it has another name, " + source.advice(f"columns.{name}", '"NAME"')
+            cause += f"; if it is the same in all rows, constants.{name}" * (
+                name in _OFTEN_CONSTANT
+            )
+        problems.append(Problem(source.file, cause, column=name))
+    if problems:
+        raise InputError(problems)
 
 
 def _cut_short(source: Source, cells: pd.DataFrame, arranged: pd.DataFrame) -> Iterator[Problem]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sae_io.reading.dates import find_order, needs_order, parse_month
 from sae_io.reading.numbers import (
+    MISSING,
     Convention,
     Numbers,
     find_convention,
@@ -20,6 +21,15 @@ from schemas.problems import Problem
 from schemas.table import Table
 
 _EXCEL_TEXT = re.compile(r'^="(.*)"$|^\'(\d+)$')
+_MONEY = "[$€£] ?[0-9][0-9 ,.]*|[0-9][0-9 ,.]*[$€£]"
+_NO_CATEGORY = [mark for mark in MISSING if mark not in ("x", "f")]  # those two are common codes
+
+
+def _categories(text: pd.Series, ours: dict[str, str]) -> pd.Series:
+    """One spelling for each level, whatever the order of rows, and none for a missing mark."""
+    keys = each_distinct(text, lambda each: plain_name(re.sub(r"^([0-9]+)\.0$", r"\1", each)))
+    spelling = text.groupby(keys).transform("min").mask(keys.isin(_NO_CATEGORY))
+    return keys.map(ours).fillna(spelling) if ours else spelling
 
 
 class Typist:
@@ -39,7 +49,7 @@ class Typist:
             cells = cells.assign(month=self._months(cells))
             cells = cells if months is None else cells[cells["month"].isin(list(months))]
         numeric = [name for name in cells if self._kinds[name] in ("number", "auto")]
-        words = [name for name in cells if self._kinds[name] in ("id", "text", "code")]
+        words = [name for name in cells if self._kinds[name] in ("id", "text", "code", "category")]
         rows = cells.assign(
             **{name: with_distinct(cells[name], partial(self._words, name)) for name in words}
         )
@@ -86,6 +96,8 @@ class Typist:
         ours = {plain_name(theirs): label for label, theirs in labels.items()}
         if kind == "code":
             return each_distinct(text, lambda each: ours.get(plain_name(each), plain_name(each)))
+        if kind in ("category", "auto"):
+            return _categories(text, ours)
         return each_distinct(text, lambda each: ours.get(plain_name(each), each)) if ours else text
 
     @cached_property
@@ -100,9 +112,10 @@ class Typist:
         if numbers is None:
             numbers = parse_numbers(rows[name], self._convention)
             if self._kinds[name] == "auto" and numbers.unreadable.any():
-                if not (numbers.values.notna() | numbers.ambiguous).any():
-                    return as_text(rows[name])
-                cause = "{value} is not a number, though others are; for categories use C(column)"
+                money = as_text(rows[name]).str.fullmatch(_MONEY).any()
+                if not (money or (numbers.values.notna() | numbers.ambiguous).any()):
+                    return with_distinct(rows[name], partial(self._words, name))
+                cause = "{value} is not a number; for categories use C(column)"
                 self._flag(rows, numbers.unreadable, name, cause)
                 return numbers.values
             infinite = as_text(rows[name]).str.lower().str.fullmatch("[+-]?inf(inity)?")

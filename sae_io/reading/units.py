@@ -65,4 +65,5 @@ def _percent_problems(
             cause = (
                 f"rates are outside [0, 1]; if they and their variances are in percent, {advice}"
             )
+            cause += '; if they are not rates, give the indicator scale = "real"'
             raise source.refuse(cause, int(rows.index[above][0]), value)

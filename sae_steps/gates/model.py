@@ -60,7 +60,7 @@ def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
     p, size, data = result.sample["direct"], result.sample["sample_size"], result.fit.data
     plausible = (p.mean() / 2, (1 + p.mean()) / 2)
     factor = p / result.outliers.areas["expected"].clip(*plausible)
-    far = p.notna() & (size >= gates.rate_factor_sample)
+    far = factor.notna() & (size >= gates.rate_factor_sample)
     far &= ~factor.between(1 / gates.rate_factor, gates.rate_factor)
     if not far.any():
         return factor[far]

@@ -68,7 +68,7 @@ def test_an_area_that_is_a_whole_group_takes_the_total_and_its_variance():
     spread = pd.Series({"sampled": 900.0, "unsampled": 400.0})
     raked = rake_fit(fit, population, groups, totals, spread)
     assert_allclose(raked.areas.iloc[[0, 4]][["estimate", "mse"]], [[5000, 900], [7000, 400]])
-    assert "sampled, where one area dominates" in raked.warnings[0]
+    assert "in sampled, as happens where one area dominates" in raked.warnings[0]
 
 
 def test_an_area_across_a_border_goes_with_its_largest_share():
@@ -85,3 +85,11 @@ def test_a_ratio_refuses_cancelling_estimates_and_missing_totals():
         rake_to_totals(pd.Series([-1.0, 1.1]), groups, totals)
     with pytest.raises(DataError, match="no total for B"):
         rake_to_totals(pd.Series([1.0, 3]), pd.Series(["A", "B"]), totals)
+
+
+def test_a_total_with_no_sample_and_no_variance_is_not_taken_as_exact():
+    fit, _, population, groups, totals = setting()
+    groups.iloc[4], totals["alone"] = "alone", 7000.0
+    raked = rake_fit(fit, population, groups, totals)
+    assert raked.areas["mse"].iloc[4] == pytest.approx((fit.areas["mse"] * population**2).iloc[4])
+    assert "alone has no sample" in raked.warnings[0]

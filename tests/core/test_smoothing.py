@@ -128,3 +128,9 @@ def test_wasm_with_given_weights_and_with_inverse_mean_cvs():
     ):
         found = smooth_variances(p, v, n, smoother="wasm", options=SmootherOptions(**options))
         assert_allclose(found.variance, np.dot(weights, parts) / sum(weights))
+
+
+def test_rounding_error_is_no_variance_even_in_most_areas():
+    p, v, n = rates()
+    v[:35] = 1e-33
+    assert_allclose(smooth_variances(p, v, n).variance, literal(p, v.mask(v < 1e-30, 0), n)["asm"])

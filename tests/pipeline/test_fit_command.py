@@ -50,6 +50,8 @@ def test_an_empty_response_is_an_unsampled_area(sae, tmp_path):
         ("009,0.1,0.2,5,oops", ["--se", "v"], "line 10, x: oops is not a number"),
         ("008,0.1,0.2,5,1", ["--se", "v"], "008 is a duplicate"),
         ("009,0.1,0.2,5,1", ["--se", "w"], "w: this column is missing"),
+        ("009,0.1,0.2,5,1", ["--se", "v", "--set", "estimated_variances=true"], "sample sizes"),
+        ("009,7,0.2,5,1", ["--se", "v", "--proportion"], "--proportion needs proportions"),
         ("009,0.1,0.2,5,1", [], "exactly one of --variance and --se"),
         ("009,0.1,0.2,5,1", ["--se", "v", "--smooth", "asm"], "needs sample sizes"),
     ],

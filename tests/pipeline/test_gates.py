@@ -124,3 +124,8 @@ def test_thresholds_are_settings(us):
 def test_unsampled_areas_at_the_end_are_not_taken_for_a_cut(us):
     us.edit("direct", lambda t: t[(t.month < us.month) | (t.area_id < "55")])
     assert us.review().blocking == []
+
+
+def test_an_area_with_a_coefficient_of_its_own_is_not_held(us):
+    us.configure("indicators.unemployment_rate", formula="I(area_id == '06') + beneficiary_rate")
+    assert us.review().blocking == []

@@ -143,3 +143,22 @@ def test_bad_records_are_located_but_not_quoted(
     assert "secret" not in result.err
     assert "77.5" not in result.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_table_with_other_months_is_not_replaced(us, sae):
+    before = us.path("direct").read_bytes()
+    assert "would be lost" in sae("direct", shared(PERSONS), "--out", us.root / "inputs").err
+    assert us.path("direct").read_bytes() == before
+
+
+def test_a_mean_among_some_statuses_in_areas_of_one_cluster(sae, tmp_path, records):
+    persons = records[0].assign(pay=lambda p: p.weight.where(p.status == "employed"))
+    persons.to_csv(tmp_path / "p.csv", index=False)
+    mean = "direct.pay={numerator='pay',denominator=['employed']}"
+    result = sae(
+        "direct", tmp_path / "p.csv", "--set", mean, "--cluster", "area_id", "--out", tmp_path
+    )
+    found, paid = pd.read_csv(tmp_path / "direct.csv"), persons.dropna().query("area_id == '01'")
+    assert found.estimate[0] == pytest.approx(np.average(paid.pay, weights=paid.weight))
+    assert list(found.variance) == [0, 0]
+    assert "one cluster" in result.err

@@ -258,3 +258,9 @@ def test_ten_gigabytes_packed_are_refused_under_a_memory_cap(demo, name):
     )
     assert "unpacks to more than" in child.communicate(timeout=120)[1]
     assert child.returncode == 2
+
+
+@pytest.mark.parametrize("kind", ["category", "auto"])
+def test_a_category_has_one_spelling_and_missing_marks_are_none(kind):
+    rows = read(b"id,x\n1,r1\n2,R1\n3,..\n4,F\n5,NA\n", Layout({"id": "id", "x": kind})).rows
+    assert list(rows.x.fillna("none")) == ["R1", "R1", "none", "F", "none"]
