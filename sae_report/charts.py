@@ -65,8 +65,8 @@ class Canvas:
         self.axes.plot(x[order], y[order], color=colour, lw=1.4, label=label)
 
     def trend(self, x: pd.Series, y: pd.Series) -> None:
-        """Means in up to ten bins of equally many points."""
-        bins = x.rank(method="first").sub(1) * min(10, max(len(x) // 8, 2)) // len(x)
+        """Means in up to ten bins of about equally many points. Ties share a bin."""
+        bins = x.rank().sub(1) * min(10, max(len(x) // 8, 2)) // len(x)
         self.line(x.groupby(bins).mean(), y.groupby(bins).mean())
 
     def levels(self, *heights: float) -> None:
@@ -123,7 +123,7 @@ def _new_axes(size: tuple[float, float], log: str) -> Any:
     axes.set(**{f"{name}scale": "log" for name in log})
     # Fixed places spare matplotlib a pass over every tick label.
     axes.xaxis.set_label_coords(0.5, -0.125)
-    axes.yaxis.set_label_coords(-0.16, 0.5)
+    axes.yaxis.set_label_coords(-0.195, 0.5)
     axes.set_title("", y=1)
     return axes
 
@@ -142,7 +142,7 @@ def _blank_axes(log: str) -> Any:
     axes.relim()
     axes.set(xlim=(1, 2), ylim=(1, 2))
     axes.autoscale()
-    axes.figure.subplots_adjust(left=0.17, right=0.96, bottom=0.155, top=0.94)
+    axes.figure.subplots_adjust(left=0.19, right=0.96, bottom=0.155, top=0.94)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(ScalarFormatter())
