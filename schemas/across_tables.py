@@ -50,6 +50,8 @@ def _unknown(table: Table, areas: Table, column: str) -> Iterator[Problem]:
     if unknown:
         line = int(table.rows.index[table.rows[column].isin(unknown)][0])
         cause = f"not in {areas.file}: {list_some(unknown, _MOST_IDS)}"
+        if column == "province":
+            cause += ". To leave out a national row, use the table's setting exclude"
         yield Problem(table.file, cause, line, column)
 
 

@@ -1,14 +1,15 @@
 """How person records become direct estimates: the [microdata] table of sae.toml."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sae_core.expressions import Expression
 from sae_core.survey import Replication
 from schemas.section import Name, Section
 
-Part = list[str] | str  # status codes, or an expression of numeric columns
+Code = Annotated[str, BeforeValidator(lambda code: str(code) if type(code) is int else code)]
+Part = list[Code] | str  # status codes, or an expression of numeric columns
 
 
 class Measure(Section):
@@ -30,8 +31,8 @@ class Microdata(Section):
 
     weight: str = "weight"
     status: str = "status"
-    statuses: list[str] = Field(default_factory=lambda: list(_STATUSES))
-    out_of_scope: list[str] = Field(default_factory=list)
+    statuses: list[Code] = Field(default_factory=lambda: list(_STATUSES))
+    out_of_scope: list[Code] = Field(default_factory=list)
     direct: dict[Name, Measure] = Field(
         default_factory=lambda: {
             "employment_rate": Measure(numerator=["employed"], denominator=_STATUSES),

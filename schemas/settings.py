@@ -135,6 +135,9 @@ def _explain(model: type[BaseModel], error: Any, file: str) -> Problem:
         close = get_close_matches(path[-1], _keys(model), n=1)
         cause = "is not a setting here" + (f"; did you mean {close[0]}?" if close else "")
         cause = "is a setting of another table" if close == path[-1:] else cause
+    elif path[-1:] == ["[key]"] and error["type"] == "string_pattern_mismatch":
+        path.pop()
+        cause = "a name starts with a small letter, and has only small letters, digits and _"
     elif error["type"] == "missing":
         cause = "is required"
     elif error["type"] != "value_error":

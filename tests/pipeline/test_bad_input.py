@@ -39,6 +39,7 @@ def test_a_bad_cell_is_named_by_file_line_and_column(us, column, value, cause):
         ("areas", lambda t: t[2:], "not in inputs/areas.csv: 01, 02"),
         ("auxiliary", lambda t: t[t.area_id != "48"], "areas of inputs/areas.csv: 48"),
         ("totals", lambda t: t[t.province != "Pacific"], "no employment total for Pacific"),
+        ("totals", lambda t: t.replace("Pacific", "Canada"), "Canada. To leave out a national"),
         ("totals", lambda t: t.assign(estimate=t.estimate * 1000), "raking takes the rate outside"),
         ("direct", lambda t: t[t.area_id < "09"], "too few areas"),
         ("direct", lambda t: t[t.indicator != "employment_rate"], "no row for employment_rate"),
@@ -60,6 +61,11 @@ def test_all_problems_are_reported_at_once(us):
     assert lines[0].endswith("pop_15_64: has no value (area 01)")
     assert lines[1].endswith("variance: -1 is negative (area 06, unemployment_rate)")
     assert lines[2] == "inputs/totals.csv: this file is missing"
+
+
+def test_a_bad_indicator_name_is_explained(us):
+    us.configure("indicators.Jobless", formula="1")
+    assert "indicators.Jobless: a name starts with a small letter" in refused(us)
 
 
 def test_collinear_terms_are_named(us):

@@ -145,6 +145,16 @@ def test_bad_records_are_located_but_not_quoted(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("kind", [int, float])
+def test_statuses_may_be_numbers(sae, tmp_path, kind):
+    persons = pd.DataFrame({"status": [1, 1, 2, 3, 9], "weight": [1.0, 2, 4, 8, 16]})
+    persons.astype(kind).assign(month="2023-12", area_id="a").to_parquet(tmp_path / "p.parquet")
+    keys = ["statuses=[1,2,3]", "out_of_scope=[9]", "direct.rate={numerator=[2],denominator=[1,2]}"]
+    result = sae("direct", tmp_path / "p.parquet", "--out", tmp_path, *(f"--set={k}" for k in keys))
+    assert result.status == 0, result.err
+    assert pd.read_csv(tmp_path / "direct.csv").estimate[0] == pytest.approx(4 / 7)
+
+
 def test_a_table_with_other_months_is_not_replaced(us, sae):
     before = us.path("direct").read_bytes()
     assert "would be lost" in sae("direct", shared(PERSONS), "--out", us.root / "inputs").err
