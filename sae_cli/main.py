@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import sys
@@ -68,6 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
     # The matrices are small, and idle BLAS threads would spin on the core that Prefect needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # spares a last scan of every module, half a second
+    if isinstance(sys.stdout, io.TextIOWrapper):  # results are data, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     progress = logging.getLogger("sae.progress")
     progress.handlers, progress.propagate = [logging.StreamHandler()], False
     progress.setLevel(logging.INFO)

@@ -35,7 +35,8 @@ def model_section(
         "Model variance": fit.model_variance,
         "Linking R²": found["r_squared"],
         **{key.upper(): fit.statistics[key] for key in ("aic", "bic") if key in fit.statistics},
-        "Shapiro-Wilk W": f"{found['shapiro_w']:.3f} (p = {found['shapiro_p']:.2g})",
+        "Shapiro-Wilk W": f"{found['shapiro_w']:.3f}"
+        + ("" if pd.isna(found["shapiro_p"]) else f" (p = {found['shapiro_p']:.2g})"),
         "Brown's test": "{brown_w:.1f} on {brown_df} df (p = {brown_p:.2g})".format(**found),
         "Bias slope": f"{found['bias_slope']:.3f} ± {found['bias_slope_se']:.3f}",
         "Outliers": len(outliers.outliers),

@@ -57,6 +57,8 @@ def read_area_table(
         source,
         Layout(kinds, {n: "number" for n in DESIGN_COLUMNS if n not in kinds and wants_design}),
     )
+    if read.rows.empty and not read.problems:
+        raise source.refuse("has no rows")
     rows, area = read.rows, read.rows[columns.area]
     table = Table(read.file, rows.assign(area_id=area))
     if source.options.percent:

@@ -79,5 +79,6 @@ def describe_row(row: dict[str, Any]) -> str:
     labels = {"area_id": "area ", "indicator": ""}
     if "area_id" not in row:
         labels = {"province": ""} | labels
-    parts = [prefix + row[key] for key, prefix in labels.items() if isinstance(row.get(key), str)]
+    given = {key: row[key] for key in labels if isinstance(row.get(key), str)}
+    parts = [labels[key] + text for key, text in given.items() if text]
     return f" ({', '.join(parts)})" if parts else ""

@@ -131,6 +131,8 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
             raise source.refuse("is not a table in any known format, or is damaged")
         if encoding == candidates[0] or not _NOT_WESTERN.search(content):
             return text, encoding
-    advice = source.advice("encoding", '"NAME"')
-    cause = f"is not {' or '.join(candidates)} text, or is damaged; if it is another kind, {advice}"
+    advice = "save it as UTF-8"
+    if source.path.suffix != ".toml":
+        advice += ", or " + source.advice("encoding", '"NAME"')
+    cause = f"is not {' or '.join(candidates)} text, or is damaged; {advice}"
     raise source.refuse(cause, line)

@@ -94,14 +94,19 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     slope_p = 2 * ndtr(-abs(found["bias_slope"] - 1) / (found["bias_slope_se"] or np.nan))
     for check, message, value, limit in (
         ("normality", "residuals are far from normal, by W", found["shapiro_w"], gates.shapiro_w),
-        ("goodness_of_fit", "Brown's test rejects the model", found["brown_p"], gates.fit_p_value),
+        (
+            "goodness_of_fit",
+            "Brown's test rejects the model, by its p-value",
+            found["brown_p"],
+            gates.fit_p_value,
+        ),
         (
             "predictive_p",
             "the posterior predictive p-value is this near to 0 or 1",
             min(predictive, 1 - predictive),
             gates.predictive_p,
         ),
-        ("bias", "the bias regression's slope is not 1", float(slope_p), gates.fit_p_value),
+        ("bias", "the bias slope is not 1, by its p-value", float(slope_p), gates.fit_p_value),
     ):
         if value < limit:
             yield Finding(check, "warning", name, message, None, value, limit)

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.shared import reference, shared
+from tests.workspaces import COMMAND
 
 MILK = ["--formula", "yi ~ C(MajorArea)", "--area", "SmallArea", "--se", "SD"]
 
@@ -60,3 +62,17 @@ def test_mistakes_exit_2(sae, tmp_path, row, options, message):
     result = fit_text(sae, tmp_path, row, *options)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_results_are_utf_8_in_any_locale(tmp_path):
+    rows = ["id,y,se", "Lévis,1,1", "b,4,2", "c,2,1", "d,7,1", "e,3,2"]
+    (tmp_path / "t.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    command = [*COMMAND, "fit", tmp_path / "t.csv", "--formula=y ~ 1", "--area=id", "--se=se"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "\nLévis," in subprocess.check_output(command, env=ascii_only, encoding="utf-8")
+
+
+def test_a_header_alone_is_refused_by_name(sae, tmp_path):
+    (tmp_path / "t.csv").write_text("id,y,se\n")
+    result = sae("fit", tmp_path / "t.csv", "--formula=y ~ 1", "--area=id", "--se=se")
+    assert (result.status, "t.csv: has no rows" in result.err) == (2, True)
