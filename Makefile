@@ -7,10 +7,11 @@ demo: .venv/installed
 	$(BIN)/sae demo demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m "not system"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not system"
 
+# By file, so that the long operating tests start early. More workers than cores starve the servers.
 test-system: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m system
+	$(BIN)/pytest -n 2 --dist loadfile -m system
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
