@@ -7,6 +7,7 @@ import pytest
 
 from sae_io.attempts import Outcome, record_attempt
 from sae_io.store import ReleaseStore, seal
+from sae_steps.drafting import review_draft
 from sae_steps.publication import publish_or_hold
 from sae_steps.verification import verify_release
 from schemas.operations import Schedule
@@ -19,7 +20,7 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(demo):
     demo.set_cell("totals", "estimate", lambda total: total + 100, province="Quebec")
     command = [sys.executable, "-m", "tests.pipeline.kill_publication", demo.root, demo.month, "56"]
     subprocess.run(command, check=True)
-    review, survived = demo.review(), []
+    draft, survived = demo.draft(), []
     for folder in demo.root.parent.glob("killed-*"):
         space = Space(folder, None, demo.month)
         survived.append(space.release(2).path.exists())
@@ -29,6 +30,7 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(demo):
         else:
             assert space.released_files() == first
         with ReleaseStore(space.workspace).lock(demo.month).acquire(blocking=False):
+            review = review_draft(space.workspace, draft)
             assert publish_or_hold(space.workspace, review, []).path == str(space.release(2).path)
     assert len(survived) == 56
     assert set(survived) == {True, False}
