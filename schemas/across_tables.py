@@ -45,13 +45,11 @@ def main_provinces(areas: pd.DataFrame) -> pd.Series:
     return assign_groups(areas["area_id"], areas["province"], share)
 
 
-def _unknown(table: Table, areas: Table, column: str) -> Iterator[Problem]:
+def _unknown(table: Table, areas: Table, column: str, advice: str = "") -> Iterator[Problem]:
     unknown = absent_from(table.rows[column], areas.rows[column])
     if unknown:
         line = int(table.rows.index[table.rows[column].isin(unknown)][0])
-        cause = f"not in {areas.file}: {list_some(unknown, _MOST_IDS)}"
-        if column == "province":
-            cause += ". To leave out a national row, use the table's setting exclude"
+        cause = f"not in {areas.file}: {list_some(unknown, _MOST_IDS)}{advice}"
         yield Problem(table.file, cause, line, column)
 
 
@@ -76,7 +74,8 @@ def _totals(totals: Table, areas: Table, settings: Settings) -> Iterator[Problem
         own = Table(totals.file, totals.rows[totals.rows["indicator"] == spec.count])
         if spec.raking_level == "national" and len(own.rows) == 1:
             continue  # the one total, whatever the nation is called
-        yield from _unknown(own, areas, "province")
+        advice = ". To leave out a national row, use the table's setting exclude"
+        yield from _unknown(own, areas, "province", advice)
         absent = absent_from(provinces, own.rows["province"])
         if absent:
             cause = f"no {spec.count} total for {list_some(absent, _MOST_IDS)}"

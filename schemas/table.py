@@ -79,6 +79,5 @@ def describe_row(row: dict[str, Any]) -> str:
     labels = {"area_id": "area ", "indicator": ""}
     if "area_id" not in row:
         labels = {"province": ""} | labels
-    given = {key: row[key] for key in labels if isinstance(row.get(key), str)}
-    parts = [labels[key] + text for key, text in given.items() if text]
+    parts = [labels[key] + row[key] for key in labels if isinstance(row.get(key), str) and row[key]]
     return f" ({', '.join(parts)})" if parts else ""
