@@ -12,10 +12,11 @@ def main(descriptor: int, embedded: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from deployments.busy_database import RetryWhileBusy
     from deployments.same_origin import SameOriginOnly
 
     app = SameOriginOnly(
-        create_app(ephemeral=embedded, final=True),
+        RetryWhileBusy(create_app(ephemeral=embedded, final=True)),
         loopback_names_only=not os.environ.get("PREFECT_SERVER_API_AUTH_STRING"),
     )
     gc.freeze()

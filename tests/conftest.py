@@ -68,10 +68,15 @@ def us(tmp_path, sae):
 
 
 @pytest.fixture(scope="session")
-def shared_server(tmp_path_factory, own_prefect_home):
+def server_workspace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     write_empty_workspace(folder)
-    with start_server(open_workspace(folder), {}) as server:
+    return open_workspace(folder)
+
+
+@pytest.fixture(scope="session")
+def shared_server(server_workspace, own_prefect_home):
+    with start_server(server_workspace, {}) as server:
         server.wait_until_ready()
         yield server.api_url
 
