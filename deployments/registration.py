@@ -19,6 +19,7 @@ from sae_io.workspace import Workspace
 
 SILENCE = timedelta(seconds=90)  # three missed heartbeats
 
+_RUN_COMMAND = shlex.join([sys.executable, "-P", "-m", "deployments.run_main"])
 _FLOWS: list[Any] = [run_month, backfill, evaluate]
 
 
@@ -37,7 +38,7 @@ def register(client: Any, workspace: Workspace) -> None:
             description=flow.description.partition("\n")[0],
             entrypoint=f"{flow.fn.__module__}.{flow.fn.__name__}",
             work_pool_name=name,
-            job_variables={"command": shlex.join([sys.executable, "-P", "-m", "prefect.engine"])},
+            job_variables={"command": _RUN_COMMAND},
             parameters={"config": str(workspace.config)},
             parameter_openapi_schema=flow.parameters.model_dump_for_openapi(),
             enforce_parameter_schema=True,

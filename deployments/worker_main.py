@@ -6,13 +6,15 @@ import signal
 import sys
 from contextlib import suppress
 
-from prefect.workers.process import ProcessWorker
+from deployments.garbage import collect_rarely
 
 _STOP_SECONDS = 15
 _MOST_RUNS = 16
 
 
 async def work(pool: str) -> None:
+    from prefect.workers.process import ProcessWorker
+
     worker = ProcessWorker(
         work_pool_name=pool, create_pool_if_not_found=False, prefetch_seconds=1, limit=_MOST_RUNS
     )
@@ -35,4 +37,5 @@ async def work(pool: str) -> None:
 
 
 if __name__ == "__main__":
+    collect_rarely()
     asyncio.run(work(sys.argv[1]))

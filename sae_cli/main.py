@@ -1,7 +1,5 @@
 """The `sae` command: its subcommands, and how errors become exit statuses."""
 
-import atexit
-import gc
 import io
 import logging
 import os
@@ -10,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from deployments.garbage import collect_rarely
 from sae_cli import direct, evidence, fit, monthly, operations, setup, smooth
 from sae_cli.console import say, show
 from schemas.telemetry import switch_off_telemetry
@@ -65,10 +64,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     switch_off_telemetry()
-    gc.set_threshold(200_000, 20, 20)  # the default spends a fifth of a run on scanning imports
+    collect_rarely()
     # The matrices are small, and idle BLAS threads would spin on the core that Prefect needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    atexit.register(gc.freeze)  # spares a last scan of every module, half a second
     if isinstance(sys.stdout, io.TextIOWrapper):  # results are data, whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     progress = logging.getLogger("sae.progress")

@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 from hypothesis import settings
 
+from deployments.garbage import collect_rarely
 from deployments.server import start_server
 from sae_cli.main import main
 from sae_io.examples.labour import write_demo_workspace
@@ -13,6 +14,7 @@ from sae_io.workspace import open_workspace
 from tests.shared import shared
 from tests.workspaces import Finished, Space
 
+collect_rarely()
 os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "false"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which share the cores
 
