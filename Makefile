@@ -9,9 +9,9 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not system"
 
-# By file, so that the long operating tests start early. More workers than cores starve the servers.
+# More workers than cores starve the servers.
 test-system: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m system
+	$(BIN)/pytest -n 2 --dist worksteal -m system
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -22,6 +22,11 @@ settings.register_profile("quick", max_examples=30, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """A long test that started last would leave the other worker idle."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_prefect_home(tmp_path_factory):
     """No test may reach the developer's own Prefect server or profile."""

@@ -14,6 +14,7 @@ from schemas.operations import Schedule
 from tests.workspaces import Space
 
 
+@pytest.mark.long
 def test_sigkill_anywhere_in_publication_leaves_a_whole_store(demo):
     demo.publish()
     first = demo.released_files()

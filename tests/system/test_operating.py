@@ -9,7 +9,7 @@ from schemas.months import month_number
 from tests.system.serving import receiver, serving
 from tests.workspaces import wait_for
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.long]
 
 
 def choose_from_menu(page, item):
