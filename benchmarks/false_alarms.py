@@ -8,18 +8,15 @@ from benchmarks.measure import SHARED, Result
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.examples.starter import write_empty_workspace
 from sae_io.workspace import open_workspace
-from sae_steps.drafting import prepare_draft, review_draft
-from sae_steps.estimation import estimate_month
-from sae_steps.ingest import load_inputs
-from sae_steps.publication import publish_or_hold
+from sae_steps.month import check_gates, estimate_month, ingest_month
+from sae_steps.publish.publish import publish_or_hold
 from schemas.months import month_range
 
 
 def held_months(folder: Path, first: str, last: str) -> list[str]:
     workspace, held = open_workspace(folder), []
     for month in month_range(first, last):
-        inputs = load_inputs(workspace, month)
-        review = review_draft(workspace, prepare_draft(inputs, estimate_month(inputs)))
+        review = check_gates(workspace, estimate_month(ingest_month(workspace, month)))
         if publish_or_hold(workspace, review, []).state == "held":
             held.append(f"{folder.name} {month}: {review.blocking}")
     return held

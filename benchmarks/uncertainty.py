@@ -9,8 +9,8 @@ import pandas as pd
 
 from benchmarks.measure import SHARED, Result, within
 from sae_core import SimulationFrame, fit_fay_herriot, rake_fit, simulate
-from sae_core.diagnostics import sample_size_groups
-from tests.core.test_raking import iterated_covariance
+from sae_core.diagnostics.residuals import sample_size_groups
+from tests.core.raking.test_raking import iterated_covariance
 
 _DEFAULTS = {"estimators": {"ASM": "asm"}, "method": "mix", "large_area": 400}
 _PAPER = {"LBB": 0.0715, "FHM": 0.0769}

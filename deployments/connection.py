@@ -152,7 +152,8 @@ def _wait_for_history() -> None:
 
     EventsWorker.drain_all(timeout=_HISTORY_SECONDS)
     APILogWorker.drain_all(timeout=_HISTORY_SECONDS)
-    pending, deadline = set(started_task_runs), time.monotonic() + _HISTORY_SECONDS
+    pending = set(started_task_runs)
+    deadline = time.monotonic() + _HISTORY_SECONDS
     with get_client(sync_client=True) as client:
         while pending and time.monotonic() < deadline:
             wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(pending)[:200]))

@@ -47,7 +47,8 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
         except Timeout:
             raise DataError("`sae serve` is already running in this workspace") from None
         (workspace.state / "server.json").unlink(missing_ok=True)  # left by a killed one
-        api_url, server = settings.api_url or configured_api_url(workspace), None
+        api_url = settings.api_url or configured_api_url(workspace)
+        server = None
         if not api_url:
             server = stack.enter_context(_own_server(workspace, settings))
             api_url = server.api_url

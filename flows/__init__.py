@@ -1,4 +1,4 @@
-"""The steps in order."""
+"""The Prefect flows: a month, a backfill and an evaluation."""
 
 from schemas.telemetry import switch_off_telemetry
 

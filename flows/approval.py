@@ -27,7 +27,10 @@ class ReviewForm(RunInput):
 
 
 def ask_for_decision(outcome: Outcome) -> None:
-    """Ends this process. Only a deployment's run can be resumed, so any other goes on."""
+    """Suspend this run, with a form on which a reviewer approves or rejects the month.
+
+    Suspending ends the process. A run with no deployment cannot be resumed, so it just returns.
+    """
     context: Any = FlowRunContext.get()
     if context.flow_run.deployment_id is None:
         return
@@ -38,9 +41,13 @@ def ask_for_decision(outcome: Outcome) -> None:
 
 
 def take_answers(workspace: Workspace, month: str) -> None:
-    """A resumed run starts from the top. Its answer counts only for the draft it was about."""
+    """Record what a reviewer answered in this run's form.
+
+    A resumed run starts from the top. Its answer counts only for the draft it was about.
+    """
     context: Any = FlowRunContext.get()
-    run, client = context.flow_run, context.client
+    run = context.flow_run
+    client = context.client
     if run.deployment_id is None:
         return
     for answer in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
@@ -58,7 +65,7 @@ def take_answers(workspace: Workspace, month: str) -> None:
 
 
 def close_earlier_requests(workspace: Workspace, outcome: Outcome) -> None:
-    """A form is of no use once its month has been settled by another run."""
+    """Cancel the month's suspended runs, whose forms this outcome has made useless."""
     context: Any = FlowRunContext.get()
     wanted = {
         "tags": {"all_": [workspace.identity, outcome.month]},

@@ -27,7 +27,7 @@ from sae_io.durable import is_locked
 from sae_io.store import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
 from sae_report import markdown
-from sae_steps.status import workspace_status
+from sae_steps.commands.status import workspace_status
 from schemas.months import month_range
 from tasks.step import started_task_runs
 
@@ -89,7 +89,8 @@ def _run_in_order(workspace: Workspace, months: list[str], runner: Any) -> Itera
     A month waits for the locks of earlier months before it looks at their releases. So it sees
     what it would have seen in a serial run, and never waits for a month that has no worker.
     """
-    store, width = ReleaseStore(workspace), workspace.settings.backfill.workers
+    store = ReleaseStore(workspace)
+    width = workspace.settings.backfill.workers
     if workspace.settings.backfill.dask_address and width == 1:
         width = max(1, sum(runner.client.nthreads().values()))
     running: dict[str, Any] = {}
@@ -116,7 +117,10 @@ def _collect(month: str, future: Any) -> Outcome:
 
 @task(task_run_name="run {month}", cache_policy=NO_CACHE, persist_result=False)
 def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
-    """Not a subflow: on a retry Prefect would reuse a finished subflow instead of running it."""
+    """Run a month as a flow run of its own. Gives its outcome and the ids of its task runs.
+
+    Not a subflow: on a retry Prefect would reuse a finished subflow instead of running it.
+    """
     outer = get_settings_context()
 
     def run() -> State:

@@ -20,6 +20,7 @@ class NotPublishedError(Exception):
 
 
 def final_state(outcomes: Sequence[Outcome], message: str) -> State:
+    """Build the state in which a run ends, with its months' outcomes as the result."""
     if not any(outcome.exit_status for outcome in outcomes):
         return Completed(message=message, data=tuple(outcomes))
     stopped = {outcome.state for outcome in outcomes if outcome.exit_status}
@@ -28,16 +29,19 @@ def final_state(outcomes: Sequence[Outcome], message: str) -> State:
 
 
 def failed_with(error: DataError, name: str = "Failed") -> State:
+    """Build the state of a run that could not start its work."""
     message = f"{error}\nCorrect it, then retry."
     return Failed(name=name, message=message, data=NotPublishedError(message))
 
 
 def outcomes_of(state: State) -> Sequence[Outcome]:
+    """Read the months' outcomes back from a run's final state."""
     result = getattr(state.data, "result", None)
     return result if isinstance(result, tuple) else getattr(result, "outcomes", ())
 
 
 def outcome_of(state: State, month: str) -> Outcome:
+    """Read one month's outcome back from its run's final state."""
     return next(iter(outcomes_of(state)), Outcome(month, "failed", state.message or ""))
 
 

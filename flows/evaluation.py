@@ -9,10 +9,10 @@ from sae_core import DataError
 from sae_io.workspace import open_workspace
 from sae_report import markdown
 from sae_report.page import show_number
-from sae_steps.evaluation import candidates_of
-from sae_steps.evaluation_report import evaluation_folder
+from sae_studies.evaluation.report import evaluation_folder, write_evaluation
+from sae_studies.evaluation.scores import candidates_of, evaluate_month
 from schemas.months import month_range
-from tasks import month as tasks
+from tasks.step import as_task
 
 
 @flow(name="sae-evaluate", flow_run_name="evaluate {first} to {last}", persist_result=False)
@@ -29,11 +29,14 @@ def evaluate(config: str, first: str, last: str, candidates: str = "") -> State:
         workspace = open_workspace(config)
         files = [workspace.root / name.strip() for name in candidates.split(",") if name.strip()]
         chosen = candidates_of(workspace, files, {})
-        scores = [tasks.evaluate_month(chosen, month) for month in month_range(first, last)]
+        scores = [
+            as_task(f"evaluate {month}", evaluate_month, chosen, month)
+            for month in month_range(first, last)
+        ]
     except DataError as error:
         return failed_with(error)
     folder = evaluation_folder(workspace, first, last, None)
-    for listing in tasks.write_evaluation(scores, folder):
+    for listing in as_task("write the tables and the report", write_evaluation, scores, folder):
         cells = [list(map(show_number, row)) for row in listing.rows.itertuples(index=False)]
         create_markdown_artifact(
             markdown.table(list(listing.rows), cells), description=listing.title

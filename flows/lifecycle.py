@@ -15,9 +15,10 @@ from sae_io.attempts import Outcome
 from sae_io.notifications import notify
 from sae_io.workspace import Workspace
 from sae_steps.failures import EXPECTED, describe_failure
+from sae_steps.ingest.waiting import wait_for_inputs
 from schemas.months import require_month
-from tasks import month as tasks
 from tasks.overview import update_overview
+from tasks.step import as_task
 
 _SCHEDULED = "month-from-schedule"
 _EVENTS = {"published": "published", "failed": "failed", "refused": "failed", "held": "held"}
@@ -26,7 +27,8 @@ _EVENTS = {"published": "published", "failed": "failed", "refused": "failed", "h
 def identify_month(workspace: Workspace, month: str) -> tuple[str, datetime | None]:
     """Name and tag this run. Gives its month and, if it was scheduled, its deadline for inputs."""
     context: Any = FlowRunContext.get()
-    run, schedule = context.flow_run, workspace.settings.schedule
+    run = context.flow_run
+    schedule = workspace.settings.schedule
     # Unlike the actual start, this survives a retry.
     scheduled = datetime.fromtimestamp(run.expected_start_time.timestamp(), UTC)
     tags = {*run.tags, *([] if month else [_SCHEDULED])}
@@ -44,26 +46,28 @@ def identify_month(workspace: Workspace, month: str) -> tuple[str, datetime | No
 
 
 def await_inputs(workspace: Workspace, month: str, deadline: datetime) -> str:
-    """Gives a sentence for the failure's message if the deadline was missed."""
+    """Wait for the inputs. Gives a sentence for the failure, if the deadline was missed."""
 
     def tell(message: str) -> None:
         get_run_logger().warning(message)
         _refresh_overview(workspace)
 
     try:
-        arrived = tasks.wait_for_inputs(workspace, month, deadline, tell)
+        arrived = as_task("wait for inputs", wait_for_inputs, workspace, month, deadline, tell)
     except EXPECTED:
         return ""  # reading the inputs meets the same error, and reports it
     return "" if arrived else f"The inputs had not arrived by {deadline:%Y-%m-%d %H:%M %Z}.\n"
 
 
 def report_failure(month: str, error: Exception, preface: str = "") -> Outcome:
+    """Log an error, and turn it into the month's outcome."""
     outcome = describe_failure(month, error)
     get_run_logger().error(outcome.message, exc_info=not isinstance(error, EXPECTED))
     return replace(outcome, message=preface + outcome.message)
 
 
 def conclude(workspace: Workspace, outcome: Outcome) -> State:
+    """Tell operators how the month ended, and give the run's final state."""
     body = "\n".join(filter(None, [outcome.message, outcome.path]))
     unsent = notify(workspace, _EVENTS.get(outcome.state, ""), outcome.month, body)
     outcome = replace(outcome, warnings=[*outcome.warnings, *unsent])

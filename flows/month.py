@@ -1,4 +1,4 @@
-"""One month, from input files to a published release."""
+"""One month, from input files to a published release. sae_steps/month.py has its steps."""
 
 from prefect import flow
 from prefect.states import State
@@ -8,34 +8,12 @@ from flows.endings import BAD_SETTINGS, failed_with
 from flows.lifecycle import await_inputs, conclude, identify_month, report_failure
 from sae_core import DataError
 from sae_io.attempts import Outcome, record_attempt
+from sae_io.exports.folder import update_series
 from sae_io.store import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
-from sae_steps.publication import find_unchanged
-from tasks import month as tasks
+from sae_steps.month import publish_month
 from tasks.artifacts import show_review
-
-
-def produce(workspace: Workspace, month: str) -> Outcome:
-    if workspace.settings.window > 1:
-        ReleaseStore(workspace).wait_for_earlier_months(month)
-    tabulated = tasks.tabulate_persons(workspace, month) if workspace.settings.microdata else {}
-    inputs = tasks.read_inputs(workspace, month, tabulated)
-    if unchanged := find_unchanged(workspace, inputs):
-        return unchanged
-    results = []
-    for name, spec in workspace.settings.indicators.items():
-        fitted = tasks.fit_model(tasks.smooth_variances(inputs, name))
-        raking = tasks.rake(inputs, fitted) if spec.raking != "none" else None
-        if spec.mse == "bootstrap":
-            fitted, raking = tasks.bootstrap(fitted, raking)
-        results.append(tasks.check_residuals(fitted, raking))
-    draft = tasks.prepare_draft(inputs, results)
-    figures = tasks.draw_figures(workspace, draft)
-    ReleaseStore(workspace).wait_for_earlier_months(month)
-    review = tasks.check_gates(workspace, draft)
-    outcome = tasks.publish_or_hold(workspace, review, figures)
-    show_review(review, figures, outcome)
-    return outcome
+from tasks.step import as_task
 
 
 @flow(name="sae-month", persist_result=False)
@@ -63,10 +41,10 @@ def _attempt(workspace: Workspace, month: str, preface: str) -> Outcome:
             record_attempt(workspace, Outcome(month, "running"))
             try:
                 take_answers(workspace, month)
-                outcome = produce(workspace, month)
+                outcome = publish_month(workspace, month, as_task, show_review)
                 if not outcome.exit_status:
                     preface = f"{outcome.message}, but the series could not be updated.\n"
-                    tasks.update_series(workspace)
+                    as_task("update the series", update_series, workspace)
             except Exception as error:
                 outcome = report_failure(month, error, preface)
             record_attempt(workspace, outcome)

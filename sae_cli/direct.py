@@ -60,7 +60,7 @@ def direct(
     from sae_io.durable import write_whole
     from sae_io.reading.tables import read_table
     from sae_io.workspace import read_toml
-    from sae_steps.tabulation import tabulate
+    from sae_steps.ingest.tabulation import tabulate
     from schemas.microdata import Microdata
     from schemas.months import require_month
     from schemas.problems import InputError

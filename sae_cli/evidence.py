@@ -39,16 +39,18 @@ def evaluate(
     none. Other knots and covariates are scored too. Writes tables and a report; publishes nothing.
     """
     from sae_io.workspace import open_workspace
-    from sae_steps.evaluation import candidates_of, evaluate_month
-    from sae_steps.evaluation_report import evaluation_folder, write_evaluation
+    from sae_studies.evaluation.report import evaluation_folder, write_evaluation
+    from sae_studies.evaluation.scores import candidates_of, evaluate_month
     from schemas.months import month_range
 
-    workspace, months = open_workspace(config), month_range(first, last)
+    workspace = open_workspace(config)
+    months = month_range(first, last)
     folder = evaluation_folder(workspace, first, last, out)
     variations = {text.partition(";")[0]: parse_pairs(text.split(";")) for text in vary or []}
     if len(variations) < len(vary or []):
         variations = {text: parse_pairs(text.split(";")) for text in vary or []}
-    candidates, scores = candidates_of(workspace, candidate or [], variations), []
+    candidates = candidates_of(workspace, candidate or [], variations)
+    scores = []
     with progress_bar("months"):
         for month in months:
             scores.append(evaluate_month(candidates, month))
@@ -78,11 +80,11 @@ def simulate(
 
     It uses a built-in synthetic frame of 128 areas, unless --frame or --month is given.
     """
-    from sae_core import simulation
+    from sae_core.simulation import from_model as simulation
     from sae_io.durable import write_whole
     from sae_io.workspace import open_workspace
     from sae_report.page import Listing
-    from sae_steps import simulation_study as study
+    from sae_studies.simulation import from_model as study
 
     require_writable(frame, out)
     if frame and month:
@@ -120,22 +122,19 @@ def autocorrelation(
 
     Prefer values from the survey's own rotation pattern or replicate weights where they exist.
     """
-    from sae_core import estimate_autocorrelation, fit_fay_herriot
-    from sae_core.autocorrelation import nearest_valid
+    from sae_core.models.rao_yu.autocorrelation import nearest_valid
     from sae_io.workspace import open_workspace
     from sae_report.page import Listing
-    from sae_steps.estimation import blaming, month_data, smooth_indicator
-    from sae_steps.ingest import read_month
+    from sae_steps.ingest.read import read_month
+    from sae_studies.autocorrelation import sampling_autocorrelation
     from schemas.months import month_range
 
-    workspace, tables = open_workspace(config), ["areas", "direct", "auxiliary"]
+    workspace = open_workspace(config)
+    tables = ["areas", "direct", "auxiliary"]
     months = [read_month(workspace, month, tables) for month in month_range(first, last)]
     for name, spec in workspace.settings.indicators.items():
-        fits = {
-            t: fit_fay_herriot(*month_data(smooth_indicator(m, name))) for t, m in enumerate(months)
-        }
-        with blaming(name):
-            table = estimate_autocorrelation(fits, lags=lags)
-        line = f"sampling_autocorrelation = {nearest_valid(list(table['estimate']), spec.window)}"
+        table = sampling_autocorrelation(months, name, lags)
+        window = spec.model_dump()["window"]
+        line = f"sampling_autocorrelation = {nearest_valid(list(table['estimate']), window)}"
         show(format_listing(Listing(f"[indicators.{name}]", table.reset_index(), line)))
     say("An estimate within two standard errors of 0 may well be 0.")

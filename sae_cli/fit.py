@@ -59,9 +59,10 @@ def fit(
     if Gibbs chains have not mixed.
     """
     from sae_core import DataError
-    from sae_core.formula import ModelFormula
-    from sae_core.smoothers import NEED_PROPORTIONS
-    from sae_steps.single_table import AreaColumns, fit_table
+    from sae_core.formulas.design import ModelFormula
+    from sae_core.models.registry import model_for
+    from sae_core.smoothing.smoothers import NEED_PROPORTIONS
+    from sae_studies.single_table import AreaColumns, fit_table
     from schemas.indicator import Indicator
     from schemas.settings import parse_section
 
@@ -93,8 +94,9 @@ def fit(
         "raking_level": "province" if group else "national",
     }
     choices |= parse_pairs(settings)
-    if choices["method"] == "rao-yu":
-        raise DataError("the method rao-yu needs several months, and so a workspace")
+    model = model_for(str(choices["method"]))
+    if model.needs(model.settings()).months > 1:
+        raise DataError(f"the method {choices['method']} needs several months, and so a workspace")
     spec = parse_section(Indicator, choices, "sae fit")
     if n is None and (spec.smoother != "none" or spec.estimated_variances):
         wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
@@ -106,25 +108,25 @@ def fit(
 
 def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
     from sae_io.durable import to_json, write_whole
-    from sae_steps.rows import describe_model, details, rate_rows, unmixed_chains
+    from sae_steps.estimate.rows import describe_model, rate_rows, unmixed_chains
     from schemas.review import Gates
 
     fitted, raking, warnings = result
     unmixed = [f"{text} ({value:.4g})" for text, value, _ in unmixed_chains(fitted.fit, Gates())]
     warnings += unmixed
-    rows = rate_rows(fitted, raking).join(details(fitted.fit))
+    rows = rate_rows(fitted, raking).join(fitted.fit.details())
     if summary:
         groups = {"raking": raking.groups.to_dict("index")} if raking else {}
         write_whole(summary, to_json(describe_model(fitted) | groups | {"warnings": warnings}))
     if report:
-        from sae_steps.model_report import fit_report
-        from sae_steps.modelling import check_residuals
+        from sae_steps.check.residuals import check_residuals
+        from sae_steps.report.model_report import fit_report
 
         write_whole(report, fit_report(check_residuals(fitted, raking), warnings))
-    if fitted.sensitivity is not None:
-        from sae_report.bayes_parts import sensitivity_listing
+    for table in fitted.fit.report_parts().tables:
+        from sae_report.page import Listing
 
-        say(format_listing(sensitivity_listing(fitted.sensitivity)))
+        say(format_listing(Listing(*table)))
     warn(warnings)
     rows.drop(columns=[] if raking else "unraked").to_csv(sys.stdout, lineterminator="\n")
     raise typer.Exit(3 if unmixed else 0)

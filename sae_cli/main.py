@@ -70,7 +70,8 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # results are data, whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     progress = logging.getLogger("sae.progress")
-    progress.handlers, progress.propagate = [logging.StreamHandler()], False
+    progress.handlers = [logging.StreamHandler()]
+    progress.propagate = False
     progress.setLevel(logging.INFO)
     try:
         app(arguments, prog_name="sae")

@@ -20,7 +20,7 @@ def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
     """
     from sae_io.reading.tables import describe_reading
     from sae_io.workspace import open_workspace
-    from sae_steps.checking import check_month
+    from sae_steps.commands.check import check_month
 
     review, notes = check_month(open_workspace(config), month)
     warn([*review.warnings, *notes])
@@ -41,7 +41,7 @@ def preview(
 ) -> None:
     """Write what a run would to a folder, and exit as it would. No Prefect, no publishing."""
     from sae_io.workspace import open_workspace
-    from sae_steps.preview import preview_month
+    from sae_steps.commands.preview import preview_month
 
     outcome = preview_month(open_workspace(config), month, out)
     warn(outcome.warnings)
@@ -72,7 +72,7 @@ def approve(
     The decision covers that draft alone: it is refused if an input or a setting has changed.
     """
     from sae_io.workspace import open_workspace
-    from sae_steps.deciding import decide
+    from sae_steps.commands.approve import decide
 
     who = by or getpass.getuser()
     decide(open_workspace(config), month, draft, approved=not reject, by=who, reason=reason)
@@ -106,7 +106,7 @@ def status(
     """Show each month: its published version, or why it is held, failed or missing."""
     from sae_io.durable import to_json
     from sae_io.workspace import open_workspace
-    from sae_steps.status import workspace_status
+    from sae_steps.commands.status import workspace_status
 
     months = workspace_status(open_workspace(config))
     if as_json:

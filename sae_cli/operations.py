@@ -77,7 +77,7 @@ def verify(
     from sae_core import DataError
     from sae_io.store import ReleaseStore
     from sae_io.workspace import open_workspace
-    from sae_steps.verification import verify_release
+    from sae_steps.commands.verify import verify_release
     from schemas.months import require_month
 
     store = ReleaseStore(open_workspace(config))

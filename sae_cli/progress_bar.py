@@ -17,7 +17,8 @@ def progress_bar(unit: str) -> Iterator[None]:
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            done, total = getattr(record, "done", None), getattr(record, "total", None)
+            done = getattr(record, "done", None)
+            total = getattr(record, "total", None)
             if done is not None:
                 bar.update(task, completed=done, total=total)
                 if record.getMessage() and not console.is_terminal:
@@ -26,7 +27,8 @@ def progress_bar(unit: str) -> Iterator[None]:
                 console.print(record.getMessage())
 
     log = logging.getLogger("sae.progress")
-    earlier, log.handlers = log.handlers, [Handler()]
+    earlier = log.handlers
+    log.handlers = [Handler()]
     try:
         with bar:
             yield

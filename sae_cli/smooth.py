@@ -54,12 +54,12 @@ def smooth(
     --read select.month=2023-12 --read select.indicator=unemployment_rate.
     """
     from sae_core import counts_to_proportions
-    from sae_core.expressions import Expression
-    from sae_core.formula import ModelFormula
+    from sae_core.formulas.design import ModelFormula
+    from sae_core.formulas.expressions import Expression
     from sae_io.durable import write_whole
-    from sae_steps.modelling import smoother_options
-    from sae_steps.single_table import AreaColumns, read_area_table
-    from sae_steps.smoother_comparison import CAUTION, compare_smoothers, comparison_report
+    from sae_steps.estimate.smooth import smoother_options
+    from sae_studies.single_table import AreaColumns, read_area_table
+    from sae_studies.smoother_comparison import CAUTION, compare_smoothers, comparison_report
     from schemas.indicator import Indicator
     from schemas.settings import parse_section
 
@@ -79,7 +79,8 @@ def smooth(
     response = ModelFormula(formula).response or Expression(f"`{estimate}`")
     columns = AreaColumns(area, response, variance or (None if se else "variance"), se, n)
     table = read_area_table(source_of(file, read), columns, spec, filter(None, [rate, population]))
-    sample, scale = table.sample.copy(), 1
+    sample = table.sample.copy()
+    scale = 1
     if population:
         scale = table.covariates[population] ** 2
         sample["direct"], sample["direct_variance"] = counts_to_proportions(

@@ -1,32 +1,32 @@
 """Small area estimation as pure functions. These names are the public Python API."""
 
-from sae_core.accuracy import score_estimates
-from sae_core.area_model import ModelFit
-from sae_core.autocorrelation import estimate_autocorrelation
-from sae_core.bootstrap import bootstrap_mse
-from sae_core.count_variances import CountVarianceFit, fit_count_variances
-from sae_core.counts import counts_to_proportions, proportions_to_counts
-from sae_core.diagnostics import Diagnostics, compare_estimates, diagnose
-from sae_core.errors import ConvergenceError, DataError
-from sae_core.fay_herriot import FayHerriotFit, fit_fay_herriot
-from sae_core.formula import Design, build_design
-from sae_core.gibbs import Chains
-from sae_core.hierarchical_bayes import BayesFit, fit_hierarchical_bayes, prior_sensitivity
-from sae_core.intervals import coefficient_of_variation, normal_interval
-from sae_core.outliers import OutlierTest, find_outliers
-from sae_core.priors import Prior
-from sae_core.raking import Raking, assign_groups, direct_totals, rake_fit, rake_to_totals
-from sae_core.rao_yu import RaoYuFit, fit_rao_yu
-from sae_core.set_aside import keep_direct
-from sae_core.simulation import Simulation, SimulationFrame, simulate
-from sae_core.smoothing import SmootherOptions, Smoothing, smooth_variances
-from sae_core.survey import (
+from sae_core.diagnostics.accuracy import score_estimates
+from sae_core.diagnostics.outliers import OutlierTest, find_outliers
+from sae_core.diagnostics.residuals import Diagnostics, compare_estimates, diagnose
+from sae_core.direct.counts import counts_to_proportions, proportions_to_counts
+from sae_core.direct.survey import (
     Quantity,
     Replication,
     design_quantities,
     linearised_estimates,
     replicate_estimates,
 )
+from sae_core.errors import ConvergenceError, DataError
+from sae_core.formulas.design import Design, build_design
+from sae_core.intervals import coefficient_of_variation, normal_interval
+from sae_core.models.bayes.fit import BayesFit, fit_hierarchical_bayes, prior_sensitivity
+from sae_core.models.bayes.gibbs import Chains
+from sae_core.models.bayes.priors import Prior
+from sae_core.models.fay_herriot import FayHerriotFit, fit_fay_herriot
+from sae_core.models.fit import ModelFit
+from sae_core.models.rao_yu.autocorrelation import estimate_autocorrelation
+from sae_core.models.rao_yu.fit import RaoYuFit, fit_rao_yu
+from sae_core.models.set_aside import keep_direct
+from sae_core.raking.rake import Raking, assign_groups, direct_totals, rake_fit, rake_to_totals
+from sae_core.simulation.bootstrap import bootstrap_mse
+from sae_core.simulation.from_model import Simulation, SimulationFrame, simulate
+from sae_core.smoothing.count_variances import CountVarianceFit, fit_count_variances
+from sae_core.smoothing.smooth import SmootherOptions, Smoothing, smooth_variances
 
 __all__ = [
     "BayesFit",

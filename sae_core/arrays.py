@@ -32,6 +32,7 @@ def align(values: Any, index: pd.Index, name: str) -> Any:
 
 
 def aligned_numbers(values: Any, index: pd.Index, name: str) -> Array:
+    """Order a Series or frame by `index`, and give its values as floats."""
     return np.asarray(align(values, index, name).to_numpy(dtype=float, na_value=np.nan))
 
 
@@ -54,7 +55,7 @@ class Basis:
             self._pairs = (rows[:, None] * rows).reshape(-1, self.areas)
 
     def gram(self, weights: Array) -> Array:
-        """X'WX, shape (batch, p, p), for weights of shape (batch, m)."""
+        """Compute X'WX, shape (batch, p, p), for weights of shape (batch, m)."""
         if self._pairs is None:
             return np.stack([self._large_gram(row) for row in weights])
         return (weights @ self._pairs.T).reshape(-1, self.terms, self.terms)
@@ -67,13 +68,14 @@ class Basis:
         )
 
     def quadratic(self, matrices: Array) -> Array:
-        """x'Mx for every area, shape (batch, m), for matrices of shape (batch, p, p)."""
+        """Compute x'Mx for every area, shape (batch, m), for matrices of shape (batch, p, p)."""
         if self._pairs is None:
             return np.stack([row_dot(self.columns @ each, self.columns) for each in matrices])
         return matrices.reshape(len(matrices), -1) @ self._pairs
 
 
 def invert(matrices: Array) -> Array:
+    """Invert a batch of matrices. A singular one means that the fit failed."""
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
@@ -81,6 +83,7 @@ def invert(matrices: Array) -> Array:
 
 
 def row_dot(left: Array, right: Array) -> Array:
+    """Multiply two (m, k) arrays row by row, giving (m,)."""
     return np.einsum("ij,ij->i", left, right)
 
 
@@ -127,11 +130,13 @@ class Groups:
         self._starts = np.searchsorted(self.codes[self._order], np.arange(len(self.names)))
 
     def sum(self, values: Array) -> Array:
+        """Add up each group's values."""
         return np.add.reduceat(values[self._order], self._starts, axis=0)
 
     def max(self, values: Array) -> Array:
+        """Find each group's largest value."""
         return np.maximum.reduceat(values[self._order], self._starts, axis=0)
 
     def spread_sum(self, values: Array) -> Array:
-        """Each area's own group sum."""
+        """Give each area its own group's sum."""
         return self.sum(values)[self.codes]

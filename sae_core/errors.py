@@ -19,5 +19,6 @@ def list_some(values: Iterable[object], most: int = 10) -> str:
 
 
 def require_choice(name: str, value: str, choices: Iterable[str]) -> None:
+    """Raise, listing the choices, unless `value` is one of them."""
     if value not in choices:
         raise DataError(f"{name} must be one of {', '.join(choices)}; got {value!r}")

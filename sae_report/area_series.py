@@ -2,16 +2,19 @@
 
 import pandas as pd
 
-from sae_core import RaoYuFit, normal_interval
+from sae_core import normal_interval
 from schemas.indicator import Indicator
 from schemas.months import add_months
 
 _MOST_AREAS = 5000
 
 
-def area_series(fit: RaoYuFit, month: str, names: pd.Series, spec: Indicator) -> dict[str, object]:
-    periods, shown = range(min(fit.statistics["periods"]), 1), names[:_MOST_AREAS]
-    series = fit.series.reindex(pd.MultiIndex.from_product([shown.index, periods]))
+def area_series(
+    history: pd.DataFrame, month: str, names: pd.Series, spec: Indicator
+) -> dict[str, object]:
+    periods = range(history.index.get_level_values("period").min(), 1)
+    shown = names[:_MOST_AREAS]
+    series = history.reindex(pd.MultiIndex.from_product([shown.index, periods]))
     limits = normal_interval(series["estimate"], series["interval_mse"], level=spec.confidence)
     table = series[["direct", "estimate"]].join(
         limits.clip(0, 1) if spec.scale == "proportion" else limits

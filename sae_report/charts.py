@@ -51,16 +51,19 @@ class Canvas:
         self.axes = axes
 
     def points(self, x: Any, y: Any, colour: str = BLUE, label: str | None = None) -> None:
-        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        x = np.asarray(x, dtype=float)
+        y = np.asarray(y, dtype=float)
         if len(x) > _MOST_POINTS:  # thin out the bulk, and keep the extremes
             order = np.argsort(np.nan_to_num(y))
             keep = np.r_[order[:500], order[:: len(x) // _MOST_POINTS + 1], order[-500:]]
-            x, y = x[keep], y[keep]
+            x = x[keep]
+            y = y[keep]
         size, alpha = (4.5, 0.8) if len(x) < 150 else (3, 0.55) if len(x) < 3000 else (1.5, 0.3)
         self.axes.plot(x, y, "o", color=colour, ms=size, mew=0, alpha=alpha, label=label)
 
     def line(self, x: Any, y: Any, colour: str = ORANGE, label: str | None = None) -> None:
-        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        x = np.asarray(x, dtype=float)
+        y = np.asarray(y, dtype=float)
         order = np.argsort(x, kind="stable")[:: len(x) // _MOST_POINTS + 1]
         self.axes.plot(x[order], y[order], color=colour, lw=1.4, label=label)
 
@@ -108,7 +111,8 @@ def drawing(
             _label_log_axis(getattr(axes, f"{name}axis"))
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper right" if "x" in log else "upper left", markerscale=1.5)
-        canvas, content = axes.figure.canvas, io.BytesIO()
+        canvas = axes.figure.canvas
+        content = io.BytesIO()
         canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         image.save(content, "png", compress_level=3)

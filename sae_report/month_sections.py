@@ -44,7 +44,8 @@ def raking_parts(groups: pd.DataFrame) -> tuple[Chart, Listing]:
 
 def change_section(title: str, changes: dict[str, pd.DataFrame], names: pd.Series) -> Section:
     """`changes` holds the result of `compare_estimates` for each indicator."""
-    section, largest = Section(title), []
+    section = Section(title)
+    largest = []
     for name, change in changes.items():
         if change.empty:
             continue

@@ -1,1 +1,1 @@
-"""The steps of a month as plain functions, shared by the flows and by `sae preview`."""
+"""A month as plain functions. month.py has their order."""

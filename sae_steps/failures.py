@@ -1,6 +1,8 @@
 """Telling kinds of failure apart, and saying what to do about each."""
 
 import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from sae_core import ConvergenceError, DataError
 from sae_io.attempts import Outcome
@@ -15,10 +17,12 @@ EXPECTED = (DataError, ConvergenceError, StoreError, OSError)
 
 
 def is_transient(error: BaseException) -> bool:
+    """Say whether trying again could help."""
     return isinstance(error, OSError) and error.errno not in _LASTING
 
 
 def describe_failure(month: str, error: Exception) -> Outcome:
+    """Turn an error into a month's outcome, with the remedy."""
     if isinstance(error, DataError):
         remedy = (
             f"Correct the input or sae.toml, then retry. `sae check {month}` lists every problem."
@@ -33,3 +37,14 @@ def describe_failure(month: str, error: Exception) -> Outcome:
     else:
         remedy = f"This {type(error).__name__} is unexpected: report it with the run's log."
     return Outcome(month, "failed", f"{error}\n{remedy}")
+
+
+@contextmanager
+def blaming(subject: str) -> Iterator[None]:
+    """Say which indicator an error from the core is about."""
+    try:
+        yield
+    except ConvergenceError as error:
+        raise ConvergenceError(f"{subject}: {error}") from None
+    except DataError as error:
+        raise DataError(f"{subject}: {error}") from None

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from sae_core import assign_groups
 from sae_core.errors import list_some
-from sae_core.expressions import Expression, derive_columns
-from sae_core.raking import assign_groups
+from sae_core.formulas.expressions import Expression, derive_columns
 from schemas.problems import Problem
 from schemas.settings import Settings
 from schemas.table import Table
@@ -17,8 +17,10 @@ _MOST_IDS = 50
 
 def check_across(tables: Mapping[str, Table], settings: Settings) -> Iterator[Problem]:
     """Run each check whose tables could be read."""
-    areas, direct = tables.get("areas"), tables.get("direct")
-    auxiliary, totals = tables.get("auxiliary"), tables.get("totals")
+    areas = tables.get("areas")
+    direct = tables.get("direct")
+    auxiliary = tables.get("auxiliary")
+    totals = tables.get("totals")
     if areas:
         yield from _borders(areas)
         for table in filter(None, [direct, auxiliary, tables.get("reference")]):

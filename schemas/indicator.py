@@ -1,43 +1,31 @@
 """How one indicator is modelled: an [indicators.NAME] table of sae.toml."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
-from sae_core.autocorrelation import sampling_correlation
-from sae_core.eblup import EBLUP_METHODS
 from sae_core.errors import require_choice
-from sae_core.formula import ModelFormula
-from sae_core.gibbs import Chains
-from sae_core.priors import PRIORS, Prior
-from sae_core.rao_yu import FEWEST_MONTHS
-from sae_core.smoothers import NEED_PROPORTIONS, SMOOTHERS
-from schemas.section import Fraction, Name, Positive, Section
-
-METHODS = (*EBLUP_METHODS, "hb", "rao-yu")
-
-ShapeAndScale = Annotated[list[float], Field(min_length=2, max_length=2)]
+from sae_core.formulas.design import ModelFormula
+from sae_core.models.interface import Model, ModelSettings, Needs
+from sae_core.models.registry import MODELS, model_for
+from sae_core.smoothing.smoothers import NEED_PROPORTIONS, SMOOTHERS
+from schemas.section import Fraction, Name, Positive
 
 _OWN_COLUMNS = ("sample_size", "direct")  # what gvf_formula may use of the survey's figures
 
 
-class Indicator(Section):
+if TYPE_CHECKING:
+    _EveryModelsSettings = ModelSettings
+else:
+    _OWN = {model.settings: None for model in MODELS if model.settings is not ModelSettings}
+    _EveryModelsSettings = create_model("EveryModelsSettings", __base__=tuple(_OWN))
+
+
+class Indicator(_EveryModelsSettings):
+    """The keys that the steps read, beside those that each registered model states."""
+
     formula: str
     smoother: str = "asm"
-    method: str = "mix"
-    estimated_variances: bool = False
-    prior: Literal["flat", "flat-sd", "paper"] = "flat"
-    model_variance_prior: ShapeAndScale | None = None
-    sampling_variance_prior: ShapeAndScale | None = None
-    prior_sensitivity: bool = False
-    chains: int = Field(default=Chains.count, ge=2, le=1000)
-    draws: int = Field(default=Chains.draws, ge=4, le=10_000_000)
-    burn_in: int = Field(default=Chains.burn_in, ge=0, le=10_000_000)
-    seed: int = Field(default=0, ge=0)
-    sampling_autocorrelation: list[float] | None = None
-    window: int = Field(default=12, ge=FEWEST_MONTHS, le=60)
-    minimum_months: int = Field(default=4, ge=FEWEST_MONTHS, le=60)
     mse: Literal["analytic", "bootstrap"] = "analytic"
     bootstrap_replicates: int = Field(default=1000, ge=20, le=1_000_000)
     scale: Literal["proportion", "real"] = "proportion"
@@ -75,7 +63,6 @@ class Indicator(Section):
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:
         require_choice("smoother", self.smoother, SMOOTHERS)
-        require_choice("method", self.method, METHODS)
         if self.smoother in NEED_PROPORTIONS and self.scale != "proportion":
             raise ValueError(f'the smoother {self.smoother} needs scale = "proportion"')
         if self.wasm_weights and (len(self.wasm_weights) != 3 or not any(self.wasm_weights)):
@@ -84,8 +71,6 @@ class Indicator(Section):
             raise ValueError("name the auxiliary rate for LBB in lbb_rate, or with --rate")
         if self.estimated_variances and self.smoother != "none" and self.large_area is False:
             raise ValueError("smoothed variances are taken as known, so none is left to estimate")
-        if self.prior_sensitivity and self.method != "hb":
-            raise ValueError("prior_sensitivity is for the method hb")
         if (self.count is None) != (self.population is None):
             raise ValueError("count and population go together: count = rate x population")
         if self.raking != "none" and self.count is None:
@@ -94,21 +79,18 @@ class Indicator(Section):
 
     @model_validator(mode="after")
     def _method_has_what_it_needs(self) -> Self:
-        if self.mse == "bootstrap" and (
-            self.method not in EBLUP_METHODS or self.outliers != "keep"
-        ):
+        self.model.check(self)
+        if self.mse == "bootstrap" and not (self.model.has_bootstrap and self.outliers == "keep"):
             raise ValueError("the bootstrap is for a single-month EBLUP that keeps its outliers")
-        if self.method != "rao-yu":
-            return self
-        if self.sampling_autocorrelation is None:
-            raise ValueError(
-                "rao-yu needs sampling_autocorrelation, a list from lag 1: [0] if sampling errors "
-                "are independent between months. `sae autocorrelation` estimates it"
-            )
-        sampling_correlation(self.sampling_autocorrelation, np.arange(self.window))
-        if self.estimated_variances:
-            raise ValueError("rao-yu takes the sampling variances as known; smooth them instead")
         return self
+
+    @property
+    def model(self) -> Model:
+        return model_for(self.method)
+
+    @property
+    def needs(self) -> Needs:
+        return self.model.needs(self)
 
     @property
     def cut_off(self) -> int | None:
@@ -117,17 +99,6 @@ class Indicator(Section):
     @property
     def needs_totals(self) -> bool:
         return self.raking != "none" and self.raking_totals == "supplied"
-
-    @property
-    def chosen_prior(self) -> Prior:
-        named = PRIORS[self.prior]
-        model = self.model_variance_prior or named.model
-        sampling = self.sampling_variance_prior or named.sampling
-        return Prior((model[0], model[1]), (sampling[0], sampling[1]))
-
-    @property
-    def chosen_chains(self) -> Chains:
-        return Chains(self.chains, self.draws, self.burn_in, self.seed)
 
     @property
     def rate_column(self) -> str | None:

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sae_core.expressions import Expression
-from sae_core.survey import Replication
+from sae_core import Replication
+from sae_core.formulas.expressions import Expression
 from schemas.section import Name, Section
 
 Code = Annotated[str, BeforeValidator(lambda code: str(code) if type(code) is int else code)]

@@ -7,9 +7,9 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
-from sae_core.count_variances import DESIGN_COLUMNS
-from sae_core.expressions import Expression
-from sae_core.smoothers import COUNT_SMOOTHERS
+from sae_core.formulas.expressions import Expression
+from sae_core.smoothing.count_variances import DESIGN_COLUMNS
+from sae_core.smoothing.smoothers import COUNT_SMOOTHERS
 from schemas.indicator import Indicator
 from schemas.microdata import Microdata
 from schemas.operations import Backfill, Notifications, Schedule, Server
@@ -98,9 +98,7 @@ class Settings(Section):
     @property
     def window(self) -> int:
         """How many months, the published one included, the longest model looks at."""
-        return max(
-            spec.window if spec.method == "rao-yu" else 1 for spec in self.indicators.values()
-        )
+        return max(spec.needs.months for spec in self.indicators.values())
 
     def reading(self, table: Any) -> Reading:
         return self.tables.get(table, Reading())

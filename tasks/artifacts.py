@@ -5,11 +5,12 @@ from prefect.artifacts import create_markdown_artifact
 
 from sae_io.attempts import Outcome
 from sae_report.page import Section
-from sae_steps.drafting import Review
-from sae_steps.reporting import review_markdown
+from sae_steps.check.review import Review
+from sae_steps.report.month_report import review_markdown
 
 
 def show_review(review: Review, sections: list[Section], outcome: Outcome) -> None:
+    """Attach the review to the current run. A failure to do so only warns."""
     try:
         for description, text in review_markdown(review, sections, outcome.message).items():
             create_markdown_artifact(text, description=description)

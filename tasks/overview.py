@@ -6,12 +6,13 @@ from prefect.artifacts import create_markdown_artifact
 
 from sae_io.workspace import Workspace
 from sae_report import markdown
-from sae_steps.status import workspace_status
+from sae_steps.commands.status import workspace_status
 
 _SETTLED = ("published", "missing", "running")
 
 
 def update_overview(workspace: Workspace) -> None:
+    """Rewrite the artifact that lists every month."""
     months = workspace_status(workspace)[::-1]
     attention = [each.month for each in months if each.state not in _SETTLED]
     headline = (

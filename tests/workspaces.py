@@ -12,10 +12,9 @@ import tomlkit
 
 from sae_io.store import Release, ReleaseStore, hash_files
 from sae_io.workspace import open_workspace
-from sae_steps.drafting import prepare_draft, review_draft
-from sae_steps.estimation import estimate_month
-from sae_steps.ingest import load_inputs
-from sae_steps.publication import publish_or_hold
+from sae_steps.check.review import review_draft
+from sae_steps.month import estimate_month, ingest_month
+from sae_steps.publish.publish import publish_or_hold
 
 COMMAND = [sys.executable, "-m", "sae_cli"]
 
@@ -91,8 +90,7 @@ class Space:
         self.config.write_text(tomlkit.dumps(document))
 
     def draft(self, month=None):
-        inputs = load_inputs(self.workspace, month or self.month)
-        return prepare_draft(inputs, estimate_month(inputs))
+        return estimate_month(ingest_month(self.workspace, month or self.month))
 
     def review(self, month=None):
         return review_draft(self.workspace, self.draft(month))

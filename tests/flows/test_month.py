@@ -5,7 +5,7 @@ import pytest
 
 from sae_io import inputs
 from sae_io.store import hash_files
-from sae_steps.publication import differing_columns
+from sae_steps.publish.publish import differing_columns
 from schemas.well_formed import ESTIMATE_COLUMNS
 
 pytestmark = pytest.mark.flow

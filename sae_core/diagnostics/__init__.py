@@ -1,0 +1,1 @@
+"""Check: residuals, outliers and accuracy."""

@@ -1,0 +1,46 @@
+"""Scoring estimates against reference values, as in You and Hidiroglou's Tables 2 and 3."""
+
+import pandas as pd
+
+from sae_core.diagnostics.residuals import sample_size_groups
+
+_SERIES = ["indicator", "estimator"]
+ALL_SAMPLED = "all sampled"
+
+
+def by_sample_size(rows: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
+    """Average `measures` for each indicator and estimator, by fifths of sample size and in all."""
+    tables = []
+    for _, part in rows.reset_index(drop=True).groupby("indicator", sort=False):
+        sizes = sample_size_groups(part["sample_size"])
+        labelled = [
+            part[sizes == label].assign(sample_size=label) for label in sizes.cat.categories
+        ]
+        labelled.append(part[part["sample_size"] > 0].assign(sample_size=ALL_SAMPLED))
+        grouped = pd.concat(labelled).groupby(["indicator", "sample_size", "estimator"], sort=False)
+        tables.append(grouped[measures].mean().assign(cases=grouped[measures[0]].count()))
+    table = pd.concat(tables).reset_index()
+    return table[table["cases"] > 0]
+
+
+def score_estimates(rows: pd.DataFrame) -> pd.DataFrame:
+    """Score estimates by relative_error, cv, coverage and change_error, by sample size.
+
+    `rows` has indicator, estimator, area_id, period (a whole number), sample_size, estimate, cv,
+    lower, upper and value. change_error is the error of the change since the period before,
+    relative to the value. A value of 0 has no relative error, and counts for coverage alone.
+    """
+    keys = [*_SERIES, "area_id", "period"]
+    rows = rows.dropna(subset=["estimate", "value"]).assign(
+        error=lambda r: r["estimate"] - r["value"]
+    )
+    before = rows[[*keys, "error"]].assign(period=rows["period"] + 1)
+    rows = rows.merge(before, "left", keys, suffixes=("", "_before"))
+    scale = rows["value"].abs().where(rows["value"] != 0)
+    covered = rows["value"].between(rows["lower"], rows["upper"]).astype(float)
+    rows = rows.assign(
+        relative_error=rows["error"].abs() / scale,
+        coverage=covered.where(rows["lower"].notna()),
+        change_error=(rows["error"] - rows["error_before"]).abs() / scale,
+    )
+    return by_sample_size(rows, ["relative_error", "cv", "coverage", "change_error"])

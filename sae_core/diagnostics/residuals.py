@@ -1,0 +1,143 @@
+"""Figures that assess a fitted model (Verret et al., section 3; You and Dick, section 3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_core.arrays import Array, aligned_numbers, row_dot
+from sae_core.intervals import coefficient_of_variation
+from sae_core.models.fit import ModelFit
+
+_MOST_FOR_SHAPIRO = 5000  # its p-value is not calibrated beyond this
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`areas`, for the areas in the fit: residual, normal_quantile, cooks_distance, direct_cv, cv
+    and efficiency (sampling variance / MSE)."""
+
+    areas: pd.DataFrame
+    statistics: dict[str, float]
+    by_sample_size: pd.DataFrame | None
+
+
+def diagnose(
+    fit: ModelFit, sample_size: pd.Series | None = None, direct_variance: pd.Series | None = None
+) -> Diagnostics:
+    """Compute a fit's residual diagnostics, for each area and overall.
+
+    The direct CV uses `direct_variance` if given, and otherwise the variances of the fit.
+    """
+    from scipy import stats
+
+    fit = fit.without_set_aside()
+    data = fit.data
+    rows = fit.areas[data.sampled]
+    direct = data.direct[data.sampled]
+    variance = data.variance[data.sampled]
+    unsmoothed = (
+        variance
+        if direct_variance is None
+        else aligned_numbers(direct_variance, rows.index, "direct_variance")
+    )
+    count = len(rows)
+    terms = len(data.terms)
+    residual = rows["residual"].to_numpy()
+    areas = pd.DataFrame(
+        {
+            "residual": residual,
+            "normal_quantile": stats.norm.ppf((stats.rankdata(residual) - 0.375) / (count + 0.25)),
+            "cooks_distance": _cooks_distance(fit),
+            "direct_cv": coefficient_of_variation(pd.Series(direct, rows.index), unsmoothed),
+            "cv": coefficient_of_variation(rows["estimate"], rows["mse"]),
+            "efficiency": variance / rows["mse"],
+        }
+    )
+    wald = float(((direct - rows["estimate"]) ** 2 / (variance + rows["mse"])).sum())
+    explained = float(rows["synthetic"].var())
+    unexplained = fit.model_variance
+    total = unexplained * (count - terms) / (count - 1) + explained
+    statistics = {
+        "r_squared": 1 - unexplained / total if total > 0 else np.nan,
+        "dispersion": float(residual @ residual) / (count - terms),
+        "dispersion_lower_p": float(stats.chi2.cdf(residual @ residual, count - terms)),
+        "brown_w": wald,
+        "brown_df": count,
+        "brown_p": float(stats.chi2.sf(wald, count)),
+        **_bias_regression(direct, rows["estimate"].to_numpy()),
+        **_normality(residual, areas["normal_quantile"].to_numpy()),
+    }
+    if sample_size is None:
+        return Diagnostics(areas, statistics, None)
+    size = pd.Series(aligned_numbers(sample_size, rows.index, "sample_size"), rows.index)
+    table = areas.groupby(sample_size_groups(size), observed=True).agg(
+        areas=("cv", "size"),
+        direct_cv=("direct_cv", "mean"),
+        cv=("cv", "mean"),
+        efficiency=("efficiency", "mean"),
+        least_efficiency=("efficiency", "min"),
+        greatest_efficiency=("efficiency", "max"),
+    )
+    return Diagnostics(areas, statistics, table)
+
+
+def sample_size_groups(sample_size: pd.Series, groups: int = 5) -> pd.Series:
+    """Split areas into about equal groups, labelled by their range. Size 0 is `unsampled`."""
+    sampled = sample_size[sample_size > 0]
+    rank = sampled.rank(method="min") - 1
+    by_group = sampled.groupby((rank * groups // max(len(sampled), 1)).to_numpy())
+    low = by_group.transform("min")
+    high = by_group.transform("max")
+    labels = low.map("{:.0f}".format) + high.map(" to {:.0f}".format).where(high > low, "")
+    order = ["unsampled", *labels.iloc[np.argsort(low.to_numpy())].unique()]
+    return labels.reindex(sample_size.index).fillna("unsampled").astype(pd.CategoricalDtype(order))
+
+
+def compare_estimates(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
+    """Give old, new, change and standardised, for the labels in both tables of estimate and mse.
+
+    The two errors are taken as independent, which understates a change if they persist.
+    """
+    both = new[["estimate", "mse"]].join(old[["estimate", "mse"]].add_suffix("_old"), how="inner")
+    change = both["estimate"] - both["estimate_old"]
+    spread = np.sqrt(both["mse"] + both["mse_old"])
+    return pd.DataFrame(
+        {
+            "old": both["estimate_old"],
+            "new": both["estimate"],
+            "change": change,
+            "standardised": change / spread.where(spread > 0),
+        }
+    )
+
+
+def _cooks_distance(fit: ModelFit) -> Array:
+    """How far the coefficients move without each area, at the fitted model variance."""
+    data = fit.data
+    root = (fit.model_variance + data.variance[data.sampled]) ** -0.5
+    basis = np.linalg.qr(data.rotated.columns[data.sampled] * root[:, None])[0]
+    direct = data.direct[data.sampled] * root
+    leverage = row_dot(basis, basis)
+    residual = direct - basis @ (direct @ basis)
+    free = np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
+    return residual**2 * leverage / (len(data.terms) * free**2)
+
+
+def _bias_regression(direct: Array, estimate: Array) -> dict[str, float]:
+    """Brown et al.'s direct = slope x estimate, by ordinary least squares."""
+    squares = float(estimate @ estimate) or np.nan
+    slope = float(direct @ estimate) / squares
+    spread = ((direct - slope * estimate) ** 2).sum() / (len(direct) - 1)
+    return {"bias_slope": slope, "bias_slope_se": float(np.sqrt(spread / squares))}
+
+
+def _normality(residual: Array, quantile: Array) -> dict[str, float]:
+    from scipy import stats
+
+    if np.ptp(residual) < 1e-9:
+        return {"shapiro_w": np.nan, "shapiro_p": np.nan}
+    if len(residual) > _MOST_FOR_SHAPIRO:  # Shapiro and Francia's large-sample form of W
+        return {"shapiro_w": float(np.corrcoef(residual, quantile)[0, 1] ** 2), "shapiro_p": np.nan}
+    statistic, p_value = stats.shapiro(residual)
+    return {"shapiro_w": float(statistic), "shapiro_p": float(p_value)}

@@ -1,0 +1,1 @@
+"""Direct estimates: from person records, and between counts and proportions."""

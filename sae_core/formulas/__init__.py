@@ -1,0 +1,1 @@
+"""Formulas and derived columns: from a table to a matrix of covariates."""

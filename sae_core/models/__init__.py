@@ -1,0 +1,1 @@
+"""Fit: the model interface, and a module or folder for each model."""

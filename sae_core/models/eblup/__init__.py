@@ -1,0 +1,1 @@
+"""The EBLUP on arrays, which several models build on."""

@@ -1,0 +1,130 @@
+"""The Fay-Herriot EBLUP for one indicator."""
+
+from dataclasses import dataclass
+from math import log, pi
+
+import numpy as np
+import pandas as pd
+
+from sae_core.arrays import Array
+from sae_core.errors import list_some, require_choice
+from sae_core.models.area_data import AreaData, prepare_areas, variance_freedom
+from sae_core.models.eblup.predictor import EBLUP_METHODS, Eblup, EblupProblem
+from sae_core.models.fit import LinearError, ModelFit
+from sae_core.models.interface import Model, ModelInputs, ModelSettings
+
+_COLUMNS = pd.Index(["synthetic", "gamma", "estimate", "mse", "residual", "g1", "g2", "g3"])
+
+
+@dataclass(frozen=True)
+class FayHerriotFit(ModelFit):
+    """`areas` also has the MSE terms g1, g2 and g3; `statistics` has log_likelihood, aic, bic."""
+
+    problem: EblupProblem
+
+    def interval_mse(self) -> pd.Series:
+        return pd.Series(self.problem.fit_for_interval().mse[0], self.data.index)
+
+    def linear_error(self, *, for_interval: bool = False) -> LinearError:
+        fit = self.problem.fit_for_interval() if for_interval else self.problem.fit(self.method)
+        return linear_error_of(self.problem, fit)
+
+    def estimate_batch(self, direct: Array, variance: Array) -> Array:
+        problem = EblupProblem(direct, variance, self.data.rotated.columns, self.data.sampled)
+        return problem.fit(self.method).estimate
+
+    def details(self) -> pd.DataFrame:
+        return super().details().drop(columns=["g1", "g2", "g3"])
+
+
+class FayHerriot(Model[ModelSettings]):
+    """The single-month EBLUP, under each estimator of its model variance."""
+
+    methods = EBLUP_METHODS
+    has_bootstrap = True
+
+    def fit(self, inputs: ModelInputs, settings: ModelSettings) -> FayHerriotFit:
+        return fit_fay_herriot(
+            inputs.direct,
+            inputs.variance,
+            inputs.covariates,
+            method=settings.method,
+            degrees_of_freedom=inputs.degrees_of_freedom,
+        )
+
+
+def fit_fay_herriot(
+    direct: pd.Series,
+    variance: pd.Series,
+    covariates: pd.DataFrame,
+    *,
+    method: str = "mix",
+    degrees_of_freedom: pd.Series | None = None,
+) -> FayHerriotFit:
+    """Fit direct = covariates @ beta + area effect + sampling error (Verret et al., section 2).
+
+    All inputs are indexed by area. `covariates`, shape (m, p), holds every term, the intercept
+    too: see `build_design`. An area whose `direct` is NaN gets the synthetic estimate. Time and
+    memory are linear in m. With `degrees_of_freedom`, usually sample size - 1, the variances are
+    estimates and the MSE gains You and Chapman's g4; give infinity where one is known.
+    """
+    require_choice("method", method, EBLUP_METHODS)
+    data = prepare_areas(direct, variance, covariates)
+    freedom, warnings = variance_freedom(degrees_of_freedom, data)
+    problem = EblupProblem(
+        data.direct[None], data.variance[None], data.rotated.columns, data.sampled, freedom
+    )
+    fit = problem.fit(method)
+    residual = (data.direct - fit.synthetic) * np.sqrt(fit.weight)
+    columns = [fit.synthetic, fit.gamma, fit.estimate, fit.mse, residual, fit.g1, fit.g2, fit.g3]
+    return FayHerriotFit(
+        method=method,
+        model_variance=float(fit.model_variance[0]),
+        areas=pd.DataFrame(np.concatenate(columns).T, data.index, _COLUMNS, copy=False),
+        coefficients=data.coefficient_table(fit.beta[0], fit.beta_covariance[0]),
+        statistics=_likelihood(fit.weight[0][data.sampled], residual[0][data.sampled], data),
+        warnings=warnings + _warnings(method, problem, fit, data),
+        data=data,
+        problem=problem,
+    )
+
+
+def linear_error_of(problem: EblupProblem, fit: Eblup, row: int = 0) -> LinearError:
+    """Describe the error structure of one data set in a batch."""
+    columns = problem.basis.columns
+    gamma = fit.gamma[row]
+    deviation = np.sqrt(np.where(problem.sampled, problem.variance[row], 0))
+    return LinearError(
+        own_variance=fit.g1[row],
+        own_loadings=(gamma * deviation)[:, None],
+        direct_loadings=deviation[:, None],
+        score_loadings=((fit.weight[row] * deviation)[:, None] * columns)[:, None, :],
+        score_variance=np.linalg.inv(fit.beta_covariance[row]),
+        regression=(1 - gamma)[:, None] * columns @ fit.beta_covariance[row],
+        # A negative bias correction is not passed on, so a raked MSE cannot turn negative.
+        parameter_term=np.maximum(fit.mse[row] - fit.g1[row] - fit.g2[row], fit.g3[row]),
+    )
+
+
+def _likelihood(weight: Array, residual: Array, data: AreaData) -> dict[str, float]:
+    """The full likelihood at the estimate, counting the model variance as a parameter."""
+    count = len(weight)
+    parameters = len(data.terms) + 1
+    value = float(np.log(weight).sum() - residual @ residual - count * log(2 * pi)) / 2
+    return {
+        "log_likelihood": value,
+        "aic": 2 * parameters - 2 * value,
+        "bic": log(count) * parameters - 2 * value,
+    }
+
+
+def _warnings(method: str, problem: EblupProblem, fit: Eblup, data: AreaData) -> tuple[str, ...]:
+    found = []
+    if method == "mix" and problem.reml_variance[0] == 0:
+        found.append("REML gave a model variance of zero, so adjusted REML was used")
+    if fit.model_variance[0] == 0:
+        found.append("the model variance is zero, so every estimate is purely synthetic")
+    if fit.floored.any():
+        areas = list_some(data.index[fit.floored[0]])
+        found.append(f"the bias-corrected MSE was raised to its floor, g2 + g3, in areas {areas}")
+    return tuple(found)

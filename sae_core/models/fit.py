@@ -1,0 +1,131 @@
+"""What a fitted model tells the steps that follow it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import pandas as pd
+
+from sae_core.arrays import Array
+from sae_core.errors import DataError, require_choice
+from sae_core.intervals import INTERVALS, normal_interval
+from sae_core.models.area_data import AreaData
+from sae_core.models.eblup.refit import Deleted, EblupRefit
+
+_COMMON_COLUMNS = ["synthetic", "gamma", "estimate", "mse", "residual"]
+
+
+@dataclass(frozen=True)
+class LinearError:
+    """A predictor's error as `own error + regression @ q`, which is all that raking needs.
+
+    q = X'V^-1 (y - X beta) has P entries. An area's sampling errors are written as loadings on K
+    independent standard normals; K is 1 for a single month.
+    """
+
+    own_variance: Array  # (m,) g1
+    own_loadings: Array  # (m, K) the sampling part of the own error
+    direct_loadings: Array  # (m, K) this month's sampling error
+    score_loadings: Array  # (m, K, P) the sampling part of q
+    score_variance: Array  # (P, P) Var(q) if areas' sampling errors were independent
+    regression: Array  # (m, P)
+    parameter_term: Array  # (m,) the part of the MSE due to estimated variances
+
+
+class Refit(Protocol):
+    """A model fitted again on some of the sampled areas, to judge the others. Arrays are (m,)."""
+
+    @property
+    def deleted(self) -> Deleted:
+        """Each area against its prediction from the other fitted areas."""
+
+    @property
+    def estimate(self) -> Array:
+        """Every area's estimate, with the areas that were left out taken as unsampled."""
+
+    @property
+    def interval_mse(self) -> Array:
+        """The MSE that sets the width of those estimates' intervals."""
+
+
+@dataclass(frozen=True)
+class ReportParts:
+    """What a model adds to its section of the review report."""
+
+    facts: Mapping[str, object] = field(default_factory=dict)  # by label
+    tables: Sequence[tuple[str, pd.DataFrame, str]] = ()  # title, rows, and how to read them
+    side_by_side: Mapping[str, "ModelFit"] = field(default_factory=dict)  # fits, by label
+
+
+@dataclass(frozen=True)
+class ModelFit(ABC):
+    """A fitted model. Later steps call its methods, and never ask which model it is.
+
+    `areas` has at least synthetic, gamma, estimate, mse and residual. `coefficients` has estimate
+    and standard_error. `statistics` holds the figures that belong to the method, such as aic.
+    """
+
+    method: str
+    model_variance: float
+    areas: pd.DataFrame
+    coefficients: pd.DataFrame
+    statistics: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    data: AreaData
+
+    def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
+        """Give lower and upper limits. `plain` is the estimate +/- z sqrt(mse)."""
+        require_choice("interval", kind, INTERVALS)
+        mse = self.areas["mse"] if kind == "plain" else self.interval_mse()
+        return normal_interval(self.areas["estimate"], mse, level=level)
+
+    def interval_mse(self) -> pd.Series:
+        """Give the MSE that sets the width of the adjusted interval."""
+        return self.areas["mse"]
+
+    @abstractmethod
+    def linear_error(self, *, for_interval: bool = False) -> LinearError | None:
+        """Describe the error for raking. With None, raking adds its squared shift to the MSE."""
+
+    def refit(self, fitted: Array) -> Refit:
+        """Fit again on the areas in the mask `fitted`, for the outlier test.
+
+        Unless a model knows better, that is the single-month EBLUP.
+        """
+        return EblupRefit(self.data, fitted)
+
+    def leave_one_out(self) -> pd.DataFrame:
+        """Give each direct estimate's `prediction` without it, and its `deleted_residual`."""
+        deleted = self.refit(self.data.sampled).deleted
+        columns = {"prediction": deleted.prediction, "deleted_residual": deleted.residual}
+        return pd.DataFrame(columns, self.data.index)
+
+    def estimate_batch(self, direct: Array, variance: Array) -> Array:
+        """Repeat the fit on each of a bootstrap's samples. All three arrays are (batch, m)."""
+        raise DataError(f"the method {self.method} has no bootstrap")
+
+    def without_set_aside(self) -> "ModelFit":
+        """Give the fit to the areas that follow the model."""
+        return self
+
+    def history(self) -> pd.DataFrame | None:
+        """Give direct, estimate and interval_mse by area and period, if earlier months count."""
+        return None
+
+    def borrows_from(self) -> str:
+        """Say what, beside the covariates, informs an unsampled area's estimate."""
+        return ""
+
+    def details(self) -> pd.DataFrame:
+        """Give the columns of details.csv: those of `areas` that not every model has."""
+        return self.areas.drop(columns=_COMMON_COLUMNS)
+
+    def report_parts(self) -> ReportParts:
+        """Give what the report shows for this model alone."""
+        return ReportParts()
+
+    def labelled_statistics(self, labels: Mapping[str, str]) -> dict[str, object]:
+        """Pick those of `statistics` that have a label."""
+        found = self.statistics
+        return {label: found[key] for key, label in labels.items() if key in found}

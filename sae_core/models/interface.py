@@ -1,0 +1,61 @@
+"""What a model states about itself. docs/development.md has a worked example."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, TypeVar
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from sae_core.models.fit import ModelFit
+
+
+class ModelSettings(BaseModel):
+    """The keys of an indicator that every model can read. A model's own keys extend these."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    method: str = "mix"
+    estimated_variances: bool = False
+    seed: int = Field(default=0, ge=0)
+
+
+@dataclass(frozen=True)
+class ModelInputs:
+    """One month of one indicator, after smoothing. Everything is indexed by area."""
+
+    direct: pd.Series  # NaN where unsampled
+    variance: pd.Series
+    covariates: pd.DataFrame  # (m, p), one column a coefficient
+    degrees_of_freedom: pd.Series | None = None  # if the variances are estimates
+    earlier: Mapping[int, "ModelInputs"] = field(default_factory=dict)  # -1 is the month before
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a model needs beyond one month's direct estimates and covariates."""
+
+    months: int = 1  # how many it looks at, the published one included
+
+
+OwnSettings = TypeVar("OwnSettings", bound=ModelSettings)
+
+
+class Model(ABC, Generic[OwnSettings]):
+    """A family of methods. One line in registry.py offers it to settings and commands."""
+
+    methods: ClassVar[tuple[str, ...]]  # the values of `method` that choose it
+    settings: ClassVar[type[ModelSettings]] = ModelSettings
+    has_bootstrap: ClassVar[bool] = False  # whether its fits offer `estimate_batch`
+
+    def check(self, settings: OwnSettings) -> None:
+        """Raise DataError if the settings do not suit this model. It runs as they are read."""
+
+    def needs(self, settings: OwnSettings) -> Needs:
+        """Say what the pipeline must put in `ModelInputs`."""
+        return Needs()
+
+    @abstractmethod
+    def fit(self, inputs: ModelInputs, settings: OwnSettings) -> ModelFit:
+        """Fit the model, and estimate every area."""

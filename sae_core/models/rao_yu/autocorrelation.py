@@ -1,0 +1,87 @@
+"""The correlation of an area's sampling errors from one month to another."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sae_core.arrays import Array
+from sae_core.errors import DataError
+from sae_core.models.fit import ModelFit
+
+_SMALLEST_EIGENVALUE = 1e-6
+
+
+def sampling_correlation(by_lag: Sequence[float], periods: Array) -> Array:
+    """Build the matrix for these periods. `by_lag` starts at lag 1, and later lags are zero."""
+    span = np.arange(np.ptp(periods) + 1)
+    padded = np.concatenate([[1], by_lag, np.zeros(len(span))])
+    whole = padded[np.abs(span[:, None] - span)]
+    if not np.isfinite(padded).all() or np.abs(padded[1:]).max() >= 1:
+        raise DataError(
+            f"autocorrelations start at lag 1 and lie inside (-1, 1); got {list(by_lag)}"
+        )
+    if np.linalg.eigvalsh(whole)[0] < _SMALLEST_EIGENVALUE:
+        raise DataError(
+            f"the autocorrelations {list(by_lag)}, then zeros, form no valid correlation matrix "
+            f"over {len(span)} months; let them fall off over more lags"
+        )
+    return padded[np.abs(periods[:, None] - periods)]
+
+
+def estimate_autocorrelation(fits: Mapping[int, ModelFit], *, lags: int = 5) -> pd.DataFrame:
+    """Give estimate and standard_error by lag, from single-month fits keyed by period.
+
+    Half the squared change in a residual has mean (a part from the area effect) + (1 - rho) psi. A
+    lasting effect cancels, and only the second part varies with sample size. So 1 - rho is a
+    regression slope across areas, relative to the slope beyond `lags`, where rho is taken as 0.
+    """
+
+    def by_period(values: Mapping[int, Array]) -> pd.DataFrame:
+        table = pd.DataFrame({t: pd.Series(values[t], fit.data.index) for t, fit in fits.items()})
+        return table.reindex(columns=range(min(fits), max(fits) + 1))
+
+    residual = by_period(
+        {t: f.data.direct - f.areas["synthetic"].to_numpy() for t, f in fits.items()}
+    )
+    variance = by_period({t: fit.data.variance for t, fit in fits.items()})
+    effect = np.mean([fit.model_variance for fit in fits.values()])
+
+    def slope(*pooled: int) -> tuple[float, Array]:
+        """And each area's part in its error, since an area's months are not independent."""
+        y = np.hstack([residual.diff(lag, axis=1) ** 2 for lag in pooled])
+        x = np.hstack([variance + variance.shift(lag, axis=1) for lag in pooled])
+        weight = np.where(np.isnan(y), np.nan, (x + effect) ** -2)
+        if (~np.isnan(y)).any(axis=1).sum() < 10:
+            raise DataError(f"too few areas are sampled {pooled[0]} months apart; use more months")
+        centred, y = (each - np.nansum(weight * each) / np.nansum(weight) for each in (x, y))
+        information = np.nansum(weight * centred**2)
+        if not information > 1e-9 * np.nansum(weight * x**2):
+            raise DataError("the sampling variances are all alike, which hides the sampling errors")
+        value = np.nansum(weight * centred * y) / information
+        others = information - np.nansum(weight * centred**2, axis=1)  # as in a jackknife
+        return value, np.nansum(weight * centred * (y - value * centred), axis=1) / others
+
+    far, far_errors = slope(*range(lags + 1, lags + 6))
+    if far <= 0:
+        raise DataError(
+            "changes do not grow with the sampling variance, so nothing can be estimated"
+        )
+    rows = {}
+    for lag in range(1, lags + 1):
+        near, errors = slope(lag)
+        rows[lag] = 1 - near / far, np.linalg.norm(errors - near / far * far_errors) / far
+    table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "standard_error"])
+    return table.rename_axis("lag")
+
+
+def nearest_valid(by_lag: Sequence[float], window: int) -> list[float]:
+    """Round autocorrelations, and shrink them as far as a valid correlation matrix needs."""
+    for factor in np.linspace(1, 0, 101):
+        candidate = [round(float(factor * value), 2) + 0.0 for value in by_lag]
+        try:
+            sampling_correlation(candidate, np.arange(window))
+        except DataError:
+            continue
+        break
+    return candidate

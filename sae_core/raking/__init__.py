@@ -1,0 +1,1 @@
+"""Rake: estimates that add up to given totals, and their MSE."""

@@ -1,0 +1,1 @@
+"""Drawing samples: for a bootstrap MSE, or to test a method."""

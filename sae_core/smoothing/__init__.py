@@ -1,0 +1,1 @@
+"""Smooth: steadier sampling variances."""

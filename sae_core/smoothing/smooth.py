@@ -1,0 +1,210 @@
+"""Smoothed sampling variances for one indicator (You and Hidiroglou; Hawala and Lahiri)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_core.arrays import Array, align, aligned_numbers, orthonormalise, require
+from sae_core.errors import DataError, list_some, require_choice
+from sae_core.intervals import coefficient_of_variation
+from sae_core.models.fay_herriot import fit_fay_herriot
+from sae_core.smoothing.count_variances import DESIGN_COLUMNS
+from sae_core.smoothing.smoothers import (
+    AVERAGED,
+    COUNT_SMOOTHERS,
+    NEED_PROPORTIONS,
+    SMOOTHERS,
+    SmoothingPlan,
+)
+from sae_core.smoothing.variance_functions import LogLinear, VarianceSample
+
+
+@dataclass(frozen=True)
+class SmootherOptions:
+    """What some smoothers need besides sample sizes. Frames and Series are indexed by area."""
+
+    gvf_terms: pd.DataFrame | None = None  # in place of log(sample size); an intercept is added
+    rate: pd.Series | None = None  # lbb: the auxiliary rate z
+    weights: Sequence[float] = ()  # wasm: for gvf-rb, gvf-hby and deff
+    covariates: pd.DataFrame | None = None  # wasm without weights: the model whose CVs give them
+    design: pd.DataFrame | None = None  # hl: the result of `design_quantities`
+    large_domain: float | None = None  # hl: see `fit_count_variances`
+    b: float | None = None
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    smoother: str
+    variance: pd.Series  # what the model takes as known; NaN where unsampled
+    unusable: pd.Series  # sampled areas whose direct variance said nothing
+    statistics: dict[str, Any]
+    warnings: tuple[str, ...]
+    plan: SmoothingPlan
+
+
+def smooth_variances(
+    direct: pd.Series,
+    variance: pd.Series,
+    sample_size: pd.Series | None = None,
+    *,
+    smoother: str = "asm",
+    large_area: float | None = None,
+    options: SmootherOptions | None = None,
+) -> Smoothing:
+    """Smooth the variances of the areas whose `direct` is not NaN. Inputs are indexed by area.
+
+    An area with a sample size over `large_area` keeps its direct variance. A missing, zero or
+    negligible variance is always replaced: under `none` by `gvf-hby`, or, without sample sizes,
+    by the largest variance of any area.
+    """
+    require_choice("smoother", smoother, SMOOTHERS)
+    if sample_size is None and smoother != "none":
+        raise DataError(f"the smoother {smoother} needs sample sizes")
+    options = options or SmootherOptions()
+    index = direct.index[direct.notna().to_numpy()]
+    estimate, spread, size = _checked(direct.dropna(), variance, sample_size, smoother)
+    plan, warnings = _plan(SmoothingPlan(smoother, size, large_area), options, index)
+    sample = plan.sample(estimate[None], spread[None])
+    if smoother == "wasm":
+        plan = replace(plan, weights=_wasm_weights(plan, sample, options, index))
+    smoothed = plan.apply(sample)[0]
+    unusable = ~sample.usable[0]
+    if smoother == "none" and unusable.any():
+        source = "the largest variance" if sample_size is None else "a gvf-hby variance"
+        warnings.append(
+            f"areas {list_some(index[unusable])} have a zero or missing variance and got {source}"
+        )
+    return Smoothing(
+        smoother=smoother,
+        variance=pd.Series(smoothed, index).reindex(direct.index),
+        unusable=pd.Series(unusable, index).reindex(direct.index, fill_value=False),
+        statistics=_statistics(plan, sample, options),
+        warnings=tuple(warnings),
+        plan=plan,
+    )
+
+
+def _checked(
+    direct: pd.Series, variance: pd.Series, sample_size: pd.Series | None, smoother: str
+) -> tuple[Array, Array, Array]:
+    index = direct.index
+    if not len(index):
+        raise DataError("too few areas: none is sampled")
+    estimate = aligned_numbers(direct, index, "direct")
+    spread = aligned_numbers(variance, index, "variance")
+    require(~(spread < 0) & ~np.isinf(spread), index, spread, "a variance must be 0 or more")
+    size = np.full(len(index), np.nan)
+    if sample_size is not None:
+        size = aligned_numbers(sample_size, index, "sample_size")
+        require(size >= 1, index, size, "a sampled area's sample size must be at least 1")
+    if smoother in NEED_PROPORTIONS:
+        require_proportions(direct, f"the smoother {smoother}")
+    return estimate, spread, size
+
+
+def require_proportions(direct: pd.Series, who: str) -> None:
+    """Refuse estimates that are not proportions, in the name of `who`.
+
+    A few estimates of a proportion may stray a little, as regression estimates do.
+    """
+    values = direct.to_numpy(dtype=float)
+    inside = (values >= 0) & (values <= 1)
+    if not inside.all():
+        stray = (np.abs(values - 0.5) < 1) & (inside.mean() >= 0.75) & (0 < values.mean() < 1)
+        require(inside | stray, direct.index, values, f"{who} needs proportions in [0, 1]")
+
+
+def _plan(
+    plan: SmoothingPlan, options: SmootherOptions, index: pd.Index
+) -> tuple[SmoothingPlan, list[str]]:
+    warnings = []
+    if options.gvf_terms is not None:
+        terms = _gvf_terms(options)
+        matrix = aligned_numbers(terms, index, "gvf_terms")
+        for name, column in zip(terms, matrix.T, strict=True):
+            require(np.isfinite(column), index, column, f"the term {name} must be finite")
+        if len(index) > matrix.shape[1]:
+            whole = np.column_stack([np.ones(len(index)), matrix])
+            orthonormalise(whole, np.ones(len(index), bool), pd.Index(["Intercept", *terms]))
+        plan = replace(plan, regressors=matrix)
+    if plan.smoother.startswith("lbb"):
+        if options.rate is None:
+            raise DataError(f"the smoother {plan.smoother} needs an auxiliary rate")
+        rate = aligned_numbers(options.rate, index, "rate")
+        require((rate >= 0) & (rate <= 1), index, rate, "LBB needs rates that are proportions")
+        inside = (rate > 0) & (rate < 1)
+        if not inside.any():
+            raise DataError("LBB needs some rates strictly between 0 and 1")
+        if not inside.all():
+            warnings.append(
+                f"LBB took the rate of areas {list_some(index[~inside])}, which has no logarithm, "
+                "as halfway to the nearest other rate"
+            )
+        plan = replace(plan, rate=rate.clip(rate[inside].min() / 2, (1 + rate[inside].max()) / 2))
+    if plan.smoother in COUNT_SMOOTHERS:
+        if options.design is None or not set(DESIGN_COLUMNS) <= set(options.design):
+            raise DataError(f"the smoother {plan.smoother} needs {', '.join(DESIGN_COLUMNS)}")
+        design = align(options.design, index, "design")
+        plan = replace(plan, design=design, large_domain=options.large_domain, b=options.b)
+    return plan, warnings
+
+
+def _gvf_terms(options: SmootherOptions) -> pd.DataFrame:
+    if options.gvf_terms is None:
+        return pd.DataFrame(columns=["log(sample_size)"])
+    return options.gvf_terms.drop(columns="Intercept", errors="ignore")
+
+
+def _wasm_weights(
+    plan: SmoothingPlan, sample: VarianceSample, options: SmootherOptions, index: pd.Index
+) -> tuple[float, ...]:
+    """As given, or the inverse of the EBLUP's mean CV (You and Hidiroglou, section 6)."""
+    weights = np.array(options.weights, dtype=float)
+    if not len(weights):
+        if options.covariates is None:
+            raise DataError("the smoother wasm needs weights, or covariates to derive them with")
+        direct = pd.Series(sample.estimate[0], index)
+        x = align(options.covariates, index, "covariates")
+        variances = (replace(plan, smoother=name).apply(sample)[0] for name in AVERAGED)
+        fits = (fit_fay_herriot(direct, pd.Series(each, index), x).areas for each in variances)
+        weights = 1 / np.array(
+            [coefficient_of_variation(f["estimate"], f["mse"]).mean() for f in fits]
+        )
+    if len(weights) != len(AVERAGED) or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise DataError(f"wasm takes three weights, for {', '.join(AVERAGED)}; got {weights}")
+    return tuple(float(each) for each in weights / weights.sum())
+
+
+def _statistics(
+    plan: SmoothingPlan, sample: VarianceSample, options: SmootherOptions
+) -> dict[str, Any]:
+    smoother = plan.smoother
+    if smoother in COUNT_SMOOTHERS:
+        fit = plan.count_fit(sample)
+        return {"coefficients": fit.coefficients.to_dict("index"), **fit.statistics}
+    found: dict[str, Any] = {"areas_in_fit": int(sample.usable.sum())}
+    if smoother.startswith("gvf") or smoother.endswith("asm"):
+        found |= _describe(sample.gvf, ["Intercept", *_gvf_terms(options)])
+    if smoother.startswith("lbb"):
+        found |= _describe(sample.lbb, ["Intercept", "log(z)", "log(1 - z)", "log(sample_size)"])
+    if smoother in NEED_PROPORTIONS:
+        found["mean_design_effect"] = float(sample.mean_design_effect[0])
+        found["mean_proportion"] = float(sample.mean_proportion[0])
+    if plan.weights:
+        found["weights"] = dict(zip(AVERAGED, plan.weights, strict=True))
+    return found
+
+
+def _describe(fit: LogLinear, terms: list[str]) -> dict[str, Any]:
+    rows = zip(terms, fit.coefficients[0], fit.standard_errors[0], strict=True)
+    return {
+        "coefficients": {
+            term: {"estimate": float(value), "standard_error": float(error)}
+            for term, value, error in rows
+        },
+        "rb_factor": float(fit.rb_factor[0]),
+        "hby_factor": float(fit.hby_factor[0]),
+    }

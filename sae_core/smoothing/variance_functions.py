@@ -1,0 +1,146 @@
+"""You and Hidiroglou's variance functions, on arrays, for a batch of samples at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sae_core.arrays import Array, Basis, row_dot
+from sae_core.errors import DataError
+
+NEGLIGIBLE = 1e-10  # of the median variance
+
+
+def is_usable(variance: Array) -> Array:
+    """Mark the variances, (batch, m), that are not missing, zero or negligible."""
+    known = ~np.isnan(variance)
+    if not known.any():
+        return known
+    median = np.median if known.all() else np.nanmedian
+    # The second floor is for when most variances are rounding error, and so the median is too.
+    largest = np.fmax.reduce(variance, axis=1, keepdims=True)
+    floor = NEGLIGIBLE * np.maximum(median(variance, axis=1, keepdims=True), NEGLIGIBLE * largest)
+    return (variance > 0) & (variance >= floor)
+
+
+@dataclass(frozen=True)
+class LogLinear:
+    """A least-squares fit of log variance, with the two corrections for taking its exponential."""
+
+    coefficients: Array  # (batch, k), the intercept first
+    standard_errors: Array  # (batch, k)
+    naive: Array  # (batch, m), equation 6
+    rb_factor: Array  # (batch,), equation 7
+    hby_factor: Array  # (batch,), equation 8
+
+    @property
+    def rb(self) -> Array:
+        return self.naive * self.rb_factor[:, None]
+
+    @property
+    def hby(self) -> Array:
+        return self.naive * self.hby_factor[:, None]
+
+
+class VarianceSample:
+    """Sampled areas only: `estimate` and `variance` are (batch, m), and `size` is (m,)."""
+
+    def __init__(
+        self,
+        estimate: Array,
+        variance: Array,
+        size: Array,
+        regressors: Array | None = None,
+        rate: Array | None = None,
+    ) -> None:
+        self.estimate = estimate
+        self.variance = variance
+        self.size = size
+        self._regressors = regressors
+        self._rate = rate
+        self.usable = is_usable(variance)
+
+    def fit_log_linear(self, regressors: Array, prior_slopes: Array | None = None) -> LogLinear:
+        """Regress log variance on an intercept and `regressors`, shape (m, k - 1).
+
+        A regressor that does not vary among the usable areas keeps its `prior_slopes` entry.
+        """
+        terms = regressors.shape[1] + 1
+        count = self.usable.sum(axis=1)
+        if count.min() <= terms:
+            raise DataError(
+                f"too few areas: smoothing needs at least {terms + 1} with a positive variance; "
+                f"got {count.min()}"
+            )
+        prior = np.zeros(terms - 1) if prior_slopes is None else prior_slopes
+        seen = regressors[self.usable.any(axis=0)]
+        varies = np.ptp(seen, axis=0) > 0
+        scale = np.where(varies, seen.std(axis=0), np.inf)
+        to_terms = np.diag(np.append(1, 1 / scale))
+        to_terms[0, 1:] = -seen.mean(axis=0) / scale
+        basis = Basis(np.column_stack([np.ones(len(regressors)), regressors]) @ to_terms)
+
+        weight = self.usable.astype(float)
+        offset = regressors @ prior
+        response = (np.log(np.where(self.usable, self.variance, 1)) - offset) * weight
+        inverse = np.linalg.pinv(basis.gram(weight), hermitian=True, rcond=1e-13)
+        beta = np.einsum("bij,bj->bi", inverse, response @ basis.columns)
+        fitted = beta @ basis.columns.T
+        residual = (response - fitted) * weight
+        tau2 = row_dot(residual, residual) / (count - 1 - varies.sum())
+        naive = np.exp(fitted + offset)
+        known = ~np.isnan(self.variance)
+        spread = np.einsum("ij,bjk,ik->bi", to_terms, inverse, to_terms) * tau2[:, None]
+        return LogLinear(
+            coefficients=beta @ to_terms.T + np.append(0, prior),
+            standard_errors=np.sqrt(spread),
+            naive=naive,
+            rb_factor=np.exp(tau2 / 2),
+            hby_factor=np.nansum(self.variance, axis=1) / (naive * known).sum(axis=1),
+        )
+
+    @cached_property
+    def gvf(self) -> LogLinear:
+        """Equation 4. If all sample sizes are equal, the variance is taken to fall as 1 / n."""
+        if self._regressors is not None:
+            return self.fit_log_linear(self._regressors)
+        return self.fit_log_linear(np.log(self.size)[:, None], np.array([-1.0]))
+
+    @cached_property
+    def lbb(self) -> LogLinear:
+        """Equation 15, after Lesage, Beaumont and Bocci."""
+        if self._rate is None:
+            raise DataError("LBB needs an auxiliary rate")
+        regressors = np.column_stack([np.log(self._rate), np.log1p(-self._rate), np.log(self.size)])
+        return self.fit_log_linear(regressors, np.array([0, 0, -1.0]))
+
+    @cached_property
+    def mean_design_effect(self) -> Array:
+        """The mean of equation 10, shape (batch,)."""
+        p = self.estimate
+        counted = self.usable & (p > 0) & (p < 1)
+        if not counted.any(axis=1).all():
+            raise DataError(
+                "too few areas: the design effect needs one with a positive variance and an "
+                "estimate strictly between 0 and 1"
+            )
+        variance = np.where(counted, self.variance, 1)
+        effect = variance * (self.size + 1) / (p * (1 - p) + variance)
+        return row_dot(effect, counted.astype(float)) / counted.sum(axis=1)
+
+    @cached_property
+    def mean_proportion(self) -> Array:
+        return self.estimate.mean(axis=1)
+
+    @cached_property
+    def deff(self) -> Array:
+        """Equation 13, capped at p(1 - p) so that a tiny sample cannot make it negative."""
+        effect = self.mean_design_effect[:, None]
+        p = self.mean_proportion[:, None]
+        return p * (1 - p) * effect / np.maximum(self.size + 1 - effect, effect)
+
+    @cached_property
+    def deff_simple(self) -> Array:
+        """Equation 14."""
+        p = self.mean_proportion
+        return (self.mean_design_effect * p * (1 - p))[:, None] / self.size

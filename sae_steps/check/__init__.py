@@ -1,0 +1,1 @@
+"""Check: residuals, and the gates that can hold a month."""

@@ -1,0 +1,107 @@
+"""Is the auxiliary table plausible, alone and beside the last published month's?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_core.formulas.expressions import Expression, derive_columns
+from sae_steps.ingest.month_inputs import MonthInputs
+from schemas.plausibility import Expectation
+
+_FEWEST_AREAS = 12  # with fewer, columns line up by chance
+
+
+def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Iterator[Expectation]:
+    """Expect columns in range, in the right rows, and near the `earlier` table's."""
+    gates = inputs.settings.gates
+    counts = inputs.settings.auxiliary.counts
+    for name, (low, high) in gates.ranges.items():
+        message = "outside its plausible range"
+        yield Expectation(
+            "auxiliary_range", "blocking", name, message, inputs.covariates[name], low, high
+        )
+    rows = inputs.tables["auxiliary"].rows.set_index("area_id").select_dtypes("number")
+    before = None if earlier is None else earlier.set_index("area_id").select_dtypes("number")
+    if len(rows) >= _FEWEST_AREAS:
+        yield Expectation(
+            "auxiliary_shift",
+            "blocking",
+            "auxiliary",
+            "a column fits the areas better one row up or down, so it looks shifted by a row",
+            pd.Series({name: _shift_ratio(name, rows, counts, before) for name in rows}),
+            low=gates.row_shift,
+        )
+    if len(rows) >= _FEWEST_AREAS and len(counts) > 1:
+        correlation = rows[counts].rank().corr().mask(np.eye(len(counts), dtype=bool))
+        yield Expectation(
+            "auxiliary_size",
+            "blocking",
+            "auxiliary",
+            "a count does not rise with the other counts, so its rows may be in another order",
+            correlation.max(),
+            low=gates.size_correlation,
+        )
+    if before is not None:
+        yield from _against_earlier(inputs, rows, before)
+
+
+def _shift_ratio(
+    name: str, rows: pd.DataFrame, counts: list[str], before: pd.DataFrame | None
+) -> float:
+    """The misfit with a one-row shift undone, over the misfit as it is. Rows are in file order."""
+    scale = np.log1p if name in counts else np.asarray
+    values = pd.Series(scale(rows[name]), rows.index)
+    ratios = []
+
+    def gain(other: pd.Series, lag: int) -> float:
+        moved, still = ((values.shift(step) - other).dropna() for step in (lag, 0))
+        if len(moved) < _FEWEST_AREAS - 1:
+            return np.inf
+        misfit = [(gap - gap.median()).abs().mean() for gap in (moved, still)]
+        return float(misfit[0] / misfit[1]) if misfit[1] > 0 else np.inf
+
+    for lag in (-1, 1):
+        if name in counts and len(counts) > 1:
+            ratios.append(max(gain(np.log1p(rows[each]), lag) for each in counts if each != name))
+        if before is not None and name in before:
+            ratios.append(gain(pd.Series(scale(before[name].reindex(rows.index)), rows.index), lag))
+    return min(ratios, default=np.nan)
+
+
+def _against_earlier(
+    inputs: MonthInputs, rows: pd.DataFrame, before: pd.DataFrame
+) -> Iterator[Expectation]:
+    settings = inputs.settings
+    gates = inputs.settings.gates
+    common = rows.index.intersection(before.index)
+    counts = [name for name in settings.auxiliary.counts if name in before]
+    earlier_sum = before.loc[common, counts].sum()
+    yield Expectation(
+        "auxiliary_change",
+        "warning",
+        "auxiliary",
+        "a column's sum is this many times the last published month's",
+        rows.loc[common, counts].sum() / earlier_sum.where(earlier_sum > 0),
+        1 / gates.auxiliary_change,
+        gates.auxiliary_change,
+    )
+    for name, text in settings.derived.items():
+        if set(Expression(text).columns) <= set(before):
+            before = derive_columns(before, {name: text})
+    populations = {spec.population for spec in settings.indicators.values()}
+    for name in (column for column in before if column in populations):
+        change = (inputs.covariates[name] / before[name] - 1)[common]
+        limit = gates.population_change
+        message = "changed by this share since the last published month"
+        yield Expectation("population_change", "warning", name, message, change, -limit, limit)
+        changed = int((change.abs() > limit).sum())
+        if changed > 2:  # one merger or boundary change moves two areas
+            yield Expectation(
+                "population_change",
+                "blocking",
+                name,
+                "jumped in this share of areas; look for shifted rows or other units in auxiliary",
+                changed / len(change),
+                high=gates.population_changed_share,
+            )

@@ -1,0 +1,117 @@
+"""Does the model fit, and does any one area bend it?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, rel_entr
+
+from sae_core import DataError
+from sae_steps.check.residuals import IndicatorResult
+from sae_steps.estimate.rows import model_warnings, unmixed_chains
+from schemas.findings import Finding, Severity
+from schemas.review import Gates
+
+_BEYOND_CHANCE = 4  # standard errors
+_ALL_BUT_IMPOSSIBLE = 1e-6  # a p-value
+
+
+def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
+    """Find areas that bend the model, and signs that it does not fit."""
+
+    def each(
+        check: str, severity: Severity, message: str, values: pd.Series, limit: float | None
+    ) -> Iterator[Finding]:
+        for area, value in values.items():
+            yield Finding(check, severity, result.name, message, area, float(value), limit)
+
+    outliers = result.outliers.areas[result.outliers.areas["outlier"]]
+    moving = (outliers["impact"] > gates.outlier_impact) & (result.spec.outliers == "keep")
+    message = "an outlier moves published figures by this many standard errors"
+    yield from each(
+        "outlier", "blocking", message, outliers["impact"][moving], gates.outlier_impact
+    )
+    message = "outliers, with their deleted residuals"
+    residuals = outliers["deleted_residual"][~moving]
+    yield from each("outlier", "warning", message, residuals, result.outliers.critical_value)
+    message = "a large area's direct rate is this many times what the other areas predict"
+    yield from each("rate_factor", "blocking", message, _far_off(result, gates), gates.rate_factor)
+    message = "the model left [0, 1], and the estimate was set to the bound"
+    yield from each("out_of_range", "blocking", message, result.fitted.out_of_range, None)
+    distance = result.diagnostics.areas["cooks_distance"]
+    influential = distance[distance > gates.cooks_distance]
+    message = "one area steers the regression, by Cook's distance"
+    yield from each("cooks_distance", "warning", message, influential, gates.cooks_distance)
+    if result.fit.history() is not None:
+        surprise = result.fit.without_set_aside().leave_one_out()["deleted_residual"]
+        limit = result.outliers.critical_value
+        message = "areas break with their own history, which the time model follows only slowly"
+        yield from each("break", "warning", message, surprise[surprise.abs() > limit], limit)
+    yield from _overall_fit(result, gates)
+    for text in (
+        *model_warnings(result.fitted),
+        *(result.raking.warnings if result.raking else ()),
+    ):
+        yield Finding("model", "warning", result.name, text)
+
+
+def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
+    """A rate ten times too small is no normal outlier, since zero is near. A binomial shows it."""
+    if result.spec.scale != "proportion":
+        return pd.Series(dtype=float)
+    p = result.table.sample["direct"]
+    size = result.table.sample["sample_size"]
+    data = result.fit.data
+    plausible = (p.mean() / 2, (1 + p.mean()) / 2)
+    factor = p / result.outliers.areas["expected"].clip(*plausible)
+    far = factor.notna() & (size >= gates.rate_factor_sample)
+    far &= ~factor.between(1 / gates.rate_factor, gates.rate_factor)
+    if not far.any():
+        return factor[far]
+    try:
+        deleted = result.fit.refit(data.sampled & ~far.to_numpy()).deleted
+    except DataError:
+        return factor[far]
+    expected = deleted.prediction.clip(*plausible)
+    effect = (result.table.sample["direct_variance"] * size / (p * (1 - p))).where(lambda d: d > 0)
+    # The prediction's own error counts as a loss of sample.
+    effective = 1 / (np.fmax(effect.median(), 1) / size + deleted.mse / (expected * (1 - expected)))
+    deviance = 2 * effective * (rel_entr(p, expected) + rel_entr(1 - p, 1 - expected))
+    # A slipped digit also leaves the area's variance at odds with its rate.
+    at_odds = np.abs(np.log(effect / effect.median())) > np.log(gates.rate_factor)
+    return factor[far & (deviance > np.where(at_odds, _BEYOND_CHANCE / 2, _BEYOND_CHANCE) ** 2)]
+
+
+def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
+    found = result.diagnostics.statistics
+    name = result.name
+    if found["dispersion"] < gates.dispersion and found["dispersion_lower_p"] < _ALL_BUT_IMPOSSIBLE:
+        message = (
+            "the direct estimates vary far less than their variances say: the variance column "
+            "may hold standard errors, or be in other units"
+        )
+        yield Finding(
+            "dispersion", "blocking", name, message, None, found["dispersion"], gates.dispersion
+        )
+    for message, value, limit in unmixed_chains(result.fit, gates):
+        yield Finding("mixing", "blocking", name, message, None, value, limit)
+    predictive = result.fit.statistics.get("predictive_p", np.nan)
+    slope_p = 2 * ndtr(-abs(found["bias_slope"] - 1) / (found["bias_slope_se"] or np.nan))
+    for check, message, value, limit in (
+        ("normality", "residuals are far from normal, by W", found["shapiro_w"], gates.shapiro_w),
+        (
+            "goodness_of_fit",
+            "Brown's test rejects the model, by its p-value",
+            found["brown_p"],
+            gates.fit_p_value,
+        ),
+        (
+            "predictive_p",
+            "the posterior predictive p-value is this near to 0 or 1",
+            min(predictive, 1 - predictive),
+            gates.predictive_p,
+        ),
+        ("bias", "the bias slope is not 1, by its p-value", float(slope_p), gates.fit_p_value),
+    ):
+        if value < limit:
+            yield Finding(check, "warning", name, message, None, value, limit)

@@ -1,0 +1,81 @@
+"""Are the results plausible, alone and beside the last published month's?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_core import compare_estimates
+from sae_steps.check.residuals import IndicatorResult
+from schemas.plausibility import Expectation
+from schemas.review import Gates
+
+_BEYOND_CHANCE = 4  # standard errors
+
+
+def expect_raking(result: IndicatorResult, gates: Gates) -> Iterator[Expectation]:
+    """Expect raking factors near 1, and totals' variances in the areas' units."""
+    if result.raking is None:
+        return
+    groups = result.raking.groups
+    name = str(result.spec.count)
+    factor = groups["factor"]
+    gap = (groups["total"] - groups["unraked"]).abs()
+    # A thinly sampled province's total is itself far off now and then.
+    chance = np.sqrt(groups["total_variance"].fillna(groups["summed_variance"]))
+    scale = np.log10(factor.abs().where(factor != 0))
+    held = ((factor - 1).abs() > gates.raking_hold) & (
+        (gap > _BEYOND_CHANCE * chance) | (scale.abs() > 1) & (result.spec.raking == "ratio")
+    )
+    hint = "check the totals, and the populations and provinces of the areas"
+    if ((scale[held].abs() - 3).abs() < 0.2).any():
+        hint = "the totals or the populations look to be in thousands"
+    message = f"the raking factor is far from 1: {hint}"
+    limit = gates.raking_hold
+    yield Expectation(
+        "raking_factor", "blocking", name, message, factor[held], 1 - limit, 1 + limit
+    )
+    message = "the raking factor is not near 1"
+    limit = gates.raking_warning
+    yield Expectation(
+        "raking_factor", "warning", name, message, factor[~held], 1 - limit, 1 + limit
+    )
+    ratio = groups["total_variance"] / groups["summed_variance"].where(lambda value: value > 0)
+    yield Expectation(
+        "total_variance",
+        "blocking",
+        name,
+        "a total's variance is this many times the sum of its areas': one of the two variance "
+        "columns may hold standard errors, or be in other units",
+        ratio[ratio > 0],
+        1 / gates.total_variance,
+        gates.total_variance,
+    )
+
+
+def expect_continuity(
+    name: str, rows: pd.DataFrame, earlier: pd.DataFrame, gates: Gates
+) -> Iterator[Expectation]:
+    """Expect neither an area nor the overall level to have jumped since `earlier`."""
+    change = compare_estimates(rows, earlier)
+    yield Expectation(
+        "area_change",
+        "warning",
+        name,
+        "moved by this many standard errors since the last published month",
+        change["standardised"],
+        -gates.area_change,
+        gates.area_change,
+    )
+    old = change["old"].mean()
+    new = change["new"].mean()
+    if abs(change["standardised"].mean()) > 1 and old != 0:
+        yield Expectation(
+            "level_change",
+            "blocking",
+            name,
+            "the mean over areas is this many times the last published month's",
+            float(new / old),
+            1 / (1 + gates.level_change),
+            1 + gates.level_change,
+        )

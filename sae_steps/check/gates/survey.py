@@ -1,0 +1,162 @@
+"""Are the direct estimates and totals plausible, alone and beside an earlier month's?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_steps.ingest.month_inputs import MonthInputs
+from schemas.plausibility import Expectation
+
+_STABLE_SAMPLE = 30  # a variance from fewer respondents is too erratic to judge
+
+
+def expect_coverage(
+    inputs: MonthInputs, name: str, earlier: pd.DataFrame | None
+) -> Iterator[Expectation]:
+    """Expect direct estimates for the provinces and areas that should have them.
+
+    `earlier` holds the last published month's rows for this indicator, indexed by area.
+    """
+    gates = inputs.settings.gates
+    spec = inputs.settings.indicators[name]
+    sample = inputs.direct(name)
+    province = inputs.areas["province"]
+    rows = inputs.tables["direct"].rows
+    # A row with sample size 0 states that there was no sample. An absent row may be lost.
+    stated = rows[rows["indicator"].isin([name, spec.count])]
+    stated = stated[stated["estimate"].notna() | (stated["sample_size"] == 0)]
+    present = pd.Series(province.index.isin(stated["area_id"]), province.index)
+    size_before = pd.Series(None if earlier is None else earlier["sample_size"], dtype=float)
+    size_before = size_before.reindex(province.index).fillna(0)
+    expected = (province.groupby(province).size() > 1) | (size_before.groupby(province).sum() > 0)
+    yield Expectation(
+        "missing_province",
+        "blocking" if gates.missing_province else "warning",
+        name,
+        "a whole province is missing from direct; if it has no sample, give rows of sample size 0",
+        present.groupby(province).sum()[expected],
+        low=1,
+    )
+    unsampled = sample["direct"].isna()
+    weight = inputs.covariates[spec.population] if spec.population else None
+    yield Expectation(
+        "unsampled_population",
+        "blocking",
+        name,
+        f"this share of the {'population' if spec.population else 'areas'} has no direct estimate",
+        float(np.average(unsampled, weights=weight)) if spec.population else np.nan,
+        high=gates.unsampled_population,
+    )
+    if size_before.sum() > 0:
+        yield Expectation(
+            "lost_sample",
+            "blocking",
+            name,
+            "this share of the last published month's sample was in areas that now have no row",
+            float(size_before[~present].sum() / size_before.sum()),
+            high=gates.lost_sample,
+        )
+
+
+def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
+    """Expect design effects that a survey could have."""
+    if inputs.settings.indicators[name].scale != "proportion":
+        return
+    gates = inputs.settings.gates
+    sample = inputs.direct(name)
+    p = sample["direct"]
+    variance = sample["direct_variance"]
+    size = sample["sample_size"]
+    judged = (p > 0) & (p < 1) & (variance > 0) & (size >= min(_STABLE_SAMPLE, size.max() / 2))
+    effect = (variance * size / (p * (1 - p)))[judged]
+    low, high = gates.design_effect
+    if (effect > high).sum() >= (effect < low).sum():
+        cause = f"over {high:g}: the variance column may hold standard errors"
+    else:
+        cause = f"under {low:g}: the standard error column may hold variances"
+    yield Expectation(
+        "design_effect",
+        "blocking",
+        name,
+        f"in this share of areas the design effect is {cause}",
+        float((~effect.between(low, high)).mean()) if len(effect) else np.nan,
+        high=gates.design_effect_share,
+    )
+
+
+def expect_new_rows(
+    inputs: MonthInputs, month: str, earlier: pd.DataFrame
+) -> Iterator[Expectation]:
+    """Expect direct estimates that do not repeat `earlier`, the rows of `month`."""
+    rows = inputs.tables["direct"].rows.merge(earlier, on=["indicator", "area_id"])
+    # Estimates of 0 or 1 recur by nature, and so do small samples' few possible values.
+    rows = rows[rows["estimate_x"].notna() & ~rows["estimate_x"].isin([0, 1])]
+    same = _equal(rows, "estimate") & _equal(rows, "variance")
+    rows = rows.assign(
+        size=rows["sample_size_x"],
+        same=rows["sample_size_x"] * same,
+        province=rows["area_id"].map(inputs.areas["province"]),
+    )
+    limit = inputs.settings.gates.repeated_share
+    for name, part in rows.groupby("indicator"):
+        message = f"this share of the direct rows repeats {month}: they look sent again"
+        share = float(part["same"].sum() / part["size"].sum())
+        if share <= limit:
+            sums = part.groupby("province").agg(
+                same=("same", "sum"), size=("size", "sum"), areas=("size", "size")
+            )
+            whole = sums[(sums["areas"] >= 3) & (sums["same"] == sums["size"])]
+            if len(whole):
+                share = whole["same"] / whole["size"]
+        yield Expectation("repeated_month", "blocking", name, message, share, high=limit)
+
+
+def expect_whole_file(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Iterator[Expectation]:
+    """Expect the direct table to end with the areas that usually close it.
+
+    A file cut at a line's end is well formed, but lacks the areas that usually come last.
+    """
+    table = inputs.tables["direct"]
+    rows = table.rows
+    if rows.index[-1] != table.reading.get("last_line"):
+        return
+    name = rows["indicator"].iloc[-1]
+    usual = rows[rows["indicator"] == rows["indicator"].value_counts().idxmax()]
+    if earlier is not None and (earlier["indicator"] == name).any():
+        usual = earlier[earlier["indicator"] == name]
+    usual = usual[usual["area_id"].isin(inputs.areas.index)]
+    present = usual["area_id"].isin(rows["area_id"][rows["indicator"] == name])
+    lost = usual[~present[::-1].cummax()[::-1] & (usual["sample_size"] >= _STABLE_SAMPLE)]
+    others = rows["area_id"][rows["indicator"] != name]
+    if len(others) and others.index.max() < rows.index[rows["indicator"] == name].min():
+        lost = lost[lost["area_id"].isin(others)]  # a cut would not have reached the rows above
+    yield Expectation(
+        "cut_short",
+        "blocking" if len(lost) > 1 else "warning",
+        name,
+        f"{table.file} ends before this many well-sampled areas that usually close it",
+        float(len(lost)),
+        high=0,
+    )
+
+
+def expect_new_totals(
+    inputs: MonthInputs, month: str, earlier: pd.DataFrame
+) -> Iterator[Expectation]:
+    """Expect totals that do not repeat `earlier`, the rows of `month`."""
+    rows = inputs.tables["totals"].rows.merge(earlier, on=["indicator", "province"])
+    for name, part in rows.groupby("indicator"):
+        if len(part) >= 3:
+            yield Expectation(
+                "repeated_month",
+                "blocking",
+                name,
+                f"this share of the totals repeats {month}: they look sent again",
+                float((part["estimate_x"] == part["estimate_y"]).mean()),
+                high=inputs.settings.gates.repeated_share,
+            )
+
+
+def _equal(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return np.isclose(rows[f"{name}_x"], rows[f"{name}_y"], rtol=1e-4, atol=0, equal_nan=True)

@@ -1,0 +1,121 @@
+"""Running every gate on a draft."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import pandas as pd
+
+from sae_core import DataError
+from sae_core.errors import list_some
+from sae_io.inputs import read_input
+from sae_io.store import Release, ReleaseStore
+from sae_io.workspace import Workspace
+from sae_steps.check.draft import Draft, rows_of
+from sae_steps.check.gates import survey
+from sae_steps.check.gates.auxiliary import expect_auxiliary
+from sae_steps.check.gates.history import screen_unpublished_history
+from sae_steps.check.gates.model import check_model
+from sae_steps.check.gates.results import expect_continuity, expect_raking
+from sae_steps.ingest.month_inputs import MonthInputs, digest
+from schemas.findings import Finding, summarise
+from schemas.months import add_months
+from schemas.plausibility import Expectation, run_suite
+
+
+@dataclass(frozen=True)
+class Review:
+    draft: Draft
+    findings: list[Finding]
+    last_month: Release | None
+    last_version: Release | None
+
+    @property
+    def version(self) -> int:
+        return self.last_version.version + 1 if self.last_version else 1
+
+    @property
+    def blocking(self) -> list[str]:
+        return summarise(self.findings, "blocking")
+
+    @property
+    def warnings(self) -> list[str]:
+        return summarise(self.findings, "warning")
+
+    @property
+    def draft_id(self) -> str:
+        """Changes with anything a reviewer was asked to accept, so an approval covers no more."""
+        held_for = [(f.check, f.subject, f.area) for f in self.findings if f.severity == "blocking"]
+        return digest([self.draft.inputs.fingerprint, self.version, held_for, self.blocking])[:12]
+
+
+def review_draft(workspace: Workspace, draft: Draft) -> Review:
+    """Run every gate, and gather the findings with the blocking ones first."""
+    inputs = draft.inputs
+    store = ReleaseStore(workspace)
+    gates = draft.inputs.settings.gates
+    earlier = store.latest_before(inputs.month)
+    findings = [
+        *run_suite("inputs", _expect_inputs(workspace, inputs, earlier)),
+        *chain.from_iterable(check_model(result, gates) for result in draft.results),
+        *run_suite("results", _expect_results(draft, earlier)),
+        *screen_unpublished_history(inputs),
+        *(Finding("input", "warning", "inputs", note) for note in inputs.notes),
+    ]
+    _refuse_impossible_rates(draft, findings)
+    if gates.always_hold:
+        findings.append(Finding("approval", "blocking", "gates", "every month needs approval"))
+    findings.sort(key=lambda finding: finding.severity)
+    return Review(draft, findings, earlier, store.latest(inputs.month))
+
+
+def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:
+    """No approval can release these. It comes after the gates, which know the likely cause."""
+    for result in draft.results:
+        rates = rows_of(draft.estimates, result.name)["estimate"]
+        if result.spec.scale == "proportion" and not rates.between(0, 1).all():
+            areas = list_some(rates.index[~rates.between(0, 1)])
+            refusal = f"{result.name}: raking takes the rate outside [0, 1] in areas {areas}"
+            raise DataError("\n".join([*summarise(findings, "blocking"), refusal]))
+
+
+def _expect_inputs(
+    workspace: Workspace, inputs: MonthInputs, earlier: Release | None
+) -> Iterator[Expectation]:
+    yield from expect_auxiliary(inputs, earlier.read("inputs/auxiliary.csv") if earlier else None)
+    for name in inputs.settings.indicators:
+        before = rows_of(earlier.estimates, name) if earlier else None
+        yield from survey.expect_coverage(inputs, name, before)
+        yield from survey.expect_variances(inputs, name)
+    direct = _earlier_rows(workspace, inputs, earlier, "direct")
+    yield from survey.expect_whole_file(inputs, next(reversed(direct.values()), None))
+    for month, rows in direct.items():
+        yield from survey.expect_new_rows(inputs, month, rows)
+    if "totals" in inputs.tables:
+        for month, rows in _earlier_rows(workspace, inputs, earlier, "totals").items():
+            yield from survey.expect_new_totals(inputs, month, rows)
+
+
+def _earlier_rows(
+    workspace: Workspace, inputs: MonthInputs, earlier: Release | None, name: str
+) -> dict[str, pd.DataFrame]:
+    """A table as last published, and as the inputs give it for the month before if unpublished."""
+    found = {}
+    before = add_months(inputs.month, -1)
+    if earlier and f"inputs/{name}.csv" in earlier.manifest["files"]:
+        found[earlier.month] = earlier.read(f"inputs/{name}.csv")
+    if before not in found:
+        try:
+            found[before] = read_input(workspace, name, before, inputs.tables["areas"]).rows
+        except DataError:
+            return found  # that month's problems are its own
+    return found
+
+
+def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectation]:
+    gates = draft.inputs.settings.gates
+    for result in draft.results:
+        yield from expect_raking(result, gates)
+        if earlier:
+            rows, before = (rows_of(each.estimates, result.name) for each in (draft, earlier))
+            yield from expect_continuity(result.name, rows, before, gates)

@@ -1,0 +1,1 @@
+"""The work behind the workspace commands that need no Prefect."""

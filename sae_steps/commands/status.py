@@ -1,0 +1,55 @@
+"""The state of every month in a workspace."""
+
+from dataclasses import dataclass
+
+from sae_io.attempts import Outcome, read_attempts
+from sae_io.durable import is_locked
+from sae_io.inputs import months_with_inputs
+from sae_io.store import ReleaseStore
+from sae_io.workspace import Workspace
+from sae_steps.ingest.history import History
+from sae_steps.ingest.read import history_of
+from schemas.months import month_range
+
+
+@dataclass(frozen=True)
+class MonthStatus:
+    """`version` is what is published, which a later attempt that failed leaves in place."""
+
+    month: str
+    state: str
+    version: int | None
+    reason: str
+
+
+def workspace_status(workspace: Workspace) -> list[MonthStatus]:
+    """Give the state of each month, from the first that is known to the last."""
+    store = ReleaseStore(workspace)
+    attempts = read_attempts(workspace)
+    with_inputs = months_with_inputs(workspace)
+    known = {*store.months(), *attempts, *with_inputs}
+    if not known:
+        return []
+    history = history_of(workspace)
+    months = month_range(min(known), max(known))
+    return [_month_status(store, history, m, attempts.get(m), m in with_inputs) for m in months]
+
+
+def _month_status(
+    store: ReleaseStore, history: History, month: str, attempt: Outcome | None, has_inputs: bool
+) -> MonthStatus:
+    latest = store.latest(month)
+    version = latest.version if latest else None
+    if attempt is None or attempt.state in ("published", "unchanged"):
+        if latest and (changed := history.changed_since(latest)):
+            reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
+            return MonthStatus(month, "stale", version, reason)
+        if latest:
+            return MonthStatus(month, "published", version, "")
+        return MonthStatus(month, "missing", None, "not run yet" if has_inputs else "no inputs")
+    if attempt.state in ("running", "waiting") and not is_locked(
+        store.lock_path(month, attempt.state)
+    ):
+        return MonthStatus(month, "failed", version, "the run was interrupted; run it again")
+    state = "failed" if attempt.state == "refused" else attempt.state
+    return MonthStatus(month, state, version, attempt.message)

@@ -1,0 +1,1 @@
+"""Smooth, fit and rake one indicator."""

@@ -1,0 +1,96 @@
+"""Smooth one indicator's sampling variances."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_core import DataError, Design, SmootherOptions, Smoothing, build_design, smooth_variances
+from sae_core.models.area_data import prepare_areas
+from sae_core.models.interface import ModelInputs
+from sae_steps.failures import blaming
+from sae_steps.ingest.indicator_table import IndicatorTable
+from schemas.indicator import Indicator
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """`earlier` holds the earlier months that can be modelled; `gaps` says why others cannot."""
+
+    table: IndicatorTable
+    smoothing: Smoothing
+    design: Design
+    earlier: Mapping[int, ModelInputs]
+    gaps: tuple[str, ...]
+
+    @property
+    def model_inputs(self) -> ModelInputs:
+        return ModelInputs(
+            direct=self.table.sample["direct"],
+            variance=self.smoothing.variance,
+            covariates=self.design.matrix,
+            degrees_of_freedom=self._degrees_of_freedom(),
+            earlier=self.earlier,
+        )
+
+    def _degrees_of_freedom(self) -> pd.Series | None:
+        """Give each variance's. One that was smoothed or replaced is taken as known."""
+        if not self.table.spec.estimated_variances:
+            return None
+        sample = self.table.sample
+        freedom = sample["sample_size"].astype(float) - 1
+        own = self.smoothing.variance == sample["direct_variance"]
+        return freedom.where(own | (freedom == 0), np.inf)
+
+
+def smooth_indicator(table: IndicatorTable) -> Smoothed:
+    """Smooth the variances and build the covariates, for this month and the earlier ones."""
+    spec = table.spec
+    sample = table.sample
+    with blaming(table.name):
+        smoothing = smooth_variances(
+            sample["direct"],
+            sample["direct_variance"],
+            sample.get("sample_size"),
+            smoother=spec.smoother,
+            large_area=spec.cut_off,
+            options=smoother_options(spec, sample, table.covariates),
+        )
+        design = build_design(spec.formula, table.covariates, sampled=sample["direct"].notna())
+    earlier = {}
+    gaps = []
+    for period, month in table.earlier.items():
+        try:
+            inputs = smooth_indicator(month).model_inputs
+            prepare_areas(
+                inputs.direct, inputs.variance, inputs.covariates
+            )  # refuses as a fit would
+            earlier[period] = inputs
+        except DataError as error:
+            gaps.append(f"{month.month} cannot be modelled, and is a gap: {error}")
+    return Smoothed(table, smoothing, design, earlier, tuple(gaps))
+
+
+def smoother_options(
+    spec: Indicator, sample: pd.DataFrame, covariates: pd.DataFrame
+) -> SmootherOptions:
+    """Build what the chosen smoother needs beyond sample sizes."""
+    sampled = sample["direct"].notna()
+    gvf_terms = linking = None
+    if spec.gvf_formula:
+        own = {
+            name: sample[name].astype(float) for name in ("direct", "sample_size") if name in sample
+        }
+        gvf_terms = build_design(spec.gvf_formula, covariates.assign(**own)[sampled]).matrix
+    if spec.smoother == "wasm" and not spec.wasm_weights:
+        linking = build_design(spec.formula, covariates, sampled=sampled).matrix
+    return SmootherOptions(
+        gvf_terms=gvf_terms,
+        rate=covariates[spec.rate_column] if spec.rate_column else None,
+        weights=spec.wasm_weights,
+        covariates=linking,
+        design=sample,
+        large_domain=spec.large_domain,
+        b=spec.household_factor,
+    )

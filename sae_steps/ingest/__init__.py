@@ -1,0 +1,1 @@
+"""Ingest: wait for, read and validate a month's inputs."""

@@ -1,0 +1,22 @@
+"""What is known of one indicator before it is modelled, in a workspace or for `sae fit`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from schemas.indicator import Indicator
+
+
+@dataclass(frozen=True)
+class IndicatorTable:
+    """Frames are indexed by area, and `totals` by province."""
+
+    name: str
+    spec: Indicator
+    sample: pd.DataFrame  # direct, direct_variance and, if it is known, sample_size
+    covariates: pd.DataFrame
+    provinces: pd.Series
+    totals: pd.DataFrame | None = None  # estimate, and perhaps variance
+    earlier: Mapping[int, "IndicatorTable"] = field(default_factory=dict)  # -1 is the month before
+    month: str = ""

@@ -1,0 +1,129 @@
+"""One month's validated inputs, and their fingerprint."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+
+import pandas as pd
+
+from sae_core import counts_to_proportions
+from sae_core.formulas.expressions import derive_columns
+from sae_steps.ingest.indicator_table import IndicatorTable
+from schemas.across_tables import main_provinces
+from schemas.months import month_number
+from schemas.settings import Settings
+from schemas.table import Table
+
+UNPUBLISHED = "inputs"  # as the source of an earlier month, in place of its version
+
+
+def product_version() -> str:
+    """Give the installed version of sae-pipeline."""
+    return version("sae-pipeline")
+
+
+@dataclass(frozen=True)
+class MonthInputs:
+    month: str
+    settings: Settings
+    tables: dict[str, Table]
+    notes: tuple[str, ...]
+    history: tuple["MonthInputs", ...] = ()  # the earlier months that a time model uses
+    source: str = UNPUBLISHED
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """area_name and the province an area is raked with, indexed and sorted by area_id."""
+        rows = self.tables["areas"].rows
+        province = main_provinces(rows)
+        names = rows.drop_duplicates("area_id").set_index("area_id")["area_name"]
+        return pd.DataFrame({"area_name": names.reindex(province.index), "province": province})
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        rows = self.tables["auxiliary"].rows.set_index("area_id").reindex(self.areas.index)
+        rows = rows.assign(province=self.areas["province"], area_id=self.areas.index)
+        return derive_columns(rows, self.settings.derived)
+
+    def direct(self, name: str) -> pd.DataFrame:
+        """Give one indicator's direct, direct_variance and sample_size by area, as rates."""
+        spec = self.settings.indicators[name]
+        rows = self.tables["direct"].rows
+        rows = rows[rows["indicator"].isin([name, spec.count])].set_index("area_id")
+        rows = rows.reindex(self.areas.index)
+        estimate = rows["estimate"]
+        variance = rows["variance"]
+        if spec.population:
+            divisor = self.covariates[spec.population].where(rows["indicator"] == spec.count, 1)
+            estimate, variance = counts_to_proportions(estimate, variance, divisor)
+        return pd.DataFrame(
+            {
+                "sample_size": rows["sample_size"].fillna(0).astype("int64"),
+                "direct": estimate,
+                "direct_variance": variance.where(estimate.notna()),
+                **{name: rows[name] for name in self.settings.design_columns},
+            }
+        )
+
+    def indicator(self, name: str) -> IndicatorTable:
+        """Gather what one indicator's model uses, with the earlier months that it looks at."""
+        spec = self.settings.indicators[name]
+        totals = None
+        if spec.needs_totals and "totals" in self.tables:
+            rows = self.tables["totals"].rows
+            totals = rows[rows["indicator"] == spec.count].set_index("province")
+        periods = {
+            month_number(each.month) - month_number(self.month): each for each in self.history
+        }
+        earlier = {
+            period: each.indicator(name)
+            for period, each in periods.items()
+            if period > -spec.needs.months
+        }
+        return IndicatorTable(
+            name,
+            spec,
+            self.direct(name),
+            self.covariates,
+            self.areas["province"],
+            totals,
+            earlier,
+            self.month,
+        )
+
+    def missing_reasons(self, name: str) -> pd.Series:
+        """Say why an area's estimate is missing, where its file says so."""
+        rows = self.tables["direct"].rows
+        rows = rows[rows["indicator"].isin([name, self.settings.indicators[name].count])]
+        reasons = rows.set_index("area_id").get("missing_reason", pd.Series(dtype="str"))
+        return reasons.reindex(self.areas.index)
+
+    @cached_property
+    def stored(self) -> dict[str, str]:
+        """Each table as a release keeps it: the same text whatever the file's form and order."""
+        return {name: _canonical_text(table.rows) for name, table in self.tables.items()}
+
+    @cached_property
+    def rows_hash(self) -> str:
+        return digest(self.stored)
+
+    @cached_property
+    def content_hash(self) -> str:
+        rows = {each.month: each.rows_hash for each in (*self.history, self)}
+        return digest([rows, self.settings.for_results()])
+
+    @property
+    def fingerprint(self) -> str:
+        return digest([self.content_hash, product_version()])
+
+
+def digest(value: object) -> str:
+    """Hash any value that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _canonical_text(rows: pd.DataFrame) -> str:
+    keys = [key for key in ("month", "indicator", "area_id", "province") if key in rows]
+    return rows.sort_values(keys).to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,99 @@
+"""Read and validate one month's inputs."""
+
+from dataclasses import replace
+from functools import partial
+
+from sae_core.errors import list_some
+from sae_io.inputs import layout_of, read_input
+from sae_io.workspace import Workspace
+from sae_steps.ingest.history import History
+from sae_steps.ingest.month_inputs import MonthInputs
+from sae_steps.ingest.tabulation import tabulate_month
+from schemas.across_tables import check_across
+from schemas.months import require_month
+from schemas.problems import InputError, Problem, refuse
+from schemas.settings import Settings
+from schemas.table import Table
+from schemas.well_formed import check_table, input_schema
+
+
+def needed_tables(settings: Settings) -> list[str]:
+    """Name the tables that a run reads."""
+    raked = any(spec.needs_totals for spec in settings.indicators.values())
+    return ["areas", "direct", "auxiliary", *(["totals"] if raked else [])]
+
+
+def load_inputs(
+    workspace: Workspace,
+    month: str,
+    tabulated: dict[str, Table] | None = None,
+    history: History | None = None,
+) -> MonthInputs:
+    """Read a month, with the earlier ones that its models use. Months can share a `history`.
+
+    `tabulated` holds the tables made from microdata, if that has been done already.
+    """
+    inputs = read_month(workspace, month, needed_tables(workspace.settings), tabulated)
+    if workspace.settings.window == 1:
+        return inputs
+    earlier, notes = (history or history_of(workspace)).before(month)
+    return replace(inputs, history=earlier, notes=(*inputs.notes, *notes))
+
+
+def history_of(workspace: Workspace) -> History:
+    """Open a workspace's earlier months, to be read as they are needed."""
+    return History(workspace, partial(read_month, names=["areas", "direct", "auxiliary"]))
+
+
+def read_month(
+    workspace: Workspace, month: str, names: list[str], tabulated: dict[str, Table] | None = None
+) -> MonthInputs:
+    """Read and validate the named tables. Raises InputError with every problem in them."""
+    require_month(month)
+    tabulated = tabulate_month(workspace, month) if tabulated is None else tabulated
+    settings = workspace.settings
+    tables: dict[str, Table] = {}
+    problems: list[Problem] = []
+    for name in names:
+        try:
+            tables[name] = (
+                _as_input(tabulated[name], settings, name)
+                if name in tabulated
+                else read_input(workspace, name, month, tables.get("areas"))
+            )
+        except InputError as error:
+            problems += error.problems
+        else:
+            problems += check_table(tables[name], input_schema(name, settings))
+    problems += check_across(tables, settings)
+    if problems:
+        raise InputError(problems)
+    tables = {name: _without_unused(name, table, settings) for name, table in tables.items()}
+    notes = [f"{table.file}: {note}" for table in tables.values() for note in table.notes]
+    return MonthInputs(month, settings, tables, tuple(notes))
+
+
+def _as_input(table: Table, settings: Settings, name: str) -> Table:
+    layout = layout_of(settings, name)
+    if absent := [column for column in layout.required if column not in table.rows]:
+        raise refuse(table.file, f"{list_some(absent)} need microdata.household in sae.toml")
+    rows = table.rows[[column for column in layout.kinds if column in table.rows]]
+    return replace(table, rows=rows.astype(dict.fromkeys(rows.select_dtypes("number"), float)))
+
+
+def _without_unused(name: str, table: Table, settings: Settings) -> Table:
+    rows = table.rows
+    notes = list(table.notes)
+    if name == "areas":
+        rows = rows.drop(columns="month", errors="ignore")
+    if "indicator" in rows:
+        used = rows["indicator"].isin(list(settings.modelled_as))
+        if not used.all():
+            others = list_some(rows.loc[~used, "indicator"].unique())
+            notes.append(f"rows for {others} are not used: sae.toml has no such indicator")
+        rows = rows[used]
+    if name == "direct":
+        blank = rows.loc[rows["estimate"].isna() & (rows["sample_size"] != 0), "area_id"].unique()
+        if len(blank):
+            notes.append(f"areas {list_some(blank)} have no estimate and count as unsampled")
+    return Table(table.file, rows, table.reading, notes=tuple(notes))

@@ -1,0 +1,197 @@
+"""From person records to the tables `direct` and `totals`. Only these leave this module."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_core import (
+    DataError,
+    Quantity,
+    design_quantities,
+    linearised_estimates,
+    replicate_estimates,
+)
+from sae_core.arrays import Array
+from sae_core.formulas.expressions import Expression
+from sae_io.durable import sha256_of
+from sae_io.inputs import matched_to, read_input, require_input, require_rows
+from sae_io.persons import PersonFile, open_persons
+from sae_io.reading.raw import Source, plain_name
+from sae_io.workspace import Workspace
+from sae_steps.ingest.person_records import in_scope, join_by_id, person_layout
+from schemas.across_tables import main_provinces
+from schemas.microdata import Measure, Microdata, Part
+from schemas.problems import InputError
+from schemas.table import Layout, Table
+
+
+@dataclass(frozen=True)
+class _Job:
+    table: str
+    indicator: str
+    keys: pd.DataFrame  # the month and place of each domain
+    quantity: Quantity
+
+
+def tabulate_month(workspace: Workspace, month: str) -> dict[str, Table]:
+    """Make a month's `direct` and `totals`, if the workspace has [microdata]."""
+    spec = workspace.settings.microdata
+    if spec is None:
+        return {}
+    persons = require_input(workspace, "persons", month)
+    weights = require_input(workspace, "replicates", month) if spec.id else None
+    areas = read_input(workspace, "areas", month)
+    return tabulate(persons, weights, spec, areas, month, hashed=True)
+
+
+def tabulate(
+    source: Source,
+    weights: Source | None,
+    spec: Microdata,
+    areas: Table | None,
+    month: str | None,
+    *,
+    hashed: bool = False,
+) -> dict[str, Table]:
+    """Make the tables `direct` and `totals` from a file of persons.
+
+    `totals` is left out if neither the records nor `areas` give provinces.
+    """
+    months = [month] if month else None
+    with ExitStack() as stack:
+        file = stack.enter_context(open_persons(source, person_layout(spec), months))
+        persons = matched_to(areas, require_rows(file.table, month or "any month"))
+        rows = in_scope(persons, spec, areas)
+        if areas and "province" not in rows:
+            rows = rows.assign(province=rows["area_id"].map(main_provinces(areas.rows)))
+        jobs = _jobs(source, rows, spec)
+        reading = dict(persons.reading)
+        lines = rows.index
+        if weights:
+            layout = Layout({spec.id: "id"}, {"month": "month"})
+            file = stack.enter_context(open_persons(weights, layout, months))
+            lines = join_by_id(persons, rows.index, file.table, spec.id)
+        try:
+            estimates = _estimate(jobs, rows, spec, _replicates(file, spec, lines))
+        except InputError:
+            raise
+        except DataError as error:
+            raise source.refuse(str(error)) from None
+        if hashed:
+            reading["sha256"] = reading.get("sha256") or sha256_of(source.path)
+            reading |= {"replicates_sha256": sha256_of(weights.path)} if weights else {}
+    reading |= {"persons": len(rows), "microdata": spec.model_dump(exclude_defaults=True)}
+    reading.pop("last_line")
+    notes = [*persons.notes, *_notes(persons, rows, spec, estimates)]
+    return {
+        name: Table(
+            f"{source.file} (as {name})", table, reading, notes=tuple(notes * (name == "direct"))
+        )
+        for name, table in _tables(jobs, estimates, rows, spec).items()
+    }
+
+
+def _replicates(file: PersonFile, spec: Microdata, lines: pd.Index) -> Iterable[Array]:
+    if not spec.replicates:
+        return ()
+    names = file.replicate_names(spec.replicates, spec.weight)
+    return file.replicates(names, lines, spec.negative_replicates)
+
+
+def _jobs(source: Source, rows: pd.DataFrame, spec: Microdata) -> list[_Job]:
+    def values(part: Part, among: Part | None = None) -> pd.Series:
+        if isinstance(part, list):
+            return rows[spec.status].isin([plain_name(code) for code in part])
+        found = Expression(part).evaluate(rows)
+        if isinstance(among, list):  # a mean over those statuses
+            found = found.where(values(among), 0)
+        if not np.isfinite(found).all():
+            raise source.refuse("has no finite value", int((~np.isfinite(found)).idxmax()), part)
+        return found
+
+    def quantity(domain: pd.Series, measure: Measure) -> Quantity:
+        return Quantity(domain, *(values(part, measure.denominator) for part in measure.parts))
+
+    jobs = []
+    for table, place, measures in (
+        ("direct", "area_id", spec.direct),
+        ("totals", "province", spec.totals),
+    ):
+        if place in rows:
+            grouped = rows.groupby(["month", place])
+            keys = grouped.size().index.to_frame(index=False)
+            domain = grouped.ngroup()
+            jobs += [_Job(table, name, keys, quantity(domain, m)) for name, m in measures.items()]
+    return jobs
+
+
+def _estimate(
+    jobs: list[_Job], rows: pd.DataFrame, spec: Microdata, replicates: Iterable[Array]
+) -> list[pd.DataFrame]:
+    weight = rows[spec.weight]
+    if spec.replication:
+        return replicate_estimates(
+            [job.quantity for job in jobs], weight, replicates, spec.replication
+        )
+    designed = bool(spec.strata or spec.cluster)
+    # Each month is a sample of its own. With no design at all, so is each domain.
+    strata = rows["month"] + (" " + rows[spec.strata] if spec.strata else "")
+    return [
+        linearised_estimates(
+            job.quantity,
+            weight,
+            strata=strata if designed else job.quantity.domain,
+            clusters=rows[spec.cluster] if spec.cluster else None,
+            single_cluster=spec.single_cluster if designed else "certainty",
+            calibrated=not designed if spec.calibrated is None else spec.calibrated,
+        )
+        for job in jobs
+    ]
+
+
+def _tables(
+    jobs: list[_Job], estimates: list[pd.DataFrame], rows: pd.DataFrame, spec: Microdata
+) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for job, found in zip(jobs, estimates, strict=True):
+        part = job.keys.assign(indicator=job.indicator).join(found[["estimate", "variance"]])
+        if job.table == "direct":
+            part["sample_size"] = found["sample_size"]
+        if job.table == "direct" and spec.household:
+            quantity = job.quantity
+            counted = rows[spec.weight] > 0
+            counted &= True if quantity.denominator is None else quantity.denominator != 0
+            chosen = rows[counted]
+            part = part.join(
+                design_quantities(quantity.domain, chosen[spec.weight], chosen[spec.household])
+            )
+        parts.setdefault(job.table, []).append(part)
+    tables = {
+        name: pd.concat(each).sort_values("month", kind="stable") for name, each in parts.items()
+    }
+    return {name: table.set_axis(np.arange(len(table)) + 2) for name, table in tables.items()}
+
+
+def _notes(
+    persons: Table, rows: pd.DataFrame, spec: Microdata, estimates: list[pd.DataFrame]
+) -> list[str]:
+    lost = [
+        each["lost_replicates"][each["sample_size"] > 0] for each in estimates if spec.replicates
+    ]
+    inside = (each["variance"][~each["estimate"].isin([0, 1])] for each in estimates)
+    counts = {
+        "variances of estimates other than 0 or 1 are zero, as in an area of one cluster": sum(
+            (each == 0).sum() for each in inside
+        ),
+        "persons are out of scope": len(persons.rows) - len(rows),
+        "persons have a weight of 0, and are not in the sample sizes": (
+            rows[spec.weight] == 0
+        ).sum(),
+        "variances left out replicates that had an empty denominator": sum(
+            (each > 0).sum() for each in lost
+        ),
+    }
+    return [f"{count} {text}" for text, count in counts.items() if count]

@@ -1,0 +1,1 @@
+"""Publish a month, or hold it as a draft."""

@@ -1,0 +1,89 @@
+"""The files of a release, a held draft or a preview."""
+
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomlkit
+
+from sae_io.drafts import Decision
+from sae_io.durable import now
+from sae_io.exports.folder import write_public_folder
+from sae_io.store import seal
+from sae_report.page import Section
+from sae_steps.check.residuals import IndicatorResult
+from sae_steps.check.review import Review
+from sae_steps.estimate.rows import describe_model
+from sae_steps.ingest.month_inputs import product_version
+from sae_steps.report.month_report import month_report
+
+_PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectations", "prefect"]
+
+
+def write_release(
+    folder: Path, review: Review, sections: list[Section], status: str, decisions: list[Decision]
+) -> None:
+    """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
+    inputs = review.draft.inputs
+    estimates = review.draft.estimates
+    estimates.to_csv(folder / "estimates.csv", index=False, lineterminator="\n")
+    texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
+    for earlier in inputs.history:
+        texts |= {
+            f"inputs/{earlier.month}/{name}.csv": text for name, text in earlier.stored.items()
+        }
+    extra = {result.name: result.fit.details() for result in review.draft.results}
+    if extra := {name: table for name, table in extra.items() if len(table.columns)}:
+        texts["details.csv"] = pd.concat(extra, names=["indicator"]).to_csv(lineterminator="\n")
+    texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
+    texts["report.html"] = month_report(review, sections, status, decisions)
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="")
+    write_public_folder(folder, estimates, inputs.settings, review.last_version)
+    seal(folder, _manifest(review, status, decisions))
+
+
+def _manifest(review: Review, status: str, decisions: list[Decision]) -> dict[str, Any]:
+    inputs = review.draft.inputs
+    earlier = review.last_month
+    return {
+        "month": inputs.month,
+        "version": review.version,
+        "status": status,
+        "created_at": now(),
+        "fingerprint": inputs.fingerprint,
+        "content_hash": inputs.content_hash,
+        "draft": review.draft_id,
+        "packages": {
+            "sae-pipeline": product_version(),
+            "python": platform.python_version(),
+            **{name: version(name) for name in _PACKAGES},
+        },
+        "inputs": {
+            name: {"file": table.file, "rows": len(table.rows), **table.reading}
+            for name, table in inputs.tables.items()
+        },
+        "window": inputs.settings.window,
+        "history": {
+            each.month: {"source": each.source, "rows_hash": each.rows_hash}
+            for each in inputs.history
+        },
+        "compared_with": {"month": earlier.month, "version": earlier.version} if earlier else None,
+        "models": {result.name: _describe_result(result) for result in review.draft.results},
+        "warnings": review.warnings,
+        "findings": [asdict(finding) for finding in review.findings],
+        "approvals": [asdict(decision) for decision in decisions],
+    }
+
+
+def _describe_result(result: IndicatorResult) -> dict[str, Any]:
+    return describe_model(result.fitted) | {
+        "diagnostics": result.diagnostics.statistics,
+        "outliers": list(result.outliers.outliers),
+        "outlier_critical_value": result.outliers.critical_value,
+        "raking": result.raking.groups.to_dict("index") if result.raking else None,
+    }

@@ -1,0 +1,1 @@
+"""The methodologists' tools. The monthly run never imports them."""

@@ -1,0 +1,1 @@
+"""`sae evaluate`: candidate settings, scored over past months."""

@@ -1,0 +1,115 @@
+"""An evaluation's tables and its offline report."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from pathlib import Path
+
+import pandas as pd
+
+from sae_core import DataError, score_estimates
+from sae_core.diagnostics.accuracy import ALL_SAMPLED, by_sample_size
+from sae_io.durable import write_whole
+from sae_io.workspace import Workspace
+from sae_report.charts import PALETTE, Chart, drawing
+from sae_report.page import Listing, Section, render_page
+from sae_studies.evaluation.scores import MonthScores
+
+_NOTES = {
+    "accuracy": (
+        "Accuracy against the reference",
+        "Means over areas and months. coverage is the share of reference values in the interval. "
+        "change_error is the error of the month-to-month change, relative to the value.",
+    ),
+    "prediction": (
+        "Leave-one-area-out prediction",
+        "Each direct estimate against its prediction without it, so sampling error is included. "
+        "squared_residual is near 1 if the variances are right.",
+    ),
+    "stability": (
+        "Stability over the months",
+        "A coefficient whose sd is well above its mean standard error really moves.",
+    ),
+    "formulas": (
+        "Knots and covariates",
+        "Lower is better. aic and bic are monthly means, less those of the formula as set. "
+        "cross_validation is the weighted squared error of leave-one-area-out prediction.",
+    ),
+}
+
+
+def evaluation_folder(workspace: Workspace, first: str, last: str, out: Path | None) -> Path:
+    """Choose the folder for an evaluation's files, outside the release store."""
+    folder = out or workspace.root / "evaluations" / f"{first}_{last}"
+    if folder.resolve().is_relative_to(workspace.releases.resolve()) or folder.is_file():
+        raise DataError(f"{folder} is a file or is inside the release store; choose another folder")
+    return folder
+
+
+def write_evaluation(scores: list[MonthScores], folder: Path) -> list[Listing]:
+    """Write the tables and the report, and give the headline tables."""
+    estimates, predictions, parameters, formulas = (
+        pd.concat([getattr(month, name) for month in scores], ignore_index=True)
+        for name in ("estimates", "predictions", "parameters", "formulas")
+    )
+    tables = {} if estimates.empty else {"accuracy": score_estimates(estimates)}
+    tables["prediction"] = by_sample_size(
+        predictions, ["absolute_error", "squared_residual", "coverage"]
+    )
+    tables["stability"] = _stability(parameters)
+    tables["formulas"] = _formulas(formulas)
+    sections = {
+        name: Section(_NOTES[name][0], _NOTES[name][1], listings=[Listing("", table)])
+        for name, table in tables.items()
+    }
+    if "accuracy" in tables:
+        errors = estimates[(estimates["sample_size"] > 0) & (estimates["value"] != 0)]
+        errors = errors.assign(error=(errors["estimate"] / errors["value"] - 1).abs())
+        reading = "The mean over sampled areas. A candidate should win in most months."
+        sections["accuracy"].charts += _by_month(errors, "error", "relative error", reading)
+    variances = parameters[parameters["parameter"] == "model variance"]
+    reading = "Large swings mean that the weight on the survey swings too."
+    sections["stability"].charts += _by_month(variances, "estimate", "model variance", reading)
+    title = f"Evaluation, {parameters['month'].min()} to {parameters['month'].max()}"
+    page = render_page(title, None, list(sections.values()))
+    (folder / "accuracy.csv").unlink(missing_ok=True)  # from an earlier run that had a reference
+    for name, table in tables.items():
+        write_whole(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+    write_whole(folder / "report.html", page)
+    return _headlines(tables, set(estimates["indicator"]) >= set(predictions["indicator"]))
+
+
+def _headlines(tables: dict[str, pd.DataFrame], all_have_reference: bool) -> list[Listing]:
+    shown = dict(tables)
+    del shown["stability"]
+    if all_have_reference:
+        del shown["prediction"]
+    elif "accuracy" in shown:
+        shown["prediction"] = shown["prediction"].query(f"sample_size == '{ALL_SAMPLED}'")
+    return [Listing(_NOTES[name][0], table) for name, table in shown.items()]
+
+
+def _stability(parameters: pd.DataFrame) -> pd.DataFrame:
+    grouped = parameters.groupby(["indicator", "estimator", "parameter"], sort=False)
+    table = grouped["estimate"].agg(["mean", "std", "min", "max"]).rename(columns={"std": "sd"})
+    return table.assign(mean_standard_error=grouped["standard_error"].mean()).reset_index()
+
+
+def _formulas(formulas: pd.DataFrame) -> pd.DataFrame:
+    grouped = formulas.groupby(["indicator", "formula"], sort=False)
+    table = grouped[["aic", "bic", "cross_validation"]].mean(skipna=False)
+    table[["aic", "bic"]] -= table[["aic", "bic"]].groupby("indicator").transform("first")
+    return table.reset_index()
+
+
+def _by_month(rows: pd.DataFrame, column: str, label: str, reading: str) -> Iterator[Chart]:
+    colours = dict(zip(sorted(rows["estimator"].unique(), key="direct".__eq__), cycle(PALETTE)))
+    for name, part in rows.groupby("indicator", sort=False):
+        table = part.pivot_table(column, "month", "estimator")
+        chart = Chart(f"{name}: {label}", reading)
+        with drawing(chart, "month", label) as canvas:
+            for estimator, values in table.items():
+                canvas.line(range(len(table)), values, colours[estimator], estimator[:30])
+                canvas.points(range(len(table)), values, colours[estimator])
+            canvas.axes.set_ylim(0, table.max(axis=None) * 1.5 or 1)
+            canvas.name_columns(list(table.index), 4)
+        yield chart

@@ -1,0 +1,145 @@
+"""Running candidate settings over past months, without publishing."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sae_core import coefficient_of_variation, normal_interval
+from sae_core.intervals import normal_quantile
+from sae_io.inputs import read_input
+from sae_io.workspace import Workspace, read_toml
+from sae_steps.check.residuals import IndicatorResult
+from sae_steps.failures import blaming
+from sae_steps.ingest.history import History
+from sae_steps.ingest.month_inputs import MonthInputs
+from sae_steps.ingest.read import history_of
+from sae_steps.month import estimate_month, ingest_month
+from sae_studies.evaluation.formulas import score_formulas
+from schemas.across_tables import check_across
+from schemas.months import month_number
+from schemas.problems import InputError, refuse
+from schemas.settings import parse_settings
+from schemas.well_formed import check_table, input_schema
+
+CURRENT, DIRECT = "current", "direct"
+
+
+class Candidate:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.history: History = history_of(workspace)
+
+
+@dataclass(frozen=True)
+class MonthScores:
+    estimates: pd.DataFrame  # those that have a reference value
+    predictions: pd.DataFrame  # of each direct estimate, without it
+    parameters: pd.DataFrame
+    formulas: pd.DataFrame
+
+
+def candidates_of(
+    workspace: Workspace, files: Iterable[Path], variations: Mapping[str, dict[str, Any]]
+) -> dict[str, Candidate]:
+    """Make a workspace for each set of settings that is to be compared.
+
+    The current settings; each file laid over them; each variation made to every indicator.
+    """
+    base = read_toml(workspace.config)
+    overlays: dict[str, dict[str, Any]] = {CURRENT: {}}
+    for path in files:
+        overlays[path.stem if path.stem not in (*overlays, DIRECT) else str(path)] = read_toml(path)
+    for name, keys in variations.items():
+        shared = {key: value for key, value in keys.items() if key not in base["indicators"]}
+        changes = {each: _merged(shared, keys.get(each, {})) for each in base["indicators"]}
+        overlays[name] = {"indicators": changes}
+    return {
+        name: Candidate(Workspace(workspace.config, parse_settings(_merged(base, overlay), name)))
+        for name, overlay in overlays.items()
+    }
+
+
+def _merged(base: Any, overlay: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(overlay, dict)):
+        return overlay
+    return base | {key: _merged(base.get(key), value) for key, value in overlay.items()}
+
+
+def evaluate_month(candidates: dict[str, Candidate], month: str) -> MonthScores:
+    """Run every candidate on one month, and gather what they are scored on."""
+    estimates = []
+    predictions = []
+    parameters = []
+    formulas = []
+    for name, candidate in candidates.items():
+        inputs = ingest_month(candidate.workspace, month, history=candidate.history)
+        with blaming(f"{month}, {name}"):
+            draft = estimate_month(inputs)
+        results = draft.results
+        rows = draft.estimates
+        if name == CURRENT:
+            reference = _reference(candidate.workspace, inputs)
+            estimates.append(_as_direct(rows, inputs).assign(estimator=DIRECT))
+            for result in results:
+                specs = (
+                    each.workspace.settings.indicators[result.name] for each in candidates.values()
+                )
+                formulas.append(score_formulas(result.fitted, [spec.formula for spec in specs]))
+        estimates.append(rows.assign(estimator=name))
+        predictions += [_predictions(result).assign(estimator=name) for result in results]
+        parameters += [_parameters(result).assign(estimator=name) for result in results]
+    joined = pd.concat(estimates).merge(reference, on=["area_id", "indicator"])
+    tables = (joined, *map(pd.concat, (predictions, parameters, formulas)))
+    return MonthScores(*(t.assign(month=month, period=month_number(month)) for t in tables))
+
+
+def _reference(workspace: Workspace, inputs: MonthInputs) -> pd.DataFrame:
+    areas = inputs.tables["areas"]
+    try:
+        table = read_input(workspace, "reference", inputs.month, areas)
+    except InputError as error:
+        if not all(problem.awaited for problem in error.problems):
+            raise
+        return pd.DataFrame({"area_id": [], "indicator": []}, dtype="str").assign(value=0.0)
+    problems = check_table(table, input_schema("reference", inputs.settings))
+    if problems := [
+        *problems,
+        *check_across({"areas": areas, "reference": table}, inputs.settings),
+    ]:
+        raise InputError(problems)
+    if not table.rows["indicator"].isin(list(inputs.settings.modelled_as)).any():
+        known = ", ".join(inputs.settings.modelled_as)
+        raise refuse(table.file, f"no row of {inputs.month} is for {known}", column="indicator")
+    return table.rows[["area_id", "indicator", "value"]].dropna()
+
+
+def _as_direct(rows: pd.DataFrame, inputs: MonthInputs) -> pd.DataFrame:
+    direct = rows["direct"]
+    variance = rows["direct_variance"]
+    level = next(iter(inputs.settings.indicators.values())).confidence
+    limits = normal_interval(direct, variance, level=level)
+    return rows.assign(estimate=direct, cv=coefficient_of_variation(direct, variance), **limits)
+
+
+def _predictions(result: IndicatorResult) -> pd.DataFrame:
+    left_out = result.fit.without_set_aside().leave_one_out().dropna()
+    sample = result.table.sample.loc[left_out.index]
+    return pd.DataFrame(
+        {
+            "indicator": result.name,
+            "sample_size": sample["sample_size"],
+            "absolute_error": (sample["direct"] - left_out["prediction"]).abs(),
+            "squared_residual": left_out["deleted_residual"] ** 2,
+            "coverage": 1.0
+            * (left_out["deleted_residual"].abs() <= normal_quantile(result.spec.confidence)),
+        }
+    )
+
+
+def _parameters(result: IndicatorResult) -> pd.DataFrame:
+    table = result.fit.coefficients.copy()
+    table.loc["model variance", "estimate"] = result.fit.model_variance
+    return table.reset_index(names="parameter").assign(indicator=result.name)

@@ -1,0 +1,1 @@
+"""`sae simulate`: methods tried where the truth is known."""

@@ -1,0 +1,167 @@
+"""One table of areas outside any workspace, as the methodologists' commands take it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_core import DataError, Raking
+from sae_core.formulas.expressions import Expression
+from sae_core.smoothing.count_variances import DESIGN_COLUMNS
+from sae_core.smoothing.smooth import require_proportions
+from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
+from sae_io.reading.raw import Source
+from sae_io.reading.tables import read_table
+from sae_steps.estimate.fit import Fitted
+from sae_steps.estimate.indicator import estimate_indicator
+from sae_steps.estimate.rake import ALL_AREAS
+from sae_steps.estimate.rows import model_warnings
+from sae_steps.ingest.indicator_table import IndicatorTable
+from schemas.indicator import Indicator
+from schemas.problems import InputError
+from schemas.table import Layout, Table
+
+
+@dataclass(frozen=True)
+class AreaTable:
+    sample: pd.DataFrame
+    covariates: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class AreaColumns:
+    """Which columns of the file hold what. Exactly one of `variance` and `se` is given."""
+
+    area: str
+    response: Expression
+    variance: str | None
+    se: str | None
+    n: str | None
+    group: str | None = None
+    total: str | None = None  # a column, or a number
+
+
+def read_area_table(
+    source: Source, columns: AreaColumns, spec: Indicator, also: Iterable[str] = ()
+) -> AreaTable:
+    """Read and check one table of areas.
+
+    `also` names further columns of numbers to read.
+    """
+    covariates = spec.column_kinds() | dict.fromkeys(also, "number")
+    covariates |= {columns.group: "id"} if columns.group else {}
+    if columns.total and _as_number(columns.total) is None:
+        covariates[columns.total] = "number"
+    spread = str(columns.variance or columns.se)
+    numbers = [*columns.response.columns, spread, *filter(None, [columns.n])]
+    kinds = covariates | dict.fromkeys(numbers, "number") | {columns.area: "id"}
+    wants_design = spec.smoother in ("wasm", *COUNT_SMOOTHERS)
+    read = read_table(
+        source,
+        Layout(kinds, {n: "number" for n in DESIGN_COLUMNS if n not in kinds and wants_design}),
+    )
+    if read.rows.empty and not read.problems:
+        raise source.refuse("has no rows")
+    rows = read.rows
+    area = read.rows[columns.area]
+    table = Table(read.file, rows.assign(area_id=area))
+    if source.options.percent:
+        powers = dict.fromkeys(columns.response.columns, 1) | {spread: 1 if columns.se else 2}
+        for name, power in powers.items():
+            rows[name] = rows[name] / (
+                1 if name in read.reading.get("percent_signs", ()) else 100**power
+            )
+    direct = columns.response.evaluate(rows)
+    given = rows[columns.response.columns].notna().all(axis=1)
+    checks = [
+        (area.isna(), columns.area, "has no value"),
+        (area.duplicated() & area.notna(), columns.area, "{value} is a duplicate"),
+        (given & ~np.isfinite(direct), columns.response.text, "is not finite"),
+        (rows[spread] < 0, spread, "{value} is negative"),
+        (np.isinf(rows[spread]), spread, "{value} is not finite"),
+        *((rows[name].isna(), name, "has no value") for name in covariates),
+    ]
+    if columns.n:
+        small = given & ~(rows[columns.n] >= 1)
+        checks.append((small, columns.n, "a sampled area needs a sample size of 1 or more"))
+    unreadable = {(problem.line, problem.column) for problem in read.problems}
+    found = (problem for check in checks for problem in table.problems_at(*check))
+    problems = [*read.problems, *(p for p in found if (p.line, p.column) not in unreadable)]
+    if problems:
+        raise InputError(problems)
+    sample = pd.DataFrame(
+        {
+            **({"sample_size": rows[columns.n]} if columns.n else {}),
+            "direct": direct,
+            "direct_variance": rows[spread].where(given) ** (2 if columns.se else 1),
+            **{name: rows[name] for name in DESIGN_COLUMNS if name in rows},
+        }
+    )
+    if columns.n and (sample["sample_size"].dropna() % 1 == 0).all():
+        sample["sample_size"] = sample["sample_size"].astype("Int64")
+    index = pd.Index(area, name="area_id")
+    notes = list(read.notes)
+    response = columns.response
+    signed = set(read.reading.get("percent_signs", ()))
+    if response.text.strip(" `") not in response.columns:
+        notes.append(
+            f"{spread} is taken as that of {response.text.strip()}, and is not transformed"
+        )
+    elif signed & set(response.columns) and spread not in signed and not source.options.percent:
+        notes.append(
+            f"{spread} has no % sign, so it is taken as a proportion; see --read percent=true"
+        )
+    return AreaTable(sample.set_axis(index), rows.set_axis(index), tuple(notes))
+
+
+def _as_number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def fit_table(
+    source: Source, columns: AreaColumns, spec: Indicator
+) -> tuple[Fitted, Raking | None, list[str]]:
+    """Read and fit one table. Gives the fit, its benchmarking if any, and all warnings."""
+    table = read_area_table(source, columns, spec)
+    if spec.scale == "proportion":
+        require_proportions(
+            table.sample["direct"].dropna(),
+            f"the smoother {spec.smoother}"
+            if spec.smoother in NEED_PROPORTIONS
+            else "--proportion",
+        )
+    rows = table.covariates
+    groups = rows[columns.group] if columns.group else pd.Series(ALL_AREAS, rows.index)
+    totals = _supplied_totals(columns, rows, groups)
+    name = columns.response.text.strip()
+    fitted, raking = estimate_indicator(
+        IndicatorTable(name, spec, table.sample, rows, groups, totals)
+    )
+    warnings = [*table.notes, *model_warnings(fitted)]
+    warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
+    if raking is None:
+        return fitted, None, warnings
+    rates = raking.areas["estimate"] / rows[spec.population]
+    if spec.scale == "proportion" and not rates.between(0, 1).all():
+        raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
+    return fitted, raking, [*warnings, *raking.warnings]
+
+
+def _supplied_totals(
+    columns: AreaColumns, rows: pd.DataFrame, groups: pd.Series
+) -> pd.DataFrame | None:
+    if columns.total is None:
+        return None
+    number = _as_number(columns.total)
+    if number is not None and columns.group:
+        raise DataError("with --group, --total names a column that holds each group's total")
+    totals = rows[columns.total] if number is None else pd.Series(number, rows.index)
+    by_group = totals.groupby(groups)
+    if (by_group.nunique() > 1).any():
+        raise DataError(f"{columns.total} must be the same in all rows of a group")
+    return by_group.first().to_frame("estimate")

@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.uncertainty import raked, reference_frame
+from sae_core import (
+    bootstrap_mse,
+    fit_fay_herriot,
+    rake_fit,
+    score_estimates,
+    simulate,
+    smooth_variances,
+)
+from sae_core.simulation import from_model as simulation
+from tests.core.cases import areas
+from tests.shared import shared
+
+
+@pytest.fixture
+def frame():
+    shared("reference")
+    return reference_frame()
+
+
+@pytest.mark.parametrize(("setup", "paper"), [("LBB", 0.0715), ("FHM", 0.0769)])
+def test_the_papers_error_reproduces_and_the_default_interval_covers(frame, setup, paper):
+    found = simulate(frame, setup, estimators={"ASM": "asm"})
+    row = found.table.loc["ASM"]
+    assert row["are"] == pytest.approx(paper, abs=0.004)
+    assert 0.935 <= row["coverage"] <= 0.97
+    assert found.by_sample_size["coverage"].min() >= 0.92
+    assert row["width"] <= 1.35 * row["plain_width"]
+
+
+@pytest.mark.parametrize("setup", simulation.SETUPS)
+def test_a_batch_gives_what_the_public_functions_give(frame, setup):
+    rng, errors = np.random.default_rng([7, simulation.SETUPS.index(setup)]), []
+    for truth, direct, variance in zip(*simulation._draw(frame, setup, 20, rng), strict=True):
+        direct = pd.Series(direct)
+        smoothed = smooth_variances(direct, pd.Series(variance), frame.sample_size).variance
+        fit = fit_fay_herriot(direct, smoothed, frame.covariates)
+        errors.append(np.abs(fit.areas["estimate"] / truth - 1).mean())
+    row = simulate(frame, setup, method="mix", replicates=20, seed=7).table.loc["EBLUP(ASM)"]
+    assert_allclose(row[["are", "are_se"]], [np.mean(errors), pd.Series(errors).sem()])
+
+
+def test_the_raked_mse_is_near_the_monte_carlo_one(frame):
+    table = raked(0.3, 0.025, replicates=250)
+    assert_allclose(table["mse"], table["actual"], rtol=0.1)
+
+
+@pytest.mark.parametrize("part", [0.3, 1.5])
+def test_the_bootstrap_agrees_with_the_analytic_mse(part):
+    direct, variance, x = areas(count=150)
+    direct.iloc[:5] = np.nan
+    fit, size = fit_fay_herriot(direct, variance, x), 100 / np.sqrt(variance)
+    groups = pd.Series(np.arange(150) % 15, x.index)
+    totals = (fit.areas["estimate"] * size).groupby(groups).sum()
+    raking = rake_fit(fit, size, groups, totals, totals * 0 + part * 1e5)
+    found = bootstrap_mse(fit, None, raking, replicates=6000)
+    assert_allclose(found["mse"], fit.areas["mse"], rtol=0.08)
+    assert_allclose(found["raked_mse"], raking.areas["mse"], rtol=0.08)
+
+
+def test_the_bootstrap_counts_the_error_of_smoothing():
+    direct, variance, x = areas(count=80)
+    noisy = smooth_variances(direct, variance, variance * 0 + 3, smoother="none")
+    fit = fit_fay_herriot(direct, variance, x)
+    assert (bootstrap_mse(fit, noisy) / bootstrap_mse(fit)).mean(axis=None) > 1.1
+
+
+def test_scores_by_hand():
+    rows = pd.DataFrame({"period": [1, 2, 4], "estimate": [11, 24, 10.0], "value": [10, 20, 10.0]})
+    rows = rows.assign(indicator="x", estimator="e", area_id="a", sample_size=5, cv=0.1)
+    scores = score_estimates(rows.assign(lower=rows.estimate - 2, upper=rows.estimate + 2))
+    found = scores.iloc[-1][["relative_error", "coverage", "change_error", "cases"]]
+    assert list(found) == pytest.approx([0.1, 2 / 3, 3 / 20, 3])
