@@ -33,7 +33,10 @@ def run(scratch: Path) -> Iterator[Result]:
     (scratch / "empty.py").write_text(_EMPTY_FLOW)
 
     def afresh(*arguments: str) -> Cost:
-        shutil.rmtree(scratch / "releases", ignore_errors=True)
+        for name in ("releases", "series"):
+            shutil.rmtree(scratch / name, ignore_errors=True)
+        for name in ("ledger.jsonl", ".sae/ledger-head"):
+            (scratch / name).unlink(missing_ok=True)
         return process_cost(*SAE, *arguments, "--config", scratch / "sae.toml", statuses=(0, 3))
 
     with start_server(open_workspace(scratch), {}, ("127.0.0.1", 0)) as server:

@@ -8,17 +8,18 @@ import itertools
 import json
 import logging
 import os
+import re
 import secrets
 import time
-import tomllib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import Timeout
 
 from deployments.server import ServerError, prefect_home, server_lock_path, start_server
-from sae_io.durable import is_locked, lock_at, replacing
+from sae_io.durable import is_locked, lock_at, replacing, write_whole
 from sae_io.workspace import Workspace
 
 _HISTORY_SECONDS = 60
@@ -32,43 +33,67 @@ def serve_lock_path(workspace: Workspace) -> Path:
 
 @contextmanager
 def advertise(workspace: Workspace, api_url: str) -> Iterator[None]:
-    """Tell the workspace's other commands where `sae serve` has its server."""
-    path = workspace.state / "server.json"
-    details = {"api_url": api_url, "password": os.environ.get("PREFECT_API_AUTH_STRING")}
-    with replacing(path) as scratch:
-        scratch.touch(mode=0o600 if details["password"] else 0o644)
-        scratch.write_text(json.dumps(details), encoding="utf-8")
+    """Tell the workspace's other commands where `sae serve` has its server.
+
+    Its password is for this login alone. Another login gives it in the environment.
+    """
+    address = workspace.state / "server.json"
+    password = workspace.state / "server.password"
+    with replacing(password) as scratch:
+        scratch.touch(mode=0o600)
+        scratch.write_text(os.environ.get("PREFECT_API_AUTH_STRING", ""), encoding="utf-8")
+    write_whole(address, json.dumps({"api_url": api_url}))
     try:
         yield
     finally:
-        path.unlink(missing_ok=True)
+        address.unlink(missing_ok=True)
+        password.unlink(missing_ok=True)
 
 
 def _advertised_api_url(workspace: Workspace) -> str | None:
-    """Waits for a `sae serve` that is starting. The lock shows whether the note is current."""
+    """Find the server of `sae serve`, waiting for one that is starting."""
     while is_locked(serve_lock_path(workspace)):
         with suppress(FileNotFoundError):
             details = json.loads((workspace.state / "server.json").read_bytes())
-            if details["password"]:
-                os.environ["PREFECT_API_AUTH_STRING"] = details["password"]
+            with suppress(OSError):
+                if password := (workspace.state / "server.password").read_text(encoding="utf-8"):
+                    os.environ["PREFECT_API_AUTH_STRING"] = password
             return details["api_url"]
         time.sleep(0.2)
     return None
 
 
-def configured_api_url(workspace: Workspace) -> str | None:
-    """From sae.toml, or PREFECT_API_URL in the environment or in Prefect's active profile."""
-    if workspace.settings.server.api_url:
-        return workspace.settings.server.api_url
-    if os.environ.get("PREFECT_API_URL"):
-        return os.environ["PREFECT_API_URL"]
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
-    try:
-        stored = tomllib.loads((home / "profiles.toml").read_text(encoding="utf-8"))
-    except (OSError, tomllib.TOMLDecodeError):
-        return None
-    active = os.environ.get("PREFECT_PROFILE", stored.get("active"))
-    return stored.get("profiles", {}).get(active, {}).get("PREFECT_API_URL")
+def join_configured_server(api_url: str) -> str | None:
+    """Choose the server named by the settings or by PREFECT_API_URL, and say so.
+
+    Prefect's profiles and project files are never asked: they would send run data elsewhere unseen.
+    """
+    sources = {
+        "server.api_url or --api-url": api_url,
+        "PREFECT_API_URL": os.environ.get("PREFECT_API_URL"),
+    }
+    for source, url in sources.items():
+        if url:
+            progress.info(
+                "using the Prefect server at %s, named by %s", _without_login(url), source
+            )
+            return url
+    return None
+
+
+def _without_login(url: str) -> str:
+    return re.sub(r"//[^/]*@", "//", url)
+
+
+@contextmanager
+def away_from_personal_settings(workspace: Workspace) -> Iterator[None]:
+    """Keep Prefect from reading a profile, or a .env, prefect.toml or pyproject.toml nearby."""
+    home = prefect_home(workspace)
+    home.mkdir(parents=True, exist_ok=True)
+    os.environ["PREFECT_PROFILES_PATH"] = str(home / "no-profiles.toml")
+    os.environ.pop("PREFECT_PROFILE", None)
+    with chdir(home):
+        yield
 
 
 def point_client_at(api_url: str) -> None:
@@ -87,7 +112,8 @@ def point_client_at(api_url: str) -> None:
 
 @contextmanager
 def prefect_session(workspace: Workspace) -> Iterator[None]:
-    with ExitStack() as stack:
+    """Point Prefect at the workspace's server, starting one if there is none."""
+    with away_from_personal_settings(workspace), ExitStack() as stack:
         _connect(workspace, stack)
         from prefect import tags
 
@@ -97,10 +123,11 @@ def prefect_session(workspace: Workspace) -> Iterator[None]:
 
 def _connect(workspace: Workspace, stack: ExitStack) -> None:
     for attempt in itertools.count():
-        api_url = _advertised_api_url(workspace) or configured_api_url(workspace)
-        if api_url:
+        if api_url := _advertised_api_url(workspace):
+            progress.info("using the Prefect server of `sae serve`, at %s", _without_login(api_url))
+        if api_url := api_url or join_configured_server(workspace.settings.server.api_url):
             point_client_at(api_url)
-            require_reachable(api_url)
+            claim_identity(workspace, api_url)
             return
         try:
             stack.enter_context(lock_at(server_lock_path(workspace)).acquire(timeout=1))
@@ -112,17 +139,30 @@ def _connect(workspace: Workspace, stack: ExitStack) -> None:
             return
 
 
-def require_reachable(api_url: str) -> None:
+def claim_identity(workspace: Workspace, api_url: str) -> None:
+    """Check that the server answers, and that the workspace's name on it is not its original's."""
     from prefect.client.orchestration import get_client
+
+    from flows.launching import month_deployment
 
     try:
         with get_client(sync_client=True) as client:
-            client.read_flow_runs(limit=1)
+            client.read_flow_runs(limit=1)  # a wrong address is not just a missing deployment
+            deployment = month_deployment(client, workspace)
     except Exception as error:
+        cause = _without_login(str(error)).partition("\n")[0]
         raise ServerError(
-            f"cannot use the Prefect server at {api_url}: {str(error).splitlines()[0]}. Start it, "
-            "set PREFECT_API_AUTH_STRING if it has a password, or remove its address to use none"
+            f"cannot use the Prefect server at {_without_login(api_url)}: "
+            f"{cause}. Start it, set PREFECT_API_AUTH_STRING "
+            "if it has a password, or remove its address to use none"
         ) from None
+    served = Path(deployment.parameters["config"]) if deployment else workspace.config
+    is_copy = (
+        served.exists()
+        and not served.samefile(workspace.config)
+        and replace(workspace, config=served).identity == workspace.identity
+    )
+    workspace.keep_identity(anew=is_copy)
 
 
 @contextmanager
@@ -135,6 +175,7 @@ def _embedded_server(workspace: Workspace) -> Iterator[None]:
         point_client_at(server.api_url)
         importlib.import_module("flows.month")
         server.wait_until_ready()
+        claim_identity(workspace, server.api_url)
         try:
             yield
         finally:

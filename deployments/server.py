@@ -14,6 +14,8 @@ import httpx
 
 from sae_io.workspace import Workspace
 
+DATABASE_URL = "PREFECT_SERVER_DATABASE_CONNECTION_URL"
+
 _START_SECONDS = 180
 
 
@@ -42,6 +44,7 @@ class Server:
     process: subprocess.Popen[bytes]
     address: str
     log: Path
+    log_start: int  # where this start's lines begin
 
     @property
     def api_url(self) -> str:
@@ -51,8 +54,17 @@ class Server:
         deadline = time.monotonic() + _START_SECONDS
         while not is_healthy(self.api_url):
             if self.process.poll() is not None or time.monotonic() > deadline:
-                raise ServerError(f"the Prefect server did not start; its log is {self.log}")
+                raise ServerError(self._why_it_did_not_start())
             time.sleep(0.05)
+
+    def _why_it_did_not_start(self) -> str:
+        if b"Can't locate revision" in self.log.read_bytes()[self.log_start :]:
+            return (
+                "the run history was written by a newer Prefect. Upgrade sae-pipeline, or start "
+                f"a new history: move {self.log.parent} away, or name an empty database in "
+                "server.database_url. No release depends on it"
+            )
+        return f"the Prefect server did not start; its log is {self.log}"
 
 
 @contextmanager
@@ -67,6 +79,7 @@ def child_process(
             stdout=output,
             stderr=subprocess.STDOUT,
             env=os.environ | environment,
+            cwd=log.parent,
             pass_fds=keep,
             start_new_session=True,  # Ctrl-C reaches us alone, and we stop children in order
         )
@@ -91,21 +104,25 @@ def start_server(
     home = prefect_home(workspace)
     home.mkdir(parents=True, exist_ok=True)
     log = home / "server.log"
+    log_start = log.stat().st_size if log.exists() else 0
+    if DATABASE_URL not in environment and not (home / "prefect.db").exists():
+        (home / "prefect.db").touch()  # SQLite itself would not follow the umask
     with _bind(*(listen or ("127.0.0.1", 0))) as listener:
         host, port = listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        environment = {
+        environment = {  # the database's path is relative, since a URL would misread % or ? in it
             "PREFECT_HOME": str(home),
-            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+            DATABASE_URL: "sqlite+aiosqlite:///prefect.db",
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+            "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # its file is for one login only
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,
         } | environment
         mode = "full" if listen else "embedded"
         arguments = ["deployments.server_main", str(listener.fileno()), mode]
         with child_process(arguments, log, environment, (listener.fileno(),)) as process:
             listener.close()
-            yield Server(process, address, log)
+            yield Server(process, address, log, log_start)
 
 
 def _bind(host: str, port: int) -> socket.socket:

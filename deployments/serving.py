@@ -6,18 +6,21 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from filelock import Timeout
 
 from deployments.connection import (
     advertise,
-    configured_api_url,
+    away_from_personal_settings,
+    claim_identity,
+    join_configured_server,
     point_client_at,
-    require_reachable,
     serve_lock_path,
 )
+from deployments.database import database_environment
 from deployments.same_origin import is_loopback
+from deployments.schedule import cron_schedule
 from deployments.server import (
     Server,
     ServerError,
@@ -28,8 +31,12 @@ from deployments.server import (
 )
 from sae_core import DataError
 from sae_io.durable import lock_at
+from sae_io.notifications import check_addresses
 from sae_io.workspace import Workspace
 from schemas.operations import Server as ServerSettings
+
+if TYPE_CHECKING:
+    from deployments.watching import Watcher
 
 _WATCH_SECONDS = 3
 
@@ -37,17 +44,17 @@ progress = logging.getLogger("sae.progress")
 
 
 def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[str], None]) -> None:
-    """Returns after Ctrl-C or SIGTERM. `announce` gets the UI's address once all is ready."""
+    """Serve until Ctrl-C or SIGTERM. `announce` gets the UI's address once all is ready."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    prefect_home(workspace).mkdir(parents=True, exist_ok=True)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    check_addresses(workspace)
+    with suppress(KeyboardInterrupt), away_from_personal_settings(workspace), ExitStack() as stack:
         try:
             stack.enter_context(lock_at(serve_lock_path(workspace)).acquire(timeout=1))
         except Timeout:
             raise DataError("`sae serve` is already running in this workspace") from None
         (workspace.state / "server.json").unlink(missing_ok=True)  # left by a killed one
-        api_url = settings.api_url or configured_api_url(workspace)
+        api_url = join_configured_server(settings.api_url)
         server = None
         if not api_url:
             server = stack.enter_context(_own_server(workspace, settings))
@@ -57,15 +64,23 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
         from prefect.client.orchestration import get_client
 
         from deployments.registration import register
+        from deployments.watching import Watcher
 
+        cron_schedule(workspace.settings.schedule)
         if server:
             server.wait_until_ready()
-        require_reachable(api_url)
+        claim_identity(workspace, api_url)
         client = stack.enter_context(get_client(sync_client=True))
-        register(client, workspace)
+        for what in register(client, workspace):
+            progress.warning("%s is paused, and stays so until it is resumed in the UI", what)
+        watcher = Watcher(client, workspace)
+        _look(watcher, worker_is_running=False)
         stack.enter_context(advertise(workspace, api_url))
         announce(api_url.rstrip("/").removesuffix("/api"))
-        _supervise(client, workspace, server)
+        try:
+            _supervise(watcher, workspace, server)
+        except KeyboardInterrupt:
+            _look(watcher, worker_is_running=False)
     progress.info("stopped")
 
 
@@ -83,13 +98,11 @@ def _own_server(workspace: Workspace, settings: ServerSettings) -> Iterator[Serv
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
     }
     if settings.database_url:
-        url = os.path.expandvars(settings.database_url)
-        url = url.replace("postgresql://", "postgresql+asyncpg://", 1)
-        environment["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = url
+        environment |= database_environment(settings.database_url)
     if password:
         os.environ["PREFECT_API_AUTH_STRING"] = password
     os.environ["PREFECT_HOME"] = str(prefect_home(workspace))
-    progress.info("starting the Prefect server")
+    progress.info("starting this workspace's own Prefect server")
     with (
         lock_at(server_lock_path(workspace)),
         start_server(workspace, environment, (settings.host, settings.port)) as server,
@@ -97,22 +110,27 @@ def _own_server(workspace: Workspace, settings: ServerSettings) -> Iterator[Serv
         yield server
 
 
-def _supervise(client: Any, workspace: Workspace, server: Server | None) -> None:
-    from deployments.watching import name_upcoming_runs, report_silent_ends
-
+def _supervise(watcher: "Watcher", workspace: Workspace, server: Server | None) -> None:
+    """Keep a worker running, and the runs' states true."""
     log = prefect_home(workspace) / "worker.log"
     arguments = ["deployments.worker_main", workspace.identity]
+    environment = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
     while True:
-        with child_process(
-            arguments, log, {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
-        ) as worker:
-            while worker.poll() is None:
-                time.sleep(_WATCH_SECONDS)
-                if server and server.process.poll() is not None:
-                    raise ServerError(f"the Prefect server stopped; its log is {server.log}")
-                try:
-                    report_silent_ends(client, workspace)
-                    name_upcoming_runs(client, workspace)
-                except Exception as error:  # a joined server may be down for a while
-                    progress.warning("could not look at the runs: %s", error)
+        with child_process(arguments, log, environment) as worker:
+            try:
+                while worker.poll() is None:
+                    time.sleep(_WATCH_SECONDS)
+                    if server and server.process.poll() is not None:
+                        raise ServerError(f"the Prefect server stopped; its log is {server.log}")
+                    _look(watcher, worker_is_running=True)
+            except (KeyboardInterrupt, ServerError):
+                watcher.postpone_waiting_runs()
+                raise
         progress.warning("the worker stopped, and is started again; its log is %s", log)
+
+
+def _look(watcher: "Watcher", *, worker_is_running: bool) -> None:
+    try:
+        watcher.look(worker_is_running=worker_is_running)
+    except Exception as error:  # a joined server may be down for a while
+        progress.warning("could not look at the runs: %s", error)

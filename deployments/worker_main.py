@@ -5,6 +5,9 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from typing import Any
+
+import httpx
 
 from deployments.garbage import collect_rarely
 
@@ -15,7 +18,18 @@ _MOST_RUNS = 16
 async def work(pool: str) -> None:
     from prefect.workers.process import ProcessWorker
 
-    worker = ProcessWorker(
+    class PatientWorker(ProcessWorker):
+        """Outlasts a server that is down. Prefect's own gives up, and takes its runs with it."""
+
+        async def get_and_submit_flow_runs(self) -> Any:
+            with suppress(httpx.HTTPError):
+                return await super().get_and_submit_flow_runs()
+
+        async def _sync_and_initialize(self) -> None:
+            with suppress(httpx.HTTPError):
+                await super()._sync_and_initialize()
+
+    worker = PatientWorker(
         work_pool_name=pool, create_pool_if_not_found=False, prefetch_seconds=1, limit=_MOST_RUNS
     )
     working = asyncio.create_task(worker.start())

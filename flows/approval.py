@@ -2,18 +2,21 @@
 
 import re
 import time
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
-from prefect.client.schemas.filters import FlowRunFilter
-from prefect.context import FlowRunContext
+from prefect.exceptions import Pause
 from prefect.flow_runs import suspend_flow_run
 from prefect.input import RunInput
-from prefect.states import Cancelled
 from pydantic import Field
 
-from sae_io.attempts import Outcome
-from sae_io.drafts import record_decision
+from flows.tracking import POSTPONED, current_client, current_run, find_runs
+from sae_io.store.attempts import Outcome
+from sae_io.store.drafts import record_decision
+from sae_io.store.entries import Entry
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_report import markdown
 
@@ -26,51 +29,81 @@ class ReviewForm(RunInput):
     reason: str = Field(pattern=r"\S", description="Why, for the manifest.")
 
 
-def ask_for_decision(outcome: Outcome) -> None:
-    """Suspend this run, with a form on which a reviewer approves or rejects the month.
+class HeldForReview(Pause):
+    """Prefect's signal that a run is suspended, with the outcome for a command to report."""
 
-    Suspending ends the process. A run with no deployment cannot be resumed, so it just returns.
+    def __init__(self, outcome: Outcome, pause: Pause) -> None:
+        super().__init__(state=pause.state)
+        self.outcome = outcome
+
+
+def ask_for_decision(workspace: Workspace, outcome: Outcome) -> None:
+    """Suspend this run, with a form on which a reviewer approves or rejects the held month.
+
+    Suspending ends the run's work. A run with no deployment cannot be resumed, so it just returns.
     """
-    context: Any = FlowRunContext.get()
-    if context.flow_run.deployment_id is None:
+    if current_run().deployment_id is None:
         return
-    lines = [*outcome.message.splitlines()[:-1], f"Read {outcome.path}/report.html first."]
+    draft = Path(str(outcome.path))
+    advice = f"Read {workspace.label(draft)}/report.html in the workspace first."
+    lines = [*outcome.message.splitlines()[:-1], advice]
     form = ReviewForm.with_initial_data(description="\n\n".join(map(markdown.escape, lines)))
-    key = f"review-{Path(str(outcome.path)).name}-{time.time_ns()}"  # Prefect takes a key once
-    suspend_flow_run(wait_for_input=form, key=key)
+    key = f"review-{draft.name}-{time.time_ns()}"  # Prefect takes a key once
+    try:
+        suspend_flow_run(wait_for_input=form, key=key)
+    except Pause as pause:
+        raise HeldForReview(outcome, pause) from None
 
 
-def take_answers(workspace: Workspace, month: str) -> None:
-    """Record what a reviewer answered in this run's form.
+def take_answers(workspace: Workspace, month: str) -> Entry | None:
+    """Enter in the ledger what reviewers answered in the month's forms. Gives this run's answer.
 
-    A resumed run starts from the top. Its answer counts only for the draft it was about.
+    Other runs' answers count too: one may be waiting for a worker while a command runs the month.
     """
-    context: Any = FlowRunContext.get()
-    run = context.flow_run
-    client = context.client
-    if run.deployment_id is None:
-        return
+    client = current_client()
+    own = current_run()
+    if own.deployment_id is None:
+        return None
+    resumed = find_runs(
+        client, [workspace.identity, month], ["SCHEDULED", "PENDING", "RUNNING", "CRASHED"]
+    )
+    for run in resumed:
+        if run.id != own.id and run.run_count:
+            _take_answer(workspace, month, run)
+    return _take_answer(workspace, month, own)
+
+
+def _take_answer(workspace: Workspace, month: str, run: Any) -> Entry | None:
+    client = current_client()
+    entry = None
     for answer in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
         if match := _ANSWER.fullmatch(answer.key):
             form = ReviewForm.model_validate_json(answer.value)
-            record_decision(
-                workspace,
-                month,
-                match[1],
-                approved=form.decision == "approve",
-                by=form.reviewer,
-                reason=form.reason,
+            approved = form.decision == "approve"
+            entry = record_decision(
+                workspace, month, match[1], approved=approved, by=form.reviewer, reason=form.reason
             )
             client.delete_flow_run_input(run.id, answer.key)
+    return entry
 
 
-def close_earlier_requests(workspace: Workspace, outcome: Outcome) -> None:
-    """Cancel the month's suspended runs, whose forms this outcome has made useless."""
-    context: Any = FlowRunContext.get()
-    wanted = {
-        "tags": {"all_": [workspace.identity, outcome.month]},
-        "state": {"type": {"any_": ["PAUSED"]}},
-    }
-    for run in context.client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
-        state: Any = Cancelled(message=f"Settled by a later run: {outcome.message}")
-        context.client.set_flow_run_state(run.id, state, force=True)
+def rejection_that_stops_this_run(
+    workspace: Workspace, month: str, answer: Entry | None
+) -> Entry | None:
+    """Give the month's standing rejection, unless a person started or retried this run after it."""
+    rejection = ReleaseStore(workspace).standing_rejection(month)
+    if rejection is None or answer:
+        return rejection
+    asked_at = _when_a_person_asked()
+    return None if asked_at and asked_at >= datetime.fromisoformat(rejection.at) else rejection
+
+
+def _when_a_person_asked() -> datetime | None:
+    run = current_run()
+    states = sorted(current_client().read_flow_run_states(run.id), key=lambda s: s.timestamp)
+    retries = [
+        state.timestamp
+        for before, state in pairwise(states)
+        if before.is_final() and state.is_scheduled() and state.name != POSTPONED
+    ]
+    return max(retries, default=None if run.auto_scheduled else run.created)

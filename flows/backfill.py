@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 from uuid import UUID
 
-from prefect import flow, tags, task
+from prefect import task
 from prefect.artifacts import (
     create_markdown_artifact,
     create_progress_artifact,
@@ -18,13 +18,14 @@ from prefect.context import SettingsContext, TagsContext, get_settings_context
 from prefect.states import State
 from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
-from flows.endings import BAD_SETTINGS, failed_with, final_state, outcome_of
-from flows.month import run_month
+from flows.endings import BAD_SETTINGS, NOT_PUBLISHED, failed_with, final_state
+from flows.launching import launch_month
+from flows.tracking import tracked_flow
 from sae_core import DataError
 from sae_core.errors import list_some
-from sae_io.attempts import Outcome
 from sae_io.durable import is_locked
-from sae_io.store import ReleaseStore
+from sae_io.store.attempts import Outcome
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
 from sae_report import markdown
 from sae_steps.commands.status import workspace_status
@@ -34,7 +35,7 @@ from tasks.step import started_task_runs
 progress = logging.getLogger("sae.progress")
 
 
-@flow(name="sae-backfill", flow_run_name="{first} to {last}", persist_result=False)
+@tracked_flow("sae-backfill", flow_run_name="{first} to {last}")
 def backfill(config: str, first: str, last: str, failed_only: bool = False) -> State:
     """Run every month of a range. Unchanged months are skipped, and a bad one stops no other.
 
@@ -64,7 +65,7 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
     rows = [(each.month, each.state, each.message[:400]) for each in outcomes]
     create_markdown_artifact(markdown.table(["Month", "Outcome", "Detail"], rows))
     stopped = [each.month for each in outcomes if each.exit_status]
-    failure = f"Not published: {list_some(stopped, 24)}. Each month's own run says why."
+    failure = f"{NOT_PUBLISHED} {list_some(stopped, 24)}. Each month's own run says why."
     return final_state(outcomes, failure if stopped else f"{len(outcomes)} months are up to date")
 
 
@@ -123,11 +124,10 @@ def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
     """
     outer = get_settings_context()
 
-    def run() -> State:
-        context = SettingsContext(profile=outer.profile, settings=outer.settings)
-        with context, tags("backfill", open_workspace(config).identity):
-            return run_month(config, month, return_state=True)
+    def run() -> Outcome:
+        with SettingsContext(profile=outer.profile, settings=outer.settings):
+            return launch_month(open_workspace(config), month, "backfill")
 
     before = set(started_task_runs)
-    outcome = outcome_of(contextvars.Context().run(run), month)
+    outcome = contextvars.Context().run(run)
     return outcome, " ".join(map(str, started_task_runs - before))

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Sequence
 
-from prefect.states import Completed, Failed, State
+from prefect.states import Cancelled, Completed, Failed, State
 
 from sae_core import DataError
-from sae_io.attempts import Outcome
+from sae_io.store.attempts import Outcome
 
 BAD_SETTINGS = "BadSettings"  # such a run cannot read whom to notify, so `sae serve` does it
+NOT_PUBLISHED = "Not published:"  # opens the message of a backfill that some months failed
 
 
 class NotPublishedError(Exception):
@@ -24,6 +25,8 @@ def final_state(outcomes: Sequence[Outcome], message: str) -> State:
     if not any(outcome.exit_status for outcome in outcomes):
         return Completed(message=message, data=tuple(outcomes))
     stopped = {outcome.state for outcome in outcomes if outcome.exit_status}
+    if stopped == {"cancelled"}:
+        return Cancelled(message=message, data=NotPublishedError(message, outcomes))
     name = stopped.pop().capitalize() if stopped in ({"held"}, {"rejected"}) else "Failed"
     return Failed(name=name, message=message, data=NotPublishedError(message, outcomes))
 

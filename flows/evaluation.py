@@ -1,10 +1,10 @@
 """Candidate settings tried on past months. Nothing is published."""
 
-from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import Completed, State
 
 from flows.endings import failed_with
+from flows.tracking import tracked_flow
 from sae_core import DataError
 from sae_io.workspace import open_workspace
 from sae_report import markdown
@@ -15,7 +15,7 @@ from schemas.months import month_range
 from tasks.step import as_task
 
 
-@flow(name="sae-evaluate", flow_run_name="evaluate {first} to {last}", persist_result=False)
+@tracked_flow("sae-evaluate", flow_run_name="evaluate {first} to {last}")
 def evaluate(config: str, first: str, last: str, candidates: str = "") -> State:
     """Compare the direct estimates, the current settings and any candidates over past months.
 

@@ -1,22 +1,34 @@
 """One month, from input files to a published release. sae_steps/month.py has its steps."""
 
-from prefect import flow
+from contextlib import ExitStack, suppress
+from datetime import datetime
+
 from prefect.states import State
 
-from flows.approval import take_answers
+from flows.approval import rejection_that_stops_this_run, take_answers
 from flows.endings import BAD_SETTINGS, failed_with
-from flows.lifecycle import await_inputs, conclude, identify_month, report_failure
+from flows.lifecycle import (
+    await_inputs,
+    conclude,
+    identify_month,
+    noting_cancellation,
+    report_failure,
+)
+from flows.supervision import RunSupervisor
+from flows.tracking import tracked_flow, without_stopping
 from sae_core import DataError
-from sae_io.attempts import Outcome, record_attempt
 from sae_io.exports.folder import update_series
-from sae_io.store import ReleaseStore
+from sae_io.store.attempts import Outcome, record_attempt
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
+from sae_steps.ingest.snapshots import Snapshot
+from sae_steps.ingest.waiting import InputsChangedError
 from sae_steps.month import publish_month
-from tasks.artifacts import show_review
+from sae_steps.publish.publish import rejected_outcome
 from tasks.step import as_task
 
 
-@flow(name="sae-month", persist_result=False)
+@tracked_flow("sae-month")
 def run_month(config: str, month: str = "") -> State:
     """Estimate, check and publish one month.
 
@@ -30,24 +42,39 @@ def run_month(config: str, month: str = "") -> State:
         month, deadline = identify_month(workspace, month)
     except DataError as error:
         return failed_with(error, BAD_SETTINGS)
-    missed = await_inputs(workspace, month, deadline) if deadline else ""
-    return conclude(workspace, _attempt(workspace, month, missed))
+    with noting_cancellation(workspace, month):
+        while True:
+            with suppress(InputsChangedError):
+                outcome = _attempt(workspace, month, deadline)
+                break
+    return conclude(workspace, outcome)
 
 
-def _attempt(workspace: Workspace, month: str, preface: str) -> Outcome:
-    """`preface` opens the message of any failure."""
-    try:
-        with ReleaseStore(workspace).lock(month):
+def _attempt(workspace: Workspace, month: str, deadline: datetime | None) -> Outcome:
+    """Wait for the inputs if the run was scheduled, then work under the month's lock."""
+    with ExitStack() as stack:
+        try:
+            settled = await_inputs(workspace, month, deadline) if deadline else None
+            stack.enter_context(ReleaseStore(workspace).lock(month))
             record_attempt(workspace, Outcome(month, "running"))
-            try:
-                take_answers(workspace, month)
-                outcome = publish_month(workspace, month, as_task, show_review)
-                if not outcome.exit_status:
-                    preface = f"{outcome.message}, but the series could not be updated.\n"
-                    as_task("update the series", update_series, workspace)
-            except Exception as error:
-                outcome = report_failure(month, error, preface)
+            outcome = _work(open_workspace(workspace.config), month, settled)  # the settings of now
+        except InputsChangedError:
+            raise
+        except Exception as error:
+            outcome = report_failure(month, error)
+        with without_stopping("record the month's state"):
             record_attempt(workspace, outcome)
-    except OSError as error:
-        return report_failure(month, error)
+    return outcome
+
+
+def _work(workspace: Workspace, month: str, settled: Snapshot | None) -> Outcome:
+    answer = take_answers(workspace, month)
+    if rejection := rejection_that_stops_this_run(workspace, month, answer):
+        return rejected_outcome(workspace, rejection)
+    outcome = publish_month(workspace, month, as_task, RunSupervisor(workspace, settled, answer))
+    try:
+        if not outcome.exit_status:
+            as_task("update the series", update_series, workspace)
+    except Exception as error:
+        return report_failure(month, error, f"{outcome.message}, but the series is out of date.\n")
     return outcome

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from sae_io.store.attempts import Outcome
+
 if TYPE_CHECKING:
-    from sae_io.attempts import Outcome
     from sae_report.page import Listing
 
 Config = Annotated[Path, typer.Option(help="The workspace's settings file.", metavar="PATH")]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, Month, finish, format_table, say, show, warn
+from sae_io.store.attempts import Outcome
 
 if TYPE_CHECKING:
-    from sae_io.attempts import Outcome
+    from sae_io.workspace import Workspace
 
 
 def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
@@ -22,7 +23,9 @@ def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
     from sae_io.workspace import open_workspace
     from sae_steps.commands.check import check_month
 
-    review, notes = check_month(open_workspace(config), month)
+    workspace = open_workspace(config)
+    review, notes = check_month(workspace, month)
+    notes += _check_serving(workspace)
     warn([*review.warnings, *notes])
     for table in review.draft.inputs.tables.values():
         show(describe_reading(table))
@@ -32,6 +35,22 @@ def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
         f"{month}: well formed, "
         + ("but a run would be held" if review.blocking else "and plausible")
     )
+
+
+def _check_serving(workspace: "Workspace") -> list[str]:
+    """Refuse a schedule that `sae serve` would. An address may need a secret, so it only warns."""
+    from deployments.schedule import cron_schedule
+    from sae_core import DataError
+    from sae_io.notifications import check_addresses
+    from schemas.operations import Schedule
+
+    if workspace.settings.schedule.cron != Schedule().cron:  # spares most checks importing Prefect
+        cron_schedule(workspace.settings.schedule)
+    try:
+        check_addresses(workspace)
+    except DataError as error:
+        return [str(error)]
+    return []
 
 
 def preview(
@@ -75,12 +94,26 @@ def approve(
     from sae_steps.commands.approve import decide
 
     who = by or getpass.getuser()
-    decide(open_workspace(config), month, draft, approved=not reject, by=who, reason=reason)
-    outcome = run_flow(config, month)
-    if reject and outcome.state == "rejected":
-        show(outcome.message)
-    else:
-        finish(outcome)
+    workspace = open_workspace(config)
+    outcome = decide(workspace, month, draft, approved=not reject, by=who, reason=reason)
+    if not reject:
+        finish(run_flow(config, month))
+    show(outcome.message)
+    _close_forms(workspace, outcome)
+
+
+def _close_forms(workspace: "Workspace", outcome: "Outcome") -> None:
+    from deployments.connection import prefect_session
+
+    with prefect_session(workspace):
+        from prefect.client.orchestration import get_client
+
+        from flows.settling import settle_earlier_runs
+        from tasks.overview import update_overview
+
+        with get_client(sync_client=True) as client:
+            settle_earlier_runs(client, workspace, outcome)
+        update_overview(workspace)
 
 
 def run_flow(config: Path, month: str) -> "Outcome":
@@ -91,10 +124,9 @@ def run_flow(config: Path, month: str) -> "Outcome":
     workspace = open_workspace(config)
     require_month(month)
     with prefect_session(workspace):
-        from flows.endings import outcome_of
-        from flows.month import run_month
+        from flows.launching import launch_month
 
-        outcome = outcome_of(run_month(str(workspace.config), month, return_state=True), month)
+        outcome = launch_month(workspace, month)
     warn(outcome.warnings)
     return outcome
 
@@ -105,10 +137,12 @@ def status(
 ) -> None:
     """Show each month: its published version, or why it is held, failed or missing."""
     from sae_io.durable import to_json
+    from sae_io.notifications import unsent_messages
     from sae_io.workspace import open_workspace
     from sae_steps.commands.status import workspace_status
 
-    months = workspace_status(open_workspace(config))
+    workspace = open_workspace(config)
+    months = workspace_status(workspace)
     if as_json:
         print(to_json([asdict(each) for each in months]), end="")
     elif months:
@@ -119,3 +153,7 @@ def status(
         show(format_table(["month", "state", "published", "why"], rows))
     else:
         say("This workspace has no inputs and no releases yet.")
+    for message in unsent_messages(workspace).values():
+        (say if as_json else show)(
+            f"unsent notification: {message.subject} {message.event}, since {message.at}"
+        )

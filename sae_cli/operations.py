@@ -1,10 +1,12 @@
 """Commands for operators: serve, backfill and verify."""
 
+import getpass
 from typing import Annotated, Any
 
 import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, format_table, say, show
+from sae_cli.options import flag
 from sae_cli.progress_bar import progress_bar
 
 First = Annotated[str, typer.Argument(metavar="FIRST", help="The first month, such as 2022-01.")]
@@ -71,25 +73,24 @@ def verify(
     month: Annotated[
         str | None, typer.Argument(metavar="[MONTH]", help="By default, every month.")
     ] = None,
+    rebuild_ledger: Annotated[
+        bool, flag("--rebuild-ledger", "First replace a damaged ledger that has no backup.")
+    ] = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Check each release's hashes, and recompute it from its stored inputs and settings."""
-    from sae_core import DataError
-    from sae_io.store import ReleaseStore
+    """Check each release against the ledger and its hashes, and recompute its figures."""
+    from sae_io.store.ledger import Ledger
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.verify import verify_release
-    from schemas.months import require_month
+    from sae_steps.commands.verify import verify_store
 
-    store = ReleaseStore(open_workspace(config))
-    if month and not store.versions(require_month(month)):
-        raise DataError(f"{month} has no release")
-    if not store.months():
+    workspace = open_workspace(config)
+    if rebuild_ledger:
+        Ledger(workspace).rebuild(getpass.getuser())
+    faults = []
+    for audit in verify_store(workspace, month):
+        verdict = "FAILED: " + "; ".join(audit.faults) if audit.faults else "ok"
+        show("; ".join([f"{audit.month} v{audit.version}: {verdict}", *audit.remarks]))
+        faults.append(audit.faults)
+    if not faults:
         say("There is no release to verify.")
-    sound = True
-    for each in [month] if month else store.months():
-        releases = {release.version: release for release in store.versions(each)}
-        for number in range(1, max(releases) + 1):
-            faults = verify_release(releases[number]) if number in releases else ["it is missing"]
-            show(f"{each} v{number}: {'FAILED: ' + '; '.join(faults) if faults else 'ok'}")
-            sound &= not faults
-    raise typer.Exit(0 if sound else 1)
+    raise typer.Exit(1 if any(faults) else 0)

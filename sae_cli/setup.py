@@ -61,7 +61,7 @@ def demo(
 def _demo_summary(folder: Path, release: Path) -> str:
     import pandas as pd
 
-    from sae_io.store import Release
+    from sae_io.store.release import Release
 
     truth = pd.read_csv(folder / "inputs" / "reference.csv", dtype={"area_id": str})
     rows = Release(release).estimates.merge(truth, on=["month", "area_id", "indicator"])

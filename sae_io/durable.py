@@ -48,6 +48,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         flush_to_disk(scratch)
         scratch.replace(path)
+        flush_to_disk(path.parent)
     finally:
         scratch.unlink(missing_ok=True)
 

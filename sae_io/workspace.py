@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sae_io.durable import write_whole
 from sae_io.reading.content import decode
 from sae_io.reading.raw import Source
 from schemas.problems import refuse
@@ -32,16 +33,41 @@ class Workspace:
         return self.root / self.settings.paths.releases
 
     @property
+    def series(self) -> Path:
+        return self.root / self.settings.paths.series
+
+    @property
+    def drafts(self) -> Path:
+        return self.root / "drafts"
+
+    @property
     def state(self) -> Path:
         """Locks, the latest attempt at each month, and Prefect's history."""
-        return self.root / ".sae"
+        return state_folder(self.config)
 
     @property
     def identity(self) -> str:
-        """A name for this workspace on a Prefect server, which others may share."""
+        """A name for this workspace on a Prefect server, which others may share.
+
+        It comes from the path at first. Once kept, it moves with the folder.
+        """
+        kept = self._identity_file
+        return kept.read_text(encoding="utf-8") if kept.exists() else self._name_from_path()
+
+    def keep_identity(self, *, anew: bool = False) -> None:
+        """Store the identity. A copy of a workspace takes a new one."""
+        if anew or not self._identity_file.exists():
+            write_whole(self._identity_file, self._name_from_path())
+
+    @property
+    def _identity_file(self) -> Path:
+        return self.state / f"{self.config.name}.identity"
+
+    def _name_from_path(self) -> str:
         path = self.config.resolve()
         words = re.findall(r"[a-z0-9]+", path.parent.name.lower())
-        return "-".join([*words, hashlib.sha256(bytes(path)).hexdigest()[:6]])
+        name = "-".join([*words, hashlib.sha256(bytes(path)).hexdigest()[:6]])
+        return f"sae-{name}" if name.startswith("prefect") else name  # Prefect reserves those
 
     def label(self, path: Path) -> str:
         """A path as messages and manifests give it."""
@@ -60,7 +86,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise refuse(path.name, f"is not valid TOML: {error}{hint}") from None
 
 
-def open_workspace(config: Path | str) -> Workspace:
+def config_path(config: Path | str) -> Path:
+    """Give the full path of the settings file, from it or from its folder."""
     path = Path(config).absolute()
-    path = path / "sae.toml" if path.is_dir() else path
+    return path / "sae.toml" if path.is_dir() else path
+
+
+def state_folder(config: Path | str) -> Path:
+    """Find a workspace's state without reading its settings, which may be wrong."""
+    return config_path(config).parent / ".sae"
+
+
+def open_workspace(config: Path | str) -> Workspace:
+    """Read and check a workspace's settings."""
+    path = config_path(config)
     return Workspace(path, parse_settings(read_toml(path), path.name))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sae_core import ConvergenceError, DataError
-from sae_io.attempts import Outcome
-from sae_io.store import StoreError
+from sae_io.store.attempts import Outcome
+from sae_io.store.release import NewerFormatError, StoreError
 
 _LASTING = {
     errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOENT,
@@ -28,7 +28,9 @@ def describe_failure(month: str, error: Exception) -> Outcome:
             f"Correct the input or sae.toml, then retry. `sae check {month}` lists every problem."
         )
         return Outcome(month, "refused", f"{error}\n{remedy}")
-    if isinstance(error, ConvergenceError):
+    if isinstance(error, NewerFormatError):
+        remedy = "Then retry."
+    elif isinstance(error, ConvergenceError):
         remedy = "Ask a methodologist to look at the inputs and the model, then retry."
     elif isinstance(error, OSError):
         remedy = "Check the disk's free space, permissions and connection, then retry."

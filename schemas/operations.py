@@ -1,10 +1,9 @@
 """The settings of sae.toml that say how months are run. None of them changes a result."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from cronsim import CronSim, CronSimError
 from pydantic import Field, field_validator
 
 from schemas.months import add_months
@@ -16,22 +15,13 @@ _ALL_EVENTS: tuple[Event, ...] = ("failed", "crashed", "held", "published")
 
 class Schedule(Section):
     enabled: bool = True
-    cron: str = "0 9 20 * *"
+    cron: str = "0 9 20 * *"  # checked by deployments.schedule, with the parser that runs it
     timezone: str = "UTC"
     lag_months: int = Field(default=1, ge=0, le=1200)
     wait_hours: float = Field(default=72, ge=0, le=8784)
     poll_seconds: Positive = 60
-
-    @field_validator("cron")
-    @classmethod
-    def _cron_is_readable(cls, text: str) -> str:
-        try:
-            if len(text.split()) != 5:
-                raise CronSimError("Wrong number of fields")
-            CronSim(text, datetime.now(UTC))
-        except CronSimError as error:
-            raise ValueError(f"{text!r} is not minute hour day month weekday: {error}") from None
-        return text
+    settle_seconds: float = Field(default=60, ge=0, le=86_400)
+    ready_file: str = ""
 
     @field_validator("timezone")
     @classmethod

@@ -24,6 +24,7 @@ class Gates(Section):
     repeated_share: Share = 0.5
     missing_province: bool = True
     unsampled_population: Share = 0.5
+    unsampled_size: Share = 0.5
     lost_sample: Share = 0.25
     design_effect: Range = Field(default_factory=lambda: [0.1, 10.0])
     design_effect_share: Share = 0.2

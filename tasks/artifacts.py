@@ -3,7 +3,7 @@
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
-from sae_io.attempts import Outcome
+from sae_io.store.attempts import Outcome
 from sae_report.page import Section
 from sae_steps.check.review import Review
 from sae_steps.report.month_report import review_markdown

@@ -14,7 +14,7 @@ _SETTLED = ("published", "missing", "running")
 def update_overview(workspace: Workspace) -> None:
     """Rewrite the artifact that lists every month."""
     months = workspace_status(workspace)[::-1]
-    attention = [each.month for each in months if each.state not in _SETTLED]
+    attention = [each.month for each in months if each.state not in _SETTLED or each.unsent]
     headline = (
         f"Need attention: {', '.join(attention)}" if attention else "No month needs attention"
     )

@@ -10,7 +10,8 @@ from pathlib import Path
 import pandas as pd
 import tomlkit
 
-from sae_io.store import Release, ReleaseStore, hash_files
+from sae_io.store.release import Release, hash_files
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
 from sae_steps.check.review import review_draft
 from sae_steps.month import estimate_month, ingest_month
@@ -111,7 +112,8 @@ class Space:
         return Release(self.root / "releases" / (month or self.month) / f"v{version}")
 
     def released_files(self):
-        return hash_files(self.root / "releases")
+        files = hash_files(self.root / "releases")
+        return {name: hashed for name, hashed in files.items() if ".staging/" not in name}
 
     def status(self):
         return {row["month"]: row for row in json.loads(self("status", "--json").out)}

@@ -37,12 +37,25 @@ def write_demo_workspace(
     folder: Path, *, areas: int = 659, months: int = 24, seed: int = 2024
 ) -> None:
     tables = synthetic_tables(areas=areas, months=months, seed=seed)
+    tables["direct"] = _with_unsampled_stated(tables["direct"], tables["auxiliary"])
     texts = {f"inputs/{name}.csv": table.to_csv(index=False) for name, table in tables.items()}
     settings = example_settings("labour").replace('title = "Labour', 'title = "Synthetic labour')
     texts["sae.toml"] = "# A demonstration on synthetic data.\n" + settings
     texts["inputs/boundaries.geojson"] = _honeycomb(tables["areas"]["area_id"].unique())
     texts["inputs/README.txt"] = "Synthetic data. `reference` holds the simulated truth.\n"
     write_new_files(folder, texts)
+
+
+def _with_unsampled_stated(direct: pd.DataFrame, auxiliary: pd.DataFrame) -> pd.DataFrame:
+    """Add rows of sample size 0 for the larger unsampled areas, which would otherwise look lost."""
+    keys = ["month", "area_id", "indicator"]
+    size = auxiliary["pop_15_64"]
+    larger = auxiliary.loc[size > size.quantile(0.4), keys[:2]]
+    wanted = larger.merge(direct[["indicator"]].drop_duplicates(), "cross")
+    rows = (
+        direct.merge(wanted, "outer", keys).fillna({"sample_size": 0}).astype({"sample_size": int})
+    )
+    return rows.sort_values(["month", "indicator", "area_id"], ascending=[True, False, True])
 
 
 def synthetic_tables(

@@ -56,7 +56,13 @@ def write_long_csv(path: Path, table: pd.DataFrame, settings: Settings, language
     )
 
 
-def write_sdmx(path: Path, table: pd.DataFrame, settings: Settings) -> None:
+def write_sdmx(
+    path: Path, table: pd.DataFrame, changes: pd.DataFrame | None, settings: Settings
+) -> None:
+    """Write rows that replace each observation whole, and delete those that a revision removed.
+
+    Under any other action, a receiver would keep an earlier value where this one is empty.
+    """
     rules, shown = settings.publication, presentations(settings)
     status = pd.Series("A", table.index).mask(
         table["quality"] != "", "U"
@@ -64,7 +70,7 @@ def write_sdmx(path: Path, table: pd.DataFrame, settings: Settings) -> None:
     columns = {
         "STRUCTURE": "dataflow",
         "STRUCTURE_ID": f"{rules.agency}:{rules.dataflow}(1.0)",
-        "ACTION": "I",
+        "ACTION": "R",
         "FREQ": "M",
         "REF_AREA": as_text(table["area_id"]),
         "INDICATOR": table["indicator"].str.upper(),
@@ -77,7 +83,15 @@ def write_sdmx(path: Path, table: pd.DataFrame, settings: Settings) -> None:
         "QUALITY": as_text(table["quality"]),
         "REVISION": table["symbol"],
     }
-    pd.DataFrame(columns).to_csv(path, index=False, lineterminator="\n")
+    rows = pd.DataFrame(columns)
+    if changes is not None:
+        removed = changes[changes["change"] == "removed"]
+        deletions = pd.DataFrame(
+            {"REF_AREA": as_text(removed["area_id"]), "INDICATOR": removed["indicator"].str.upper()}
+        )
+        shared = rows.iloc[0][["STRUCTURE", "STRUCTURE_ID", "FREQ", "TIME_PERIOD"]]
+        rows = pd.concat([rows, deletions.assign(ACTION="D", **shared)])
+    rows.to_csv(path, index=False, lineterminator="\n")
 
 
 def write_changes(path: Path, changes: pd.DataFrame) -> None:

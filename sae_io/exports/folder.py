@@ -8,7 +8,8 @@ from sae_io.durable import lock_at, replacing
 from sae_io.exports.csv_files import write_changes, write_long_csv, write_sdmx
 from sae_io.exports.public_table import mark_revisions, public_table
 from sae_io.exports.workbook import write_workbook
-from sae_io.store import Release, ReleaseStore
+from sae_io.store.release import Release
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from schemas.settings import Settings
 
@@ -17,11 +18,14 @@ _LONG = {"en": "table-en.csv", "fr": "table-fr.csv"}
 
 
 def write_public_folder(
-    release: Path, estimates: pd.DataFrame, settings: Settings, last_version: Release | None
+    release: Path,
+    estimates: pd.DataFrame,
+    settings: Settings,
+    version: int,
+    last_version: Release | None,
 ) -> None:
     folder = release / "public"
     folder.mkdir()
-    version = last_version.version + 1 if last_version else 1
     table, changes = public_table(estimates, settings).assign(version=version), None
     if last_version:
         before = pd.read_parquet(last_version.intact(f"public/{_PARQUET}"))
@@ -29,8 +33,15 @@ def write_public_folder(
         write_changes(folder / "changes.csv", changes)
     for language, name in _LONG.items():
         write_long_csv(folder / name, table, settings, language)
-    write_sdmx(folder / "table-sdmx.csv", table, settings)
-    write_workbook(folder / "table.xlsx", table, changes, settings, version)
+    write_sdmx(folder / "table-sdmx.csv", table, changes, settings)
+    write_workbook(
+        folder / "table.xlsx",
+        table,
+        changes,
+        settings,
+        version,
+        last_version.version if last_version else 0,
+    )
     table.to_parquet(folder / _PARQUET, index=False)
 
 
@@ -38,9 +49,9 @@ def update_series(workspace: Workspace) -> None:
     """Rebuilt from the store, so any later run mends a series that a killed run left behind."""
     import pyarrow.parquet as pq
 
-    store, folder = ReleaseStore(workspace), workspace.root / workspace.settings.paths.series
+    store, folder = ReleaseStore(workspace), workspace.series
     with lock_at(workspace.state / "locks" / "series.lock"):
-        releases = [store.versions(month)[-1] for month in store.months()]
+        releases = list(filter(None, map(store.latest, store.months())))
         listing = "".join(f"{r.month} v{r.version} {r.manifest['fingerprint']}\n" for r in releases)
         stamp, names = folder / "versions.txt", [*_LONG.values(), _PARQUET]
         present = all((folder / name).exists() for name in [*names, stamp.name])

@@ -15,7 +15,12 @@ _MOST_ROWS = 1_000_000  # a sheet holds little more
 
 
 def write_workbook(
-    path: Path, table: pd.DataFrame, changes: pd.DataFrame | None, settings: Settings, version: int
+    path: Path,
+    table: pd.DataFrame,
+    changes: pd.DataFrame | None,
+    settings: Settings,
+    version: int,
+    compared_with: int,
 ) -> None:
     import xlsxwriter
 
@@ -43,7 +48,7 @@ def write_workbook(
                 (name.replace("_", " ").capitalize(), values, "General" if "value" in name else "@")
                 for name, values in changes.items()
             ]
-            _write_sheets(book, "Changes", f"Changes since version {version - 1}", columns)
+            _write_sheets(book, "Changes", f"Changes since version {compared_with}", columns)
     path.write_bytes(content.getbuffer())
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_io.inputs import read_input
-from sae_io.store import Release, ReleaseStore
+from sae_io.store.release import Release
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.check.draft import Draft, rows_of
 from sae_steps.check.gates import survey
@@ -17,7 +18,8 @@ from sae_steps.check.gates.auxiliary import expect_auxiliary
 from sae_steps.check.gates.history import screen_unpublished_history
 from sae_steps.check.gates.model import check_model
 from sae_steps.check.gates.results import expect_continuity, expect_raking
-from sae_steps.ingest.month_inputs import MonthInputs, digest
+from sae_steps.check.identity import identify_draft
+from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.findings import Finding, summarise
 from schemas.months import add_months
 from schemas.plausibility import Expectation, run_suite
@@ -28,11 +30,9 @@ class Review:
     draft: Draft
     findings: list[Finding]
     last_month: Release | None
-    last_version: Release | None
-
-    @property
-    def version(self) -> int:
-        return self.last_version.version + 1 if self.last_version else 1
+    last_version: Release | None  # the newest that is on disk
+    version: int  # the number that it would be published under
+    draft_id: str
 
     @property
     def blocking(self) -> list[str]:
@@ -41,12 +41,6 @@ class Review:
     @property
     def warnings(self) -> list[str]:
         return summarise(self.findings, "warning")
-
-    @property
-    def draft_id(self) -> str:
-        """Changes with anything a reviewer was asked to accept, so an approval covers no more."""
-        held_for = [(f.check, f.subject, f.area) for f in self.findings if f.severity == "blocking"]
-        return digest([self.draft.inputs.fingerprint, self.version, held_for, self.blocking])[:12]
 
 
 def review_draft(workspace: Workspace, draft: Draft) -> Review:
@@ -66,7 +60,10 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
     if gates.always_hold:
         findings.append(Finding("approval", "blocking", "gates", "every month needs approval"))
     findings.sort(key=lambda finding: finding.severity)
-    return Review(draft, findings, earlier, store.latest(inputs.month))
+    last_version = next(reversed(store.versions(inputs.month)), None)
+    version = store.last_number(inputs.month) + 1
+    draft_id = identify_draft(workspace, draft, version, findings)
+    return Review(draft, findings, earlier, last_version, version, draft_id)
 
 
 def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:
@@ -86,6 +83,7 @@ def _expect_inputs(
     for name in inputs.settings.indicators:
         before = rows_of(earlier.estimates, name) if earlier else None
         yield from survey.expect_coverage(inputs, name, before)
+        yield from survey.expect_large_areas(inputs, name)
         yield from survey.expect_variances(inputs, name)
     direct = _earlier_rows(workspace, inputs, earlier, "direct")
     yield from survey.expect_whole_file(inputs, next(reversed(direct.values()), None))

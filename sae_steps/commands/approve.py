@@ -3,18 +3,24 @@
 from pathlib import Path
 
 from sae_core import DataError
-from sae_io.attempts import read_attempts
-from sae_io.drafts import draft_path, record_decision
-from sae_io.store import Release, ReleaseStore, changed_files
+from sae_io.store.attempts import Outcome, read_attempts, record_attempt
+from sae_io.store.drafts import draft_path, record_decision
+from sae_io.store.release import Release, changed_files
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
-from sae_steps.ingest.read import load_inputs
+from sae_steps.month import ingest_month
+from sae_steps.publish.publish import rejected_outcome
 from schemas.months import require_month
 
 
 def decide(
     workspace: Workspace, month: str, draft_id: str | None, *, approved: bool, by: str, reason: str
-) -> None:
-    """Record the decision. The month's next run acts on it, if it comes to the same draft."""
+) -> Outcome:
+    """Record a decision, and give the month's state.
+
+    A rejection takes effect at once. An approval is for the month's next run to act on, if it comes
+    to the same draft.
+    """
     with ReleaseStore(workspace).lock(require_month(month)):
         attempt = read_attempts(workspace).get(month)
         if attempt is None or attempt.state not in ("held", "rejected"):
@@ -22,13 +28,25 @@ def decide(
         held = Release(draft_path(workspace, month, Path(str(attempt.path)).name))
         if draft_id and draft_id != held.path.name:
             raise DataError(f"{month} is now held with draft {held.path.name}; review {held.path}")
-        if load_inputs(workspace, month).fingerprint != held.manifest["fingerprint"]:
-            raise DataError(
-                f"the inputs or settings of {month} have changed since its draft was made; "
-                f"`sae run {month}` makes a new one"
-            )
-        if faults := changed_files(held):
-            raise DataError(
-                f"the draft was edited ({faults[0]}); `sae run {month}` writes it again"
-            )
-        record_decision(workspace, month, held.path.name, approved=approved, by=by, reason=reason)
+        if approved:
+            _require_current(workspace, held)
+        entry = record_decision(
+            workspace, month, held.path.name, approved=approved, by=by, reason=reason
+        )
+        if not approved:
+            attempt = rejected_outcome(workspace, entry)
+            record_attempt(workspace, attempt)
+    return attempt
+
+
+def _require_current(workspace: Workspace, held: Release) -> None:
+    month = held.month
+    if not held.path.exists():
+        raise DataError(f"the draft was deleted; `sae run {month}` writes it again")
+    if ingest_month(workspace, month).content_hash != held.manifest["content_hash"]:
+        raise DataError(
+            f"the inputs or settings of {month} have changed since its draft was made; "
+            f"`sae run {month}` makes a new one"
+        )
+    if faults := changed_files(held):
+        raise DataError(f"the draft was edited ({faults[0]}); `sae run {month}` writes it again")

@@ -5,8 +5,9 @@ import tempfile
 from pathlib import Path
 
 from sae_core import DataError
-from sae_io.attempts import Outcome
-from sae_io.store import CHECKSUMS, MANIFEST, Release, ReleaseStore, StoreError
+from sae_io.store.attempts import Outcome
+from sae_io.store.release import CHECKSUMS, MANIFEST, Release, StoreError
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.month import ingest_month, prepare_release
 from sae_steps.publish.publish import judge
@@ -28,7 +29,7 @@ def preview_month(workspace: Workspace, month: str, out: Path) -> Outcome:
         folder.mkdir()
         write_release(folder, review, figures, "preview", decisions)
         _move_in(folder, out)
-    reasons = review.blocking if outcome.state == "held" else []
+    reasons = review.blocking if outcome.exit_status else []
     message = "\n".join([f"{month} would be {outcome.state}", *reasons])
     return Outcome(month, outcome.state, message, str(out), review.warnings)
 

@@ -1,11 +1,13 @@
 """The state of every month in a workspace."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from sae_io.attempts import Outcome, read_attempts
 from sae_io.durable import is_locked
 from sae_io.inputs import months_with_inputs
-from sae_io.store import ReleaseStore
+from sae_io.notifications import unsent_messages
+from sae_io.store.attempts import Outcome, read_attempts
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.read import history_of
@@ -20,6 +22,7 @@ class MonthStatus:
     state: str
     version: int | None
     reason: str
+    unsent: Sequence[str] = ()  # notifications about it that have not gone
 
 
 def workspace_status(workspace: Workspace) -> list[MonthStatus]:
@@ -32,7 +35,14 @@ def workspace_status(workspace: Workspace) -> list[MonthStatus]:
         return []
     history = history_of(workspace)
     months = month_range(min(known), max(known))
-    return [_month_status(store, history, m, attempts.get(m), m in with_inputs) for m in months]
+    unsent = unsent_messages(workspace).values()
+    return [
+        replace(
+            _month_status(store, history, month, attempts.get(month), month in with_inputs),
+            unsent=[message.event for message in unsent if message.subject == month],
+        )
+        for month in months
+    ]
 
 
 def _month_status(
@@ -41,6 +51,9 @@ def _month_status(
     latest = store.latest(month)
     version = latest.version if latest else None
     if attempt is None or attempt.state in ("published", "unchanged"):
+        if not latest and (lost := store.last_number(month)):
+            reason = f"v{lost} was published, but is gone; restore it, or run the month again"
+            return MonthStatus(month, "lost", None, reason)
         if latest and (changed := history.changed_since(latest)):
             reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
             return MonthStatus(month, "stale", version, reason)
@@ -51,5 +64,5 @@ def _month_status(
         store.lock_path(month, attempt.state)
     ):
         return MonthStatus(month, "failed", version, "the run was interrupted; run it again")
-    state = "failed" if attempt.state == "refused" else attempt.state
+    state = {"refused": "failed", "postponed": "waiting"}.get(attempt.state, attempt.state)
     return MonthStatus(month, state, version, attempt.message)

@@ -1,12 +1,61 @@
-"""Auditing a release: its hashes, then its figures recomputed from its own inputs and settings."""
+"""Auditing releases: against the ledger, by their hashes, and by recomputing their figures."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 
 from sae_core import ConvergenceError, DataError
-from sae_io.store import MANIFEST, Release, StoreError, changed_files
-from sae_io.workspace import open_workspace
+from sae_io.durable import sha256_of
+from sae_io.store.entries import Entry
+from sae_io.store.release import MANIFEST, Release, StoreError, changed_files, litter_in
+from sae_io.store.releases import ReleaseStore
+from sae_io.workspace import Workspace, open_workspace
 from sae_steps.check.draft import ResultError
+from sae_steps.check.identity import differing_columns
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.month import estimate_month, ingest_month
-from sae_steps.publish.publish import differing_columns
+from schemas.months import require_month
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What was found of one version. `remarks` do not make it fail."""
+
+    month: str
+    version: int
+    faults: list[str]
+    remarks: list[str]
+
+
+def verify_store(workspace: Workspace, month: str | None = None) -> Iterator[Audit]:
+    """Audit every version that was ever issued, of one month or of all."""
+    store = ReleaseStore(workspace)
+    if month and not store.last_number(require_month(month)):
+        raise DataError(f"{month} has no release")
+    with suppress(OSError):  # an auditor may only be allowed to read
+        store.ledger.migrate()
+    for each in [month] if month else store.months():
+        on_disk = {release.version: release for release in store.versions(each)}
+        issued = ReleaseStore(workspace).issued(each)  # read last, in case a run is publishing
+        for number in range(1, max([*on_disk, *issued]) + 1):
+            if release := on_disk.get(number):
+                faults = verify_release(release) + _against_ledger(release, issued.get(number))
+                remarks = [
+                    f"{name} is not part of it, and was ignored" for name in litter_in(release)
+                ]
+                yield Audit(each, number, faults, remarks)
+            else:
+                lost = workspace.label(workspace.releases / each / f"v{number}")
+                yield Audit(each, number, [f"it is missing; restore {lost} from a backup"], [])
+
+
+def _against_ledger(release: Release, entry: Entry | None) -> list[str]:
+    if entry is None:
+        return ["the ledger has no record of its publication"]
+    manifest = release.path / MANIFEST
+    if entry.manifest and manifest.exists() and sha256_of(manifest) != entry.manifest:
+        return ["it is not the version that the ledger recorded"]
+    return []
 
 
 def verify_release(release: Release) -> list[str]:

@@ -9,10 +9,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from sae_core import DataError
-from sae_io.attempts import read_attempts
-from sae_io.drafts import months_with_drafts
 from sae_io.inputs import months_with_inputs
-from sae_io.store import Release, ReleaseStore, StoreError
+from sae_io.store.attempts import read_attempts
+from sae_io.store.drafts import stored_drafts
+from sae_io.store.release import Release, StoreError
+from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.ingest.month_inputs import UNPUBLISHED, MonthInputs
 from schemas.months import add_months
@@ -34,7 +35,9 @@ class History:
     @cached_property
     def _stopped(self) -> dict[str, str]:
         # A draft outlasts the record of the latest attempt, which a later failure overwrites.
-        unreleased = months_with_drafts(self._workspace) - set(self._store.months())
+        unreleased = {draft.month for draft in stored_drafts(self._workspace)} - set(
+            self._store.months()
+        )
         attempts = read_attempts(self._workspace).items()
         latest = {
             month: each.state for month, each in attempts if each.state in ("held", "rejected")

@@ -93,6 +93,13 @@ class MonthInputs:
             self.month,
         )
 
+    def size_of_areas(self, name: str) -> pd.Series | None:
+        """Give the indicator's population, or else another's, or else the sum of the counts."""
+        specs = [self.settings.indicators[name], *self.settings.indicators.values()]
+        populations = [spec.population for spec in specs if spec.population]
+        columns = populations[:1] or self.settings.auxiliary.counts
+        return self.covariates[columns].sum(axis=1) if columns else None
+
     def missing_reasons(self, name: str) -> pd.Series:
         """Say why an area's estimate is missing, where its file says so."""
         rows = self.tables["direct"].rows

@@ -1,56 +1,77 @@
-"""Waiting for inputs that have not arrived."""
+"""Waiting until a month's inputs have all arrived, and have stopped changing."""
 
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import datetime
 
-from sae_io.attempts import Outcome, record_attempt
+from sae_core import DataError
 from sae_io.durable import lock_at
-from sae_io.store import ReleaseStore
-from sae_io.workspace import Workspace
+from sae_io.store.attempts import Outcome, record_attempt
+from sae_io.store.releases import ReleaseStore
+from sae_io.workspace import Workspace, open_workspace
 from sae_steps.ingest.read import needed_tables, read_month
+from sae_steps.ingest.snapshots import Snapshot, seconds_unchanged, take_snapshot
 from schemas.problems import InputError
 
+_SETTLING_TRIES = 3  # settling periods allowed past the deadline, as for a retry after a correction
 
-def awaited_inputs(workspace: Workspace, month: str) -> list[str]:
-    """List the files, or months within them, that have not arrived."""
-    try:
-        read_month(workspace, month, needed_tables(workspace.settings))
-    except InputError as error:
-        return [str(problem) for problem in error.problems if problem.awaited]
-    return []
+
+class InputsChangedError(Exception):
+    """The inputs changed after they had settled, so the wait begins again."""
 
 
 def wait_for_inputs(
     workspace: Workspace, month: str, deadline: datetime, tell: Callable[[str], object]
-) -> bool:
-    """Return once nothing is missing (True) or the deadline has passed (False)."""
-    told = None
+) -> Snapshot:
+    """Wait for complete and settled inputs, and give their state. A missed deadline is an error.
+
+    The settings are read anew at each look, so that a correction reaches a run that is waiting.
+    """
+    started = time.time()
+    seen, seen_at, told = None, started, None
     with lock_at(ReleaseStore(workspace).lock_path(month, "waiting")):
-        while awaited := awaited_inputs(workspace, month):
-            if datetime.now(UTC) >= deadline:
-                return False
+        while True:
+            with suppress(DataError):  # someone may be editing the file
+                workspace = open_workspace(workspace.config)
+            schedule = workspace.settings.schedule
+            snapshot = take_snapshot(workspace, month)
+            if snapshot != seen:
+                seen, seen_at = snapshot, time.time()
+            quiet = max(seconds_unchanged(snapshot), time.time() - seen_at)
+            unsettled = schedule.settle_seconds - quiet
+            awaited = _awaited(workspace, month)
+            if not awaited and unsettled <= 0:
+                return snapshot
+
+            limit = deadline.timestamp()
+            pause = schedule.poll_seconds
+            if not awaited:
+                awaited = [f"the inputs to stay unchanged for {schedule.settle_seconds:g} seconds"]
+                limit = max(limit, started) + _SETTLING_TRIES * schedule.settle_seconds
+                pause = min(pause, unsettled)
+            until = f"{deadline:%Y-%m-%d %H:%M %Z}"
+            if time.time() >= limit:
+                raise DataError(
+                    f"The inputs had not arrived by {until}. It waited for {'; '.join(awaited)}"
+                )
             if awaited != told:
-                message = f"waiting until {deadline:%Y-%m-%d %H:%M %Z} for {'; '.join(awaited)}"
+                message = f"waiting until {until} for {'; '.join(awaited)}"
                 record_attempt(workspace, Outcome(month, "waiting", message))
                 tell(message)
                 told = awaited
-            _sleep(workspace, deadline)
-        while told and datetime.now(UTC) < deadline:  # a file may still be being copied in
-            before = _snapshot(workspace)
-            _sleep(workspace, deadline)
-            told = None if _snapshot(workspace) == before else told
-    return True
+            time.sleep(max(0, min(pause, limit - time.time())))
 
 
-def _sleep(workspace: Workspace, deadline: datetime) -> None:
-    left = (deadline - datetime.now(UTC)).total_seconds()
-    time.sleep(max(0, min(workspace.settings.schedule.poll_seconds, left)))
-
-
-def _snapshot(workspace: Workspace) -> set[tuple[str, int, int]]:
+def _awaited(workspace: Workspace, month: str) -> list[str]:
+    """List the files, or months within them, that have not arrived."""
+    ready_file = workspace.settings.schedule.ready_file.replace("{month}", month)
+    if ready_file and not (workspace.root / ready_file).exists():
+        return [f"{ready_file}, the schedule's ready_file"]
     try:
-        found = [(path, path.stat()) for path in workspace.inputs.rglob("*")]
-    except FileNotFoundError:
-        return set()
-    return {(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in found}
+        read_month(workspace, month, needed_tables(workspace.settings))
+    except InputError as error:
+        return [str(problem) for problem in error.problems if problem.awaited]
+    except (DataError, OSError):
+        pass  # once the files have settled, the run itself reports what is still wrong
+    return []

@@ -3,14 +3,17 @@
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from sae_io.attempts import Outcome
-from sae_io.drafts import Decision, draft_path, read_decisions
-from sae_io.store import Release, ReleaseStore, StoreError, changed_files
+from sae_io.store.attempts import Outcome
+from sae_io.store.drafts import draft_path
+from sae_io.store.entries import Entry, describe_rejection
+from sae_io.store.release import Release, StoreError, changed_files, figures_hash
+from sae_io.store.releases import ReleaseStore
+from sae_io.store.staging import move_into_place, stage
 from sae_io.workspace import Workspace
 from sae_report.page import Section
+from sae_steps.check.identity import differing_columns
 from sae_steps.check.review import Review
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.publish.release_files import write_release
@@ -34,41 +37,21 @@ def find_unchanged(
     return Outcome(inputs.month, "unchanged", message, str(latest.path))
 
 
-def differing_columns(stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
-    """Name the figures that differ by more than another machine's rounding would explain."""
-    keys = ["indicator", "area_id"]
-    stored = stored.set_index(keys).sort_index()
-    fresh = fresh.set_index(keys).sort_index()
-    if not stored.index.equals(fresh.index):
-        return keys
-    differing = [] if list(stored["quality"]) == list(fresh["quality"]) else ["quality"]
-    for name in stored.select_dtypes("number"):
-        old = stored[name]
-        new = fresh[name].astype(float)
-        typical = old.abs().groupby(level="indicator").transform("median").fillna(0)
-        close = np.isclose(new, old, rtol=1e-8, atol=1e-9 * typical.to_numpy(), equal_nan=True)
-        differing += [] if close.all() else [name]
-    return differing
-
-
-def judge(workspace: Workspace, review: Review) -> tuple[Outcome, list[Decision]]:
+def judge(workspace: Workspace, review: Review) -> tuple[Outcome, list[Entry]]:
     """Work out what a run comes to, and the decisions behind that. Nothing is written."""
     inputs = review.draft.inputs
     month = inputs.month
     if unchanged := find_unchanged(workspace, inputs, review.draft.estimates):
         return unchanged, []
-    decisions = read_decisions(workspace, month, review.draft_id) if review.blocking else []
+    decisions = _decisions_that_count(workspace, review)
     path = draft_path(workspace, month, review.draft_id)
-    if not review.blocking or (decisions and decisions[-1].approved):
+    if decisions and decisions[-1].event == "rejected":
+        state = "rejected"
+        message = describe_rejection(decisions[-1])
+    elif decisions or not review.blocking:
         state = "published"
         message = f"{month} is published as v{review.version}"
         path = workspace.releases / month / f"v{review.version}"
-    elif decisions:
-        state = "rejected"
-        last = decisions[-1]
-        message = (
-            f"{month} was rejected by {last.by}: {last.reason}\nCorrect the inputs, then retry."
-        )
     else:
         state = "held"
         message = f"{month} is held for review: " + "\n".join(review.blocking)
@@ -79,15 +62,47 @@ def judge(workspace: Workspace, review: Review) -> tuple[Outcome, list[Decision]
     return Outcome(month, state, message, str(path), review.warnings), decisions
 
 
+def _decisions_that_count(workspace: Workspace, review: Review) -> list[Entry]:
+    """Give the decisions about this draft. The last one stands.
+
+    An approval covers one draft. A rejection covers its figures, under any gates or labels.
+    """
+    draft = review.draft
+    decisions = ReleaseStore(workspace).decisions(draft.inputs.month)
+    figures = figures_hash(draft.estimates) if decisions else None
+    alike = [
+        each
+        for each in decisions
+        if each.draft == review.draft_id
+        or each.content == draft.inputs.content_hash
+        or each.figures == figures
+    ]
+    if alike and alike[-1].event == "rejected":
+        return alike
+    own = [each for each in alike if each.draft == review.draft_id]
+    return own if own and own[-1].event == "approved" else []
+
+
+def rejected_outcome(workspace: Workspace, rejection: Entry) -> Outcome:
+    """Give the outcome of a month that a rejection has stopped."""
+    path = draft_path(workspace, rejection.month, rejection.draft)
+    return Outcome(rejection.month, "rejected", describe_rejection(rejection), str(path))
+
+
 def publish_or_hold(workspace: Workspace, review: Review, sections: list[Section]) -> Outcome:
     """Write the month as its next version, or as a draft. The caller holds its lock."""
     outcome, decisions = judge(workspace, review)
     target = Path(str(outcome.path))
-    if outcome.state == "held" and target.exists() and not _is_whole(target):
-        shutil.rmtree(target)
-    if outcome.state == "published" or not target.exists():
-        with ReleaseStore(workspace).staging(outcome.month, target) as folder:
-            write_release(folder, review, sections, outcome.state, decisions)
+
+    def fill(folder: Path) -> None:
+        write_release(folder, review, sections, outcome.state, decisions)
+
+    if outcome.state == "published":
+        ReleaseStore(workspace).publish(outcome.month, review.version, fill)
+    elif outcome.state != "unchanged" and not _is_whole(target):
+        shutil.rmtree(target, ignore_errors=True)
+        stage(target, fill)
+        move_into_place(target)
     return outcome
 
 

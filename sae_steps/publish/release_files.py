@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
-from sae_io.drafts import Decision
 from sae_io.durable import now
 from sae_io.exports.folder import write_public_folder
-from sae_io.store import seal
+from sae_io.store.entries import Entry
+from sae_io.store.release import seal
 from sae_report.page import Section
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review
@@ -24,7 +24,7 @@ _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectat
 
 
 def write_release(
-    folder: Path, review: Review, sections: list[Section], status: str, decisions: list[Decision]
+    folder: Path, review: Review, sections: list[Section], status: str, decisions: list[Entry]
 ) -> None:
     """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
     inputs = review.draft.inputs
@@ -43,11 +43,11 @@ def write_release(
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="")
-    write_public_folder(folder, estimates, inputs.settings, review.last_version)
+    write_public_folder(folder, estimates, inputs.settings, review.version, review.last_version)
     seal(folder, _manifest(review, status, decisions))
 
 
-def _manifest(review: Review, status: str, decisions: list[Decision]) -> dict[str, Any]:
+def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, Any]:
     inputs = review.draft.inputs
     earlier = review.last_month
     return {
@@ -76,7 +76,16 @@ def _manifest(review: Review, status: str, decisions: list[Decision]) -> dict[st
         "models": {result.name: _describe_result(result) for result in review.draft.results},
         "warnings": review.warnings,
         "findings": [asdict(finding) for finding in review.findings],
-        "approvals": [asdict(decision) for decision in decisions],
+        "approvals": [
+            {
+                "draft": each.draft,
+                "approved": each.event == "approved",
+                "by": each.by,
+                "reason": each.reason,
+                "at": each.at,
+            }
+            for each in decisions
+        ],
     }
 
 

@@ -4,9 +4,9 @@ import pandas as pd
 
 from sae_core import DataError, compare_estimates
 from sae_io.boundaries import read_boundaries
-from sae_io.drafts import Decision
 from sae_io.exports.public_table import presentations
-from sae_io.store import Release
+from sae_io.store.entries import Entry, describe_rejection
+from sae_io.store.release import Release
 from sae_io.workspace import Workspace
 from sae_report import markdown
 from sae_report.area_series import area_series
@@ -50,16 +50,20 @@ def draw_sections(workspace: Workspace, draft: Draft) -> list[Section]:
     return sections
 
 
-def verdict_of(review: Review, status: str, decisions: list[Decision]) -> Verdict:
+def verdict_of(review: Review, status: str, decisions: list[Entry]) -> Verdict:
     """Word the verdict that heads the report."""
     blocking = review.blocking
     warnings = review.warnings
     month = review.draft.inputs.month
-    approved = bool(decisions) and decisions[-1].approved
+    approved = bool(decisions) and decisions[-1].event == "approved"
     previewed = status == "preview"
     tone = "caution" if warnings or blocking else "good"
     note = ""
-    if blocking and not approved:
+    if decisions and not approved:
+        tone = "stop"
+        headline = "Rejected"
+        note = describe_rejection(decisions[-1])
+    elif blocking and not approved:
         tone = "stop"
         headline = "Would be held" if previewed else "Held for review"
         note = (
@@ -77,9 +81,7 @@ def verdict_of(review: Review, status: str, decisions: list[Decision]) -> Verdic
     return Verdict(tone, headline, tuple(blocking), tuple(warnings), note)
 
 
-def month_report(
-    review: Review, models: list[Section], status: str, decisions: list[Decision]
-) -> str:
+def month_report(review: Review, models: list[Section], status: str, decisions: list[Entry]) -> str:
     """Render a month's whole report, around the sections of its `models`."""
     draft = review.draft
     inputs = review.draft.inputs

@@ -4,8 +4,8 @@ import sqlite3
 import pytest
 
 from sae_io import inputs
-from sae_io.store import hash_files
-from sae_steps.publish.publish import differing_columns
+from sae_io.store.release import hash_files
+from sae_steps.check.identity import differing_columns
 from schemas.well_formed import ESTIMATE_COLUMNS
 
 pytestmark = pytest.mark.flow

@@ -1,5 +1,7 @@
 """Workspaces written in format 1 open, whole."""
 
+import json
+import shutil
 import tarfile
 
 import pytest
@@ -41,3 +43,25 @@ def test_the_held_draft_can_be_approved(stored, prefect):
     assert approved.status == 0, approved.err
     assert office.release().manifest["approvals"][0]["draft"] == draft.name
     assert office("verify").status == 0
+
+
+def test_the_ledger_is_gained_from_the_releases_and_decisions(stored):
+    office = stored("office", "2023-10")
+    before = office.released_files()
+    assert office("verify").status == 0
+    lines = map(json.loads, (office.root / "ledger.jsonl").read_text().splitlines())
+    assert [(each["event"], each.get("month"), each.get("version")) for each in lines] == [
+        ("started", None, None),
+        ("published", "2023-10", 1),
+        ("published", "2023-10", 2),
+        ("approved", "2023-11", None),
+        ("published", "2023-11", 1),
+    ]
+    assert office.released_files() == before
+
+
+def test_a_month_deleted_before_the_upgrade_keeps_its_numbers(stored):
+    office = stored("office", "2023-10")
+    shutil.rmtree(office.root / "releases" / office.month)
+    assert office("verify").out.count("it is missing") == 2
+    assert office.review().version == 3

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from sae_io.reading.content import FileChangedError, unchanging
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
-from sae_steps.publish.publish import differing_columns
+from sae_steps.check.identity import differing_columns
 from schemas.problems import InputError
 from schemas.reading import Reading
 from schemas.table import LAYOUTS, Layout

@@ -1,11 +1,8 @@
-"""A real `sae serve`, and a local receiver for its notifications."""
+"""A real `sae serve`."""
 
-import json
 import signal
-import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import psutil
@@ -56,6 +53,8 @@ def serving(space, *options, auth=None, stop=signal.SIGTERM):
         assert line.startswith("Prefect UI: ")
         served = Served(process, line.split()[-1], auth)
         yield served
+        if stop is None:  # the test has killed it
+            return
         children = served.descendants()
         process.send_signal(stop)
         assert process.wait(60) == 0
@@ -64,23 +63,3 @@ def serving(space, *options, auth=None, stop=signal.SIGTERM):
     finally:
         process.terminate()
         process.wait(90)
-
-
-@contextmanager
-def receiver(space):
-    """Point the workspace's notifications at a local webhook, and yield what arrives."""
-    messages = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        space.configure("notifications", urls=[f"json://127.0.0.1:{server.server_port}/"])
-        try:
-            yield messages
-        finally:
-            server.shutdown()

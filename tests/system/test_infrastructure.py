@@ -17,6 +17,7 @@ from tests.workspaces import COMMAND, Space
 pytestmark = pytest.mark.system
 
 CHECKOUT = Path(__file__).resolve().parents[2]
+PASSWORD = "p@ss/w%41rd#?"
 
 
 @contextmanager
@@ -31,9 +32,18 @@ def postgres():
 
         def run(program, *arguments):
             command = [programs / program, *arguments]
-            return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, **user)
+            return subprocess.run(
+                command,
+                cwd=folder,
+                check=True,
+                stdout=subprocess.PIPE,
+                env=os.environ | {"PGPASSWORD": PASSWORD},
+                **user,
+            )
 
-        run("initdb", "-D", "data", "-U", "sae", "-A", "trust", "-E", "UTF8", "--no-sync")
+        Path(folder, "password").write_text(PASSWORD)
+        login = ["-U", "sae", "-A", "password", "--pwfile", "password"]
+        run("initdb", "-D", "data", *login, "-E", "UTF8", "--no-sync")
         options = f"-p {port} -h 127.0.0.1 -k {folder} -F"
         run("pg_ctl", "-D", "data", "-o", options, "-l", "log", "-w", "start")
         url = f"postgresql://sae@127.0.0.1:{port}/postgres"
@@ -46,7 +56,11 @@ def postgres():
 def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, us):
     os.environ["PREFECT_SERVER_API_AUTH_STRING"] = os.environ["PREFECT_API_AUTH_STRING"] = "a:b"
     with postgres() as (url, query):
-        demo.configure("server", database_url=url)
+        os.environ["SAE_PASSWORD"] = PASSWORD
+        with_password = url.replace("sae@", "sae:${SAE_PASSWORD}@")
+        demo.configure("server", database_url=f"{with_password}?sslmode=require")
+        assert "rejected SSL" in demo.process("serve").err
+        demo.configure("server", database_url=f"{with_password}?sslmode=prefer")
         with serving(demo, auth=("a", "b")) as server:
             assert httpx.post(f"{server.address}/api/flows/filter").status_code == 401
             assert server.wait(server.start_run(month=demo.month))["state_type"] == "COMPLETED"

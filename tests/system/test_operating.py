@@ -6,7 +6,8 @@ import httpx
 import pytest
 
 from schemas.months import month_number
-from tests.system.serving import receiver, serving
+from tests.receiver import receiver
+from tests.system.serving import serving
 from tests.workspaces import wait_for
 
 pytestmark = [pytest.mark.system, pytest.mark.long]
@@ -46,7 +47,7 @@ def review_in_the_form(demo, server, page):
 def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
     good = demo.path("direct").read_bytes()
     demo.set_cell("direct", "variance", -0.003, area_id="050", indicator="unemployment_rate")
-    demo.configure("schedule", enabled=False, timezone="Pacific/Auckland")
+    demo.configure("schedule", enabled=False, timezone="Pacific/Auckland", settle_seconds=1)
     with receiver(demo) as messages, serving(demo, stop=signal.SIGINT) as server:
         # Already January in Auckland, so the month is the December before.
         run = server.start_run(at="2025-12-31T20:00:00Z")
@@ -97,7 +98,14 @@ def test_the_schedule_fires_and_a_killed_run_crashes_and_is_retried(demo):
     late.write_text(demo.path("auxiliary").read_text().partition("\n")[0] + "\n")
     now = datetime.now(UTC)
     lag = month_number(f"{now:%Y-%m}") - month_number(demo.month)
-    demo.configure("schedule", cron="* * * * *", lag_months=lag, poll_seconds=0.5, wait_hours=8000)
+    demo.configure(
+        "schedule",
+        cron="* * * * *",
+        lag_months=lag,
+        poll_seconds=0.5,
+        wait_hours=8000,
+        settle_seconds=1,
+    )
     last_month = now.replace(day=1).timestamp() - 86400
     with receiver(demo) as messages, serving(demo) as server:
         run = server.start_run(at=datetime.fromtimestamp(last_month, UTC).isoformat())

@@ -59,6 +59,28 @@ def expect_coverage(
         )
 
 
+def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
+    """Expect a sample in each area that is larger than most sampled ones, or a row that says no."""
+    spec = inputs.settings.indicators[name]
+    size = inputs.size_of_areas(name)
+    sampled = inputs.direct(name)["direct"].notna()
+    if size is None or not sampled.any():
+        return
+    rows = inputs.tables["direct"].rows
+    stated = rows["indicator"].isin([name, spec.count]) & (rows["sample_size"] == 0)
+    unexplained = size[~sampled & ~size.index.isin(rows["area_id"][stated])]
+    smaller = np.sort(size[sampled]).searchsorted(unexplained)
+    yield Expectation(
+        "unsampled_size",
+        "blocking",
+        name,
+        "an area has no direct estimate, yet is larger than this share of the sampled ones; if it "
+        "has no sample, give it a row of sample size 0",
+        pd.Series(smaller / sampled.sum(), unexplained.index),
+        high=inputs.settings.gates.unsampled_size,
+    )
+
+
 def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     """Expect design effects that a survey could have."""
     if inputs.settings.indicators[name].scale != "proportion":

@@ -123,9 +123,26 @@ def test_thresholds_are_settings(us):
 
 def test_unsampled_areas_at_the_end_are_not_taken_for_a_cut(us):
     us.edit("direct", lambda t: t[(t.month < us.month) | (t.area_id < "55")])
+    us.configure("gates", unsampled_size=1)
     assert us.review().blocking == []
 
 
 def test_an_area_with_a_coefficient_of_its_own_is_not_held(us):
     us.configure("indicators.unemployment_rate", formula="I(area_id == '06') + beneficiary_rate")
+    assert us.review().blocking == []
+
+
+def test_a_large_unsampled_area_holds_a_first_month_unless_a_row_states_it(us):
+    whole = us.table("direct")
+    us.edit("direct", lambda t: t[~t.area_id.isin(["06", "48", "50"])])
+    held = {
+        f.area
+        for f in us.review().findings
+        if (f.check, f.severity) == ("unsampled_size", "blocking")
+    }
+    assert held == {"06", "48"}
+    stated = whole[whole.area_id.isin(["06", "48"])].assign(estimate=None, variance=None)
+    us.edit("direct", lambda t: pd.concat([t, stated]))
+    assert us.review().blocking
+    us.edit("direct", lambda t: t.assign(sample_size=t.sample_size.where(t.estimate.notna(), 0)))
     assert us.review().blocking == []

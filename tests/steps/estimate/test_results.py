@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sae_io.examples.labour import synthetic_tables
+from sae_steps.check.identity import differing_columns
 from sae_steps.ingest import month_inputs
-from sae_steps.publish.publish import differing_columns
 from schemas.months import month_range
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from sae_io.attempts import record_attempt
+from sae_io.store.attempts import record_attempt
 
 
 def use_rao_yu(space, **more):

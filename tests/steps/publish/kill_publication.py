@@ -6,12 +6,15 @@ import signal
 import sys
 from pathlib import Path
 
-from sae_io.store import ReleaseStore
+from sae_io.store.releases import ReleaseStore
 from sae_steps.publish.publish import publish_or_hold
 from tests.workspaces import Space
 
 SOURCES = (
-    "sae_io/store.py",
+    "store/releases.py",
+    "store/release.py",
+    "store/ledger.py",
+    "store/staging.py",
     "sae_io/durable.py",
     "publish/publish.py",
     "release_files.py",

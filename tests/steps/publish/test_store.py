@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from sae_io.attempts import Outcome, record_attempt
-from sae_io.store import ReleaseStore, seal
+from sae_io.store.attempts import Outcome, record_attempt
+from sae_io.store.release import seal
+from sae_io.store.releases import ReleaseStore
 from sae_steps.check.review import review_draft
 from sae_steps.commands.verify import verify_release
 from sae_steps.publish.publish import publish_or_hold

@@ -1,31 +1,38 @@
-"""The release store, which alone says what is published. docs/releases.md gives the format."""
+"""One stored release or draft, and its hashes. docs/releases.md gives the format."""
 
+import hashlib
 import json
 import re
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock
 
-from sae_io.durable import flush_to_disk, lock_at, sha256_of, to_json
-from sae_io.workspace import Workspace
-from schemas.months import is_month
+from sae_io.durable import sha256_of, to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
-
 _TEXT_COLUMNS = ["month", "area_id", "area_name", "province", "indicator", "quality", "note"]
+
+# What file managers and spreadsheets leave in a folder that someone looked at.
+_LITTER = re.compile(
+    r"(?i)(^|/)(\.DS_Store|Thumbs\.db|desktop\.ini|\.directory|(\._|~\$|\.~lock\.)[^/]*)$"
+)
 
 
 class StoreError(Exception):
-    """A stored release is damaged, or was written by a later version of the product."""
+    """Something in the store is damaged or missing."""
+
+
+class NewerFormatError(StoreError):
+    def __init__(self, path: Path, found: int) -> None:
+        super().__init__(
+            f"{path} has a newer format ({found}) than this sae-pipeline reads ({FORMAT_VERSION}); "
+            "it is not damaged, so upgrade sae-pipeline to open it"
+        )
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Release:
         except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
             raise self.damaged(MANIFEST, repr(error)) from None
         if newer:
-            raise StoreError(f"{self.path} has a newer format; upgrade sae-pipeline to open it")
+            raise NewerFormatError(self.path, manifest["format_version"])
         return manifest
 
     def damaged(self, name: str, cause: str) -> StoreError:
@@ -75,64 +82,6 @@ class Release:
         return self.read("estimates.csv")
 
 
-class ReleaseStore:
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
-        self.root = workspace.releases
-
-    def months(self) -> list[str]:
-        names = (path.name for path in self.root.glob("*/"))
-        return sorted(name for name in names if is_month(name) and self.versions(name))
-
-    def versions(self, month: str) -> list[Release]:
-        folders = (p for p in (self.root / month).glob("v*/") if re.fullmatch(r"v[0-9]+", p.name))
-        return sorted(map(Release, folders), key=lambda release: release.version)
-
-    def latest(self, month: str) -> Release | None:
-        versions = self.versions(month)
-        return versions[-1] if versions else None
-
-    def latest_before(self, month: str) -> Release | None:
-        earlier = [each for each in self.months() if each < month]
-        return self.latest(earlier[-1]) if earlier else None
-
-    def lock_path(self, month: str, activity: str = "running") -> Path:
-        return self._workspace.state / "locks" / f"{month}.{activity}"
-
-    def lock(self, month: str) -> FileLock:
-        return lock_at(self.lock_path(month))
-
-    def wait_for_earlier_months(self, month: str) -> None:
-        """Let runs of earlier months end, so that this one is compared with what they publish."""
-        for path in sorted(self.lock_path(month).parent.glob("*.running")):
-            if path.stem < month:
-                with lock_at(path):
-                    pass
-
-    @contextmanager
-    def staging(self, month: str, target: Path) -> Iterator[Path]:
-        """Yield an empty folder that one rename turns into `target`. Hold the month's lock."""
-        anchor = next(parent for parent in target.parents if parent.exists())
-        state = self._workspace.state
-        state.mkdir(exist_ok=True)
-        one_disk = anchor.stat().st_dev == state.stat().st_dev
-        folder = (state / "staging" if one_disk else anchor / ".staging") / month
-        shutil.rmtree(folder, ignore_errors=True)  # left by a killed run
-        folder.mkdir(parents=True)
-        try:
-            yield folder
-            for path in [*folder.rglob("*"), folder]:
-                flush_to_disk(path)
-                if path.is_file():
-                    path.chmod(path.stat().st_mode & 0o444)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            folder.rename(target)  # fails rather than replace a version that exists
-            flush_to_disk(target.parent)
-            flush_to_disk(target.parent.parent)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-
-
 def hash_files(folder: Path) -> dict[str, str]:
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): sha256_of(path) for path in files}
@@ -152,7 +101,13 @@ def seal(folder: Path, manifest: dict[str, Any]) -> None:
 
 
 def changed_files(release: Release) -> list[str]:
-    found, recorded = hash_files(release.path), release.manifest["files"]
+    """List the files that are missing, added or changed. Desktop litter does not count."""
+    recorded = release.manifest["files"]
+    found = {
+        name: hashed
+        for name, hashed in hash_files(release.path).items()
+        if not _LITTER.search(name)
+    }
     faults = [f"{name} is missing" for name in [*recorded, CHECKSUMS] if name not in found]
     for name in sorted(found.keys() - {MANIFEST, CHECKSUMS}):
         if name not in recorded:
@@ -164,3 +119,28 @@ def changed_files(release: Release) -> list[str]:
     if (release.path / CHECKSUMS).read_bytes() != checksum_text(found).encode():
         return [f"{MANIFEST} or {CHECKSUMS} has changed"]
     return []
+
+
+def litter_in(release: Release) -> list[str]:
+    """List the files that a file manager or a spreadsheet left in a release."""
+    names = (path.relative_to(release.path).as_posix() for path in release.path.rglob("*"))
+    return sorted(filter(_LITTER.search, names))
+
+
+def version_folders(month_folder: Path) -> list[Release]:
+    """List the versions of a month that are on disk, oldest first."""
+    folders = (path for path in month_folder.glob("v*/") if re.fullmatch(r"v[0-9]+", path.name))
+    return sorted(map(Release, folders), key=lambda release: release.version)
+
+
+def figures_hash(estimates: pd.DataFrame) -> str:
+    """Hash a month's figures to six digits, so that they are known again under other settings."""
+    rows = zip(
+        estimates["indicator"],
+        estimates["area_id"],
+        estimates["estimate"],
+        estimates["mse"],
+        strict=True,
+    )
+    lines = sorted(f"{name} {area} {value:.6g} {mse:.6g}" for name, area, value, mse in rows)
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()

@@ -1,0 +1,36 @@
+"""Marking the runs that a later one has made irrelevant, so that red in the UI means work to do."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from prefect.states import Cancelled
+
+from flows.endings import NOT_PUBLISHED
+from flows.tracking import find_runs
+from sae_io.store.attempts import Outcome, months_needing_a_run
+from sae_io.workspace import Workspace
+from schemas.months import month_range
+
+_STOPPED = ["FAILED", "CRASHED"]
+
+
+def settle_earlier_runs(client: Any, workspace: Workspace, outcome: Outcome) -> None:
+    """Close the month's open forms. Once it is published, also mark its failed runs as settled."""
+    types = ["PAUSED"] if outcome.exit_status else ["PAUSED", *_STOPPED]
+    runs = find_runs(client, [workspace.identity, outcome.month], types)
+    if not outcome.exit_status:
+        runs += _settled_backfills(client, workspace, outcome.month)
+    for run in runs:
+        before = run.state.message or run.state.name
+        message = f"Settled by a later run: {outcome.message}\nBefore that: {before}"
+        client.set_flow_run_state(run.id, Cancelled(name="Settled", message=message), force=True)
+
+
+def _settled_backfills(client: Any, workspace: Workspace, month: str) -> Iterator[Any]:
+    """Find the backfills that failed for some of their months, all of which now stand."""
+    unsettled = months_needing_a_run(workspace)
+    for run in find_runs(client, [workspace.identity], ["FAILED"]):
+        if (run.state.message or "").startswith(NOT_PUBLISHED):
+            months = month_range(run.parameters["first"], run.parameters["last"])
+            if month in months and unsettled.isdisjoint(months):
+                yield run

@@ -1,0 +1,1 @@
+"""What a workspace keeps: releases, their ledger, drafts, and how runs ended."""

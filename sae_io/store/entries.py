@@ -1,0 +1,59 @@
+"""What the ledger records."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sae_core import DataError
+from sae_io.durable import now
+from sae_io.store.release import Release, StoreError, figures_hash
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One event. Fields that do not apply to it are empty.
+
+    `abandoned` follows `published` if the run died before the version appeared.
+    """
+
+    event: Literal["started", "published", "abandoned", "approved", "rejected"]
+    month: str = ""
+    at: str = field(default_factory=now)
+    version: int = 0
+    manifest: str = ""  # its hash, which covers every file of the version
+    draft: str = ""
+    content: str = ""  # the hash of that draft's inputs and settings
+    figures: str = ""  # the hash of its figures
+    by: str = ""
+    reason: str = ""
+
+    @property
+    def is_decision(self) -> bool:
+        return self.event in ("approved", "rejected")
+
+
+def decision_entry(draft: Release, *, approved: bool, by: str, reason: str) -> Entry:
+    """Describe a decision about a stored draft, which may have been deleted since."""
+    if not reason.strip() or not by.strip():
+        raise DataError("a decision needs a name and a reason")
+    content = figures = ""
+    with suppress(StoreError):
+        content = draft.manifest["content_hash"]
+        figures = figures_hash(draft.estimates)
+    return Entry(
+        "approved" if approved else "rejected",
+        draft.month,
+        draft=draft.path.name,
+        content=content,
+        figures=figures,
+        by=by.strip(),
+        reason=reason.strip(),
+    )
+
+
+def describe_rejection(rejection: Entry) -> str:
+    """Say who rejected a month, and what to do next."""
+    return (
+        f"{rejection.month} was rejected by {rejection.by}: {rejection.reason}\n"
+        "Correct the inputs, then run the month again."
+    )

@@ -1,0 +1,107 @@
+"""The release store, which with its ledger says what is published."""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+from filelock import FileLock
+
+from sae_io.durable import lock_at, sha256_of
+from sae_io.store.entries import Entry
+from sae_io.store.ledger import Ledger
+from sae_io.store.release import MANIFEST, Release, version_folders
+from sae_io.store.staging import move_into_place, stage, staging_path
+from sae_io.workspace import Workspace
+from schemas.months import is_month
+
+
+class ReleaseStore:
+    """A view of the store. It reads the ledger once, so make a new one after waiting for a lock."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self.root = workspace.releases
+        self.ledger = Ledger(workspace)
+
+    @cached_property
+    def _entries(self) -> list[Entry]:
+        return self.ledger.read()
+
+    def months(self) -> list[str]:
+        """List the months that were ever published, even if their folders are gone."""
+        named = {path.name for path in self.root.glob("*/")} | {
+            each.month for each in self._entries
+        }
+        return sorted(month for month in named if is_month(month) and self.last_number(month))
+
+    def issued(self, month: str) -> dict[int, Entry]:
+        """Give the ledger's entry for each version of the month that has appeared."""
+        recorded = self._recorded(month)
+        return {n: entry for n, entry in recorded.items() if not self._never_appeared(entry)}
+
+    def last_number(self, month: str) -> int:
+        """Give the month's highest version number so far, or 0."""
+        return max(
+            [*self.issued(month), *(each.version for each in self.versions(month))], default=0
+        )
+
+    def decisions(self, month: str) -> list[Entry]:
+        """List the month's approvals and rejections, oldest first."""
+        return [each for each in self._entries if each.month == month and each.is_decision]
+
+    def standing_rejection(self, month: str) -> Entry | None:
+        """Give the month's last rejection, unless an approval or a publication came after it."""
+        last = next((each for each in reversed(self._entries) if each.month == month), None)
+        return last if last and last.event == "rejected" else None
+
+    def versions(self, month: str) -> list[Release]:
+        """List the month's versions that are on disk, oldest first."""
+        return version_folders(self.root / month)
+
+    def latest(self, month: str) -> Release | None:
+        """Give the version that stands. If it is lost, a superseded one does not stand in."""
+        last_issued = max(self.issued(month), default=0)
+        versions = self.versions(month)
+        return versions[-1] if versions and versions[-1].version >= last_issued else None
+
+    def latest_before(self, month: str) -> Release | None:
+        """Give the version that stands for the nearest earlier month that has one."""
+        earlier = (self.latest(each) for each in reversed(self.months()) if each < month)
+        return next(filter(None, earlier), None)
+
+    def lock_path(self, month: str, activity: str = "running") -> Path:
+        return self._workspace.state / "locks" / f"{month}.{activity}"
+
+    def lock(self, month: str) -> FileLock:
+        return lock_at(self.lock_path(month))
+
+    def wait_for_earlier_months(self, month: str) -> None:
+        """Let runs of earlier months end, so that this one is compared with what they publish."""
+        for path in sorted(self.lock_path(month).parent.glob("*.running")):
+            if path.stem < month:
+                with lock_at(path):
+                    pass
+
+    def publish(self, month: str, number: int, fill: Callable[[Path], object]) -> None:
+        """Have `fill` write a version, record it, and make it appear. Hold the month's lock.
+
+        The entry comes first, so no version is ever visible without one. For as long as its
+        staging folder is there, the entry is only an intention.
+        """
+        unfinished = filter(self._never_appeared, self._recorded(month).values())
+        self.ledger.append(
+            *(Entry("abandoned", month, version=each.version) for each in unfinished)
+        )
+        target = self.root / month / f"v{number}"
+        manifest = sha256_of(stage(target, fill) / MANIFEST)
+        self.ledger.append(Entry("published", month, version=number, manifest=manifest))
+        move_into_place(target)
+        del self._entries
+
+    def _recorded(self, month: str) -> dict[int, Entry]:
+        last = {each.version: each for each in self._entries if each.month == month}
+        return {number: each for number, each in last.items() if each.event == "published"}
+
+    def _never_appeared(self, entry: Entry) -> bool:
+        target = self.root / entry.month / f"v{entry.version}"
+        return staging_path(target).exists() and not target.exists()

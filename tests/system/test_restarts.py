@@ -1,0 +1,109 @@
+"""`sae serve` stopped, killed and cut off from its server."""
+
+import os
+import socket
+import subprocess
+from contextlib import ExitStack
+from datetime import UTC, datetime
+
+import psutil
+import pytest
+
+from deployments.server import start_server
+from schemas.months import month_number
+from tests.receiver import receiver
+from tests.system.serving import serving
+from tests.workspaces import wait_for
+
+pytestmark = [pytest.mark.system, pytest.mark.long]
+
+
+def waiting_run(us, server):
+    run = server.start_run()
+    wait_for(lambda: us.status()[us.month]["state"] == "waiting")
+    return run
+
+
+@pytest.fixture
+def us(us):
+    """Scheduled runs of this workspace wait for the file `ready`."""
+    lag = month_number(f"{datetime.now(UTC):%Y-%m}") - month_number(us.month)
+    us.configure(
+        "schedule",
+        enabled=False,
+        lag_months=lag,
+        poll_seconds=0.5,
+        settle_seconds=0,
+        ready_file="ready",
+    )
+    return us
+
+
+def test_a_waiting_run_outlasts_a_stop_then_a_power_cut_then_a_cancellation(us):
+    def state():
+        return us.status()[us.month]
+
+    with receiver(us) as messages:
+        with serving(us) as server:
+            run = waiting_run(us, server)
+            waiting = state()["reason"]
+        assert (state()["state"], "paused until" in state()["reason"]) == ("waiting", True)
+
+        with serving(us, stop=None) as server:
+            wait_for(lambda: state()["reason"] == waiting)  # which has the deadline
+            assert not messages
+            everything = [psutil.Process(server.process.pid), *server.descendants()]
+            for action in ("suspend", "kill"):
+                for process in everything:
+                    getattr(process, action)()
+
+        with serving(us) as server:
+            assert server.run(run)["state_type"] == "CRASHED"
+            assert [each["title"] for each in messages] == [f"us: {us.month} crashed"]
+            server.retry(run)
+            wait_for(lambda: state()["state"] == "waiting")
+            server.post(f"/flow_runs/{run}/set_state", state={"type": "CANCELLING"})
+            server.wait(run, "CANCELLED")
+            wait_for(lambda: state()["state"] == "cancelled")
+            (us.root / "ready").touch()
+            server.retry(run)
+            server.wait(run, "COMPLETED")
+    assert state()["version"] == 1
+
+
+def test_a_run_ends_up_true_when_a_joined_server_restarts(us, demo):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = probe.getsockname()
+    os.environ["PREFECT_CLIENT_MAX_RETRIES"] = "1"  # so that a short outage is one too long
+    with ExitStack() as joined, ExitStack() as stack:
+
+        def start_joined():
+            started = joined.enter_context(start_server(demo.workspace, {}, address))
+            started.wait_until_ready()
+            return started.api_url
+
+        server = stack.enter_context(serving(us, "--api-url", start_joined()))
+        run = waiting_run(us, server)
+        # As the automation does when the outage has swallowed three heartbeats.
+        server.post(f"/flow_runs/{run}/set_state", state={"type": "CRASHED"})
+        server.wait(run, "RUNNING")
+
+        (process,) = [p for p in server.descendants() if "deployments.run_main" in p.cmdline()]
+        joined.close()
+        (us.root / "ready").touch()
+        wait_for(lambda: not process.is_running(), 150)
+        assert us.status()[us.month]["version"] == 1
+        start_joined()
+        assert "published as v1" in server.wait(run, "COMPLETED")["state"]["message"]
+
+
+def test_releases_on_a_bind_mount(us, tmp_path):
+    for folder in (tmp_path / "volume", us.root / "releases"):
+        folder.mkdir()
+    if subprocess.run(["mount", "--bind", tmp_path / "volume", us.root / "releases"]).returncode:
+        pytest.skip("needs the right to mount a folder")
+    try:
+        assert us.publish().state == "published"
+        assert us("verify").status == 0
+    finally:
+        subprocess.run(["umount", "--lazy", us.root / "releases"], check=True)
