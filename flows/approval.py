@@ -14,7 +14,7 @@ from pydantic import Field
 
 from flows.tracking import POSTPONED, current_client, current_run, find_runs
 from sae_io.store.attempts import Outcome
-from sae_io.store.drafts import record_decision
+from sae_io.store.drafts import record_decision, stored_drafts
 from sae_io.store.entries import Entry
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
@@ -62,8 +62,8 @@ def take_answers(workspace: Workspace, month: str) -> Entry | None:
     """
     client = current_client()
     own = current_run()
-    if own.deployment_id is None:
-        return None
+    if own.deployment_id is None or not stored_drafts(workspace, month):
+        return None  # with no form to ask about, the month need not wait for a server that is down
     resumed = find_runs(
         client, [workspace.identity, month], ["SCHEDULED", "PENDING", "RUNNING", "CRASHED"]
     )

@@ -1,4 +1,4 @@
-"""Commands that gather evidence about the models: evaluate, simulate and autocorrelation."""
+"""Commands that gather evidence about the models: evaluate and autocorrelation."""
 
 import logging
 from pathlib import Path
@@ -8,9 +8,9 @@ import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, format_listing, say, show
 from sae_cli.operations import First, Last
-from sae_cli.options import Seed, option, require_writable
+from sae_cli.options import option
 from sae_cli.progress_bar import progress_bar
-from sae_cli.reading import Read, parse_pairs, source_of
+from sae_cli.reading import parse_pairs
 
 progress = logging.getLogger("sae.progress")
 
@@ -30,12 +30,21 @@ def evaluate(
             "May be repeated.",
         ),
     ] = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Groups of areas to leave out in turn; 0 skips that. By default each of up to "
+            "60 areas, or else 10 groups, or 5 with a time model.",
+        ),
+    ] = None,
     out: Annotated[Path | None, option("DIR", "By default evaluations/FIRST_LAST.")] = None,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Compare the direct estimates, the current settings and any candidates over past months.
 
-    They are scored against the reference table, and by leave-one-area-out prediction, which needs
+    They are scored against the reference table, and by predicting areas left out, which needs
     none. Other knots and covariates are scored too. Writes tables and a report; publishes nothing.
     """
     from sae_io.workspace import open_workspace
@@ -53,63 +62,11 @@ def evaluate(
     scores = []
     with progress_bar("months"):
         for month in months:
-            scores.append(evaluate_month(candidates, month))
+            scores.append(evaluate_month(candidates, month, folds))
             progress.info(month, extra={"done": len(scores), "total": len(months)})
     for listing in write_evaluation(scores, folder):
         show(format_listing(listing))
     show(str(folder / "report.html"))
-
-
-def simulate(
-    frame: Annotated[
-        Path | None, option("FILE", "Areas with sample_size, beneficiary_rate, sampling_variance.")
-    ] = None,
-    month: Annotated[
-        str | None, option("MONTH", "Simulate from this month's fit.", "--month")
-    ] = None,
-    indicator: Annotated[str | None, option("NAME", "With --month; by default the first.")] = None,
-    setup: Annotated[str | None, option("NAME", "LBB or FHM; by default both.")] = None,
-    method: Annotated[str, option("NAME", "How the model variance is estimated.")] = "reml",
-    replicates: Annotated[int, option("N", "Samples for each set-up.")] = 5000,
-    seed: Seed = 0,
-    out: Annotated[Path | None, option("FILE", "Also write the table as CSV.")] = None,
-    config: Config = DEFAULT_CONFIG,
-    read: Read = None,
-) -> None:
-    """Repeat You and Hidiroglou's simulation, and print its Table 4 beside the paper's figures.
-
-    It uses a built-in synthetic frame of 128 areas, unless --frame or --month is given.
-    """
-    from sae_core.simulation import from_model as simulation
-    from sae_io.durable import write_whole
-    from sae_io.workspace import open_workspace
-    from sae_report.page import Listing
-    from sae_studies.simulation import from_model as study
-
-    require_writable(frame, out)
-    if frame and month:
-        raise typer.BadParameter("give only one of --frame and --month")
-    if month:
-        areas = study.frame_from_month(open_workspace(config), month, indicator)
-    else:
-        areas = study.frame_from_file(source_of(frame, read)) if frame else study.built_in_frame()
-    setups = [setup.upper()] if setup else list(simulation.SETUPS)
-    results: dict[str, simulation.Simulation] = {}
-
-    def advance(done: int) -> None:
-        counts = {"done": len(results) * replicates + done, "total": len(setups) * replicates}
-        progress.info("replicates" * (done == replicates), extra=counts)
-
-    with progress_bar("replicates"):
-        for name in setups:
-            results[name] = simulation.simulate(
-                areas, name, method=method, replicates=replicates, seed=seed, on_progress=advance
-            )
-    table = study.table_4(results)
-    if out:
-        write_whole(out, table.to_csv(lineterminator="\n"))
-    title = f"{len(areas.mean)} areas, {replicates:,} replicates, {method}"
-    show(format_listing(Listing(title, study.for_reading(table), study.COVERAGE_NOTE)))
 
 
 def autocorrelation(
@@ -135,6 +92,14 @@ def autocorrelation(
     for name, spec in workspace.settings.indicators.items():
         table = sampling_autocorrelation(months, name, lags)
         window = spec.model_dump()["window"]
-        line = f"sampling_autocorrelation = {nearest_valid(list(table['estimate']), window)}"
+        tail = table.pop("tail").iloc[0]
+        by_lag = [*table["estimate"], *[tail] * (window - 1 - lags if tail else 0)]
+        line = f"sampling_autocorrelation = {nearest_valid(by_lag, window)}"
+        if tail:
+            say(
+                f"warning: {name}: either the errors persist beyond lag {lags}, at {tail:.2f}, "
+                "or the sampling variances are too large. These data cannot tell which, so the "
+                "variances were taken as right. A larger --lags shows how the tail falls."
+            )
         show(format_listing(Listing(f"[indicators.{name}]", table.reset_index(), line)))
     say("An estimate within two standard errors of 0 may well be 0.")

@@ -12,9 +12,10 @@ from sae_cli.options import flag, option
 from sae_cli.reading import Read, parse_pairs, source_of
 
 _SMOOTHERS = (
-    "gvf-naive, gvf-rb, gvf-hby, deff, deff-simple, asm, wasm, lbb-rb, lbb-hby, hl-1 to hl-5"
+    "gvf-naive, gvf-rb, gvf-hby, deff, deff-simple, asm, wasm, predicted, "
+    "lbb-rb, lbb-hby, hl-1 to hl-5"
 )
-_METHODS = "mix, reml, ml, fh, adjusted-reml, adjusted-ml or hb."
+_METHODS = "mix, reml, ml, fh, adjusted-reml, adjusted-ml, hb or scaled."
 _PRIORS = "For hb: flat and flat-sd are free of units; paper is IG(0.0001, 0.0001)."
 
 
@@ -45,6 +46,14 @@ def fit(
     total: Annotated[
         str | None, option("N|COL", "The total count. By default the sum of the direct ones.")
     ] = None,
+    size: Annotated[str | None, option("COL", "For scaled: each area's population.")] = None,
+    province: Annotated[
+        str | None, option("COL", "For scaled: provinces; by default --group.")
+    ] = None,
+    longitude: Annotated[
+        str | None, option("COL", "For scaled: each area's place, in degrees.")
+    ] = None,
+    latitude: Annotated[str | None, option("COL", "Likewise.")] = None,
     settings: Annotated[
         list[str] | None,
         option("KEY=VALUE", "Any other key of an indicator, as draws=5000.", "--set"),
@@ -72,6 +81,10 @@ def fit(
         raise typer.BadParameter(
             "--benchmark and --population go together, before --group or --total"
         )
+    if (longitude is None) != (latitude is None):
+        raise typer.BadParameter("--longitude and --latitude go together")
+    if group and province not in (None, group):
+        raise typer.BadParameter("--province and --group must name the same column")
     response = ModelFormula(formula).response
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
@@ -87,6 +100,7 @@ def fit(
         "prior": prior,
         "prior_sensitivity": prior_sensitivity,
         "seed": seed,
+        "size": size,
         "scale": "proportion" if proportion or smooth in NEED_PROPORTIONS else "real",
         "count": population and "count",
         "population": population,
@@ -102,7 +116,8 @@ def fit(
         wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
         raise DataError(f"{wish} needs sample sizes: name their column with --n")
     options.require_writable(file, summary, report)
-    columns = AreaColumns(area, response, variance, se, n, group, total)
+    places = tuple(filter(None, [longitude, latitude]))
+    columns = AreaColumns(area, response, variance, se, n, group, total, province, places)
     _write_out(fit_table(source_of(file, read), columns, spec), summary, report)
 
 

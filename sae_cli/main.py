@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from deployments.garbage import collect_rarely
-from sae_cli import direct, evidence, fit, monthly, operations, setup, smooth
+from sae_cli import direct, evidence, fit, monthly, operations, setup, simulate, smooth
 from sae_cli.console import say, show
 from schemas.telemetry import switch_off_telemetry
 
@@ -36,7 +36,7 @@ for command in (
     smooth.smooth,
     direct.direct,
     evidence.evaluate,
-    evidence.simulate,
+    simulate.simulate,
     evidence.autocorrelation,
 ):
     app.command()(command)

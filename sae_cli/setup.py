@@ -15,28 +15,34 @@ def init(
         str | None,
         typer.Option(metavar="NAME", help="Fill it with synthetic data: labour or undercoverage."),
     ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="scaled (the default), or published: Verret et al.'s."),
+    ] = None,
 ) -> None:
     """Write a commented sae.toml and empty input templates, or a whole example."""
     from sae_io.examples.starter import write_empty_workspace
 
     if example:
-        month = _write_example(folder, example)
+        month = _write_example(folder, example, model)
         show(str(folder / "sae.toml"))
         say(f"The data are synthetic. Publish them with `sae run {month}` in {folder}.")
         return
-    write_empty_workspace(folder)
+    write_empty_workspace(folder, model or "scaled")
     show(str(folder / "sae.toml"))
     say(f"Fill the tables in {folder / 'inputs'}, then run `sae check MONTH` in {folder}.")
 
 
-def _write_example(folder: Path, name: str) -> str:
+def _write_example(folder: Path, name: str, model: str | None) -> str:
     from sae_core.errors import require_choice
     from sae_io.examples import labour, undercoverage
 
     require_choice("--example", name, ("labour", "undercoverage"))
     if name == "labour":
-        labour.write_demo_workspace(folder)
+        labour.write_demo_workspace(folder, model=model or "scaled")
         return labour.LATEST_MONTH
+    if model:
+        raise typer.BadParameter("--model is for the labour force settings")
     undercoverage.write_undercoverage_workspace(folder)
     return undercoverage.CENSUS_MONTH
 

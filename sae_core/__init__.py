@@ -21,6 +21,7 @@ from sae_core.models.fay_herriot import FayHerriotFit, fit_fay_herriot
 from sae_core.models.fit import ModelFit
 from sae_core.models.rao_yu.autocorrelation import estimate_autocorrelation
 from sae_core.models.rao_yu.fit import RaoYuFit, fit_rao_yu
+from sae_core.models.scaled.fit import ScaledFit, fit_scaled
 from sae_core.models.set_aside import keep_direct
 from sae_core.raking.rake import Raking, assign_groups, direct_totals, rake_fit, rake_to_totals
 from sae_core.simulation.bootstrap import bootstrap_mse
@@ -44,6 +45,7 @@ __all__ = [
     "Raking",
     "RaoYuFit",
     "Replication",
+    "ScaledFit",
     "Simulation",
     "SimulationFrame",
     "SmootherOptions",
@@ -63,6 +65,7 @@ __all__ = [
     "fit_fay_herriot",
     "fit_hierarchical_bayes",
     "fit_rao_yu",
+    "fit_scaled",
     "keep_direct",
     "linearised_estimates",
     "normal_interval",

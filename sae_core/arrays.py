@@ -14,6 +14,7 @@ Array = NDArray[Any]
 _COLLINEAR = 1e-9
 _MOST_PAIR_PRODUCTS = 500_000
 _IN_CACHE = 32_000
+_NUMBERS_IN_A_BLOCK = 2_000_000
 
 
 def align(values: Any, index: pd.Index, name: str) -> Any:
@@ -34,6 +35,11 @@ def align(values: Any, index: pd.Index, name: str) -> Any:
 def aligned_numbers(values: Any, index: pd.Index, name: str) -> Array:
     """Order a Series or frame by `index`, and give its values as floats."""
     return np.asarray(align(values, index, name).to_numpy(dtype=float, na_value=np.nan))
+
+
+def label_order(index: pd.Index) -> Array:
+    """Give the positions that sort areas by label. Random numbers go to areas in this order."""
+    return np.argsort(index.astype(str).to_numpy(dtype=str), kind="stable")
 
 
 def require(holds: Array, index: pd.Index, values: Array, rule: str) -> None:
@@ -140,3 +146,21 @@ class Groups:
     def spread_sum(self, values: Array) -> Array:
         """Give each area its own group's sum."""
         return self.sum(values)[self.codes]
+
+
+def require_proportions(direct: pd.Series, who: str) -> None:
+    """Refuse estimates that are not proportions, in the name of `who`.
+
+    A few estimates of a proportion may stray a little, as regression estimates do.
+    """
+    values = direct.to_numpy(dtype=float)
+    inside = (values >= 0) & (values <= 1)
+    if not inside.all():
+        stray = (np.abs(values - 0.5) < 1) & (inside.mean() >= 0.75) & (0 < values.mean() < 1)
+        require(inside | stray, direct.index, values, f"{who} needs proportions in [0, 1]")
+
+
+def column_blocks(rows: int, columns: int) -> list[slice]:
+    """Split the columns of a large matrix into blocks that are small enough to hold."""
+    width = max(1, _NUMBERS_IN_A_BLOCK // rows)
+    return [slice(start, start + width) for start in range(0, columns, width)]

@@ -1,4 +1,4 @@
-"""Area boundaries for the report's map, from GeoJSON."""
+"""Area boundaries from GeoJSON, for the report's map and the areas' places."""
 
 import json
 from pathlib import Path
@@ -8,6 +8,8 @@ import pandas as pd
 
 from sae_core import DataError
 from sae_core.arrays import Array
+from sae_core.models.interface import PLACE_COLUMNS
+from sae_io.workspace import Workspace
 
 _MOST_BYTES = 500_000_000
 
@@ -37,3 +39,38 @@ def read_boundaries(path: Path, areas: pd.Index, id_property: str = "") -> list[
 def _polygons(geometry: dict) -> list:
     nested = {"Polygon": [geometry.get("coordinates")], "MultiPolygon": geometry.get("coordinates")}
     return nested.get(geometry["type"]) or []
+
+
+def find_boundaries(workspace: Workspace, month: str) -> Path | None:
+    """Find the month's own boundaries, or else those for all months."""
+    paths = (
+        folder / "boundaries.geojson" for folder in (workspace.inputs / month, workspace.inputs)
+    )
+    return next((path for path in paths if path.exists()), None)
+
+
+def centroids(rings: list[tuple[str, Array]]) -> pd.DataFrame:
+    """Give each area's longitude and latitude: the centre of its largest polygon.
+
+    Projected coordinates are shrunk to a patch on the equator, since only relative distances count.
+    """
+    rows = pd.DataFrame(
+        [(area, *_centre(ring)) for area, ring in rings],
+        columns=["area_id", "extent", *PLACE_COLUMNS],
+    )
+    largest = rows.sort_values(["extent", *PLACE_COLUMNS]).drop_duplicates("area_id", keep="last")
+    places = largest.set_index("area_id")[list(PLACE_COLUMNS)]
+    if (places.abs() > pd.Series(PLACE_COLUMNS)).any(axis=None):
+        places = places - places.mean()
+        places /= places.abs().max(axis=None) or 1
+    return places.round(6)
+
+
+def _centre(ring: Array) -> tuple[float, float, float]:
+    """Give a polygon's area and centroid, by the shoelace formula."""
+    points = ring - ring[0]
+    following = np.concatenate([points[1:], points[:1]])
+    cross = points[:, 0] * following[:, 1] - following[:, 0] * points[:, 1]
+    twice = cross.sum()
+    x, y = ring[0] + (cross @ (points + following) / (3 * twice) if twice else points.mean(axis=0))
+    return abs(twice) / 2, x, y

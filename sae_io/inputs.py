@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sae_core.errors import DataError, list_some
+from sae_core.models.interface import PLACE_COLUMNS
 from sae_io.examples.starter import TEMPLATES
 from sae_io.reading.files import EXTENSIONS
 from sae_io.reading.matching import match_ids, one_spelling
@@ -61,6 +62,8 @@ def layout_of(settings: Settings, name: str) -> Layout:
     layout = LAYOUTS[name]
     if name == "auxiliary":
         return Layout(layout.required | settings.auxiliary_columns)
+    if name == "areas" and settings.needs_places:  # unused, they would still change the fingerprint
+        return Layout(layout.required, layout.optional | dict.fromkeys(PLACE_COLUMNS, "number"))
     if "indicator" not in layout.required:
         return layout
     rates = {each: spec.scale == "proportion" for each, spec in settings.indicators.items()}

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sae_core import DataError, Raking
+from sae_core.arrays import require_proportions
 from sae_core.formulas.expressions import Expression
+from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
-from sae_core.smoothing.smooth import require_proportions
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
@@ -41,6 +42,8 @@ class AreaColumns:
     n: str | None
     group: str | None = None
     total: str | None = None  # a column, or a number
+    province: str | None = None
+    places: tuple[str, ...] = ()  # longitude and latitude
 
 
 def read_area_table(
@@ -51,7 +54,8 @@ def read_area_table(
     `also` names further columns of numbers to read.
     """
     covariates = spec.column_kinds() | dict.fromkeys(also, "number")
-    covariates |= {columns.group: "id"} if columns.group else {}
+    covariates |= dict.fromkeys(filter(None, [columns.group, columns.province]), "id")
+    covariates |= dict.fromkeys(columns.places, "number")
     if columns.total and _as_number(columns.total) is None:
         covariates[columns.total] = "number"
     spread = str(columns.variance or columns.se)
@@ -139,8 +143,20 @@ def fit_table(
     groups = rows[columns.group] if columns.group else pd.Series(ALL_AREAS, rows.index)
     totals = _supplied_totals(columns, rows, groups)
     name = columns.response.text.strip()
+    size = spec.needs.size or spec.population
     fitted, raking = estimate_indicator(
-        IndicatorTable(name, spec, table.sample, rows, groups, totals)
+        IndicatorTable(
+            name,
+            spec,
+            table.sample,
+            rows,
+            provinces=rows[columns.province] if columns.province else groups,
+            totals=totals,
+            size=rows[size] if size else None,
+            places=rows[list(columns.places)].set_axis(list(PLACE_COLUMNS), axis=1)
+            if columns.places
+            else None,
+        )
     )
     warnings = [*table.notes, *model_warnings(fitted)]
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]

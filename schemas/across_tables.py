@@ -8,6 +8,7 @@ import pandas as pd
 from sae_core import assign_groups
 from sae_core.errors import list_some
 from sae_core.formulas.expressions import Expression, derive_columns
+from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
 from schemas.settings import Settings
 from schemas.table import Table
@@ -23,6 +24,7 @@ def check_across(tables: Mapping[str, Table], settings: Settings) -> Iterator[Pr
     totals = tables.get("totals")
     if areas:
         yield from _borders(areas)
+        yield from _places(areas)
         for table in filter(None, [direct, auxiliary, tables.get("reference")]):
             yield from _unknown(table, areas, "area_id")
     if areas and auxiliary:
@@ -68,8 +70,15 @@ def _borders(areas: Table) -> Iterator[Problem]:
     yield from areas.problems_at(renamed, "area_name", "the area has another name on another row")
 
 
+def _places(areas: Table) -> Iterator[Problem]:
+    given = areas.rows.reindex(columns=list(PLACE_COLUMNS)).notna()
+    for name in PLACE_COLUMNS:
+        cause = "has no value, and a place needs both longitude and latitude"
+        yield from areas.problems_at(given.any(axis=1) & ~given[name], name, cause)
+
+
 def _totals(totals: Table, areas: Table, settings: Settings) -> Iterator[Problem]:
-    provinces = main_provinces(areas.rows.dropna(subset=["area_id", "province"]))
+    provinces = areas.rows["province"]
     for spec in settings.indicators.values():
         if not spec.needs_totals:
             continue
@@ -113,6 +122,8 @@ def _derived(auxiliary: Table, direct: Table | None, settings: Settings) -> Iter
         given = np.isfinite(rows[Expression(text).columns]).all(axis=1)
         yield from table.problems_at(given & ~np.isfinite(rows[name]), name, f"{text} is {{value}}")
     for spec in settings.indicators.values():
+        if size := spec.needs.size:
+            yield from table.problems_at(rows[size] <= 0, size, "{value} is not positive")
         if not spec.population:
             continue
         population = rows[spec.population]

@@ -17,7 +17,10 @@ _OWN_COLUMNS = ("sample_size", "direct")  # what gvf_formula may use of the surv
 if TYPE_CHECKING:
     _EveryModelsSettings = ModelSettings
 else:
-    _OWN = {model.settings: None for model in MODELS if model.settings is not ModelSettings}
+    # Settings that extend others must come before them.
+    _OWN = sorted(
+        {model.settings for model in MODELS}, key=lambda each: (-len(each.mro()), each.__name__)
+    )
     _EveryModelsSettings = create_model("EveryModelsSettings", __base__=tuple(_OWN))
 
 
@@ -28,7 +31,6 @@ class Indicator(_EveryModelsSettings):
     smoother: str = "asm"
     mse: Literal["analytic", "bootstrap"] = "analytic"
     bootstrap_replicates: int = Field(default=1000, ge=20, le=1_000_000)
-    scale: Literal["proportion", "real"] = "proportion"
     large_area: int | Literal[False] = Field(default=400, ge=0)
     gvf_formula: str | None = None
     lbb_rate: str | None = None
@@ -81,7 +83,7 @@ class Indicator(_EveryModelsSettings):
     def _method_has_what_it_needs(self) -> Self:
         self.model.check(self)
         if self.mse == "bootstrap" and not (self.model.has_bootstrap and self.outliers == "keep"):
-            raise ValueError("the bootstrap is for a single-month EBLUP that keeps its outliers")
+            raise ValueError("the bootstrap is for an EBLUP such as mix, that keeps its outliers")
         return self
 
     @property
@@ -115,4 +117,6 @@ class Indicator(_EveryModelsSettings):
                 kinds[name] = "category" if name in formula.categories else "auto"
         if self.gvf_formula:
             kinds = {name: kind for name, kind in kinds.items() if name not in _OWN_COLUMNS}
-        return kinds | dict.fromkeys(filter(None, [self.population, self.rate_column]), "number")
+        return kinds | dict.fromkeys(
+            filter(None, [self.population, self.rate_column, self.needs.size]), "number"
+        )

@@ -43,6 +43,7 @@ class Gates(Section):
     effective_draws: Positive = 400
     predictive_p: Share = 0.05
     fit_p_value: Share = 0.001
+    one_variance: Positive = 2.5
 
 
 class Publication(Section):

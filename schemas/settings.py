@@ -100,6 +100,10 @@ class Settings(Section):
         """How many months, the published one included, the longest model looks at."""
         return max(spec.needs.months for spec in self.indicators.values())
 
+    @property
+    def needs_places(self) -> bool:
+        return any(spec.needs.places for spec in self.indicators.values())
+
     def reading(self, table: Any) -> Reading:
         return self.tables.get(table, Reading())
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
+from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
 from schemas.settings import Settings
 from schemas.table import Table
@@ -72,6 +73,9 @@ def input_schema(name: str, settings: Settings) -> pa.DataFrameSchema:
     if name == "areas":
         share = pa.Check(lambda s: (s > 0) & (s <= 1), error="{value} is outside (0, 1]")
         columns |= {"area_name": _text(), "share": _number(share, nullable=True, required=False)}
+        for column, limit in PLACE_COLUMNS.items():
+            degrees = pa.Check.between(-limit, limit, error="{value} is not in degrees")
+            columns[column] = _number(degrees, nullable=True, required=False)
     elif name == "direct":
         columns |= {
             "estimate": _number(nullable=True),

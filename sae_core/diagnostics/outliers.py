@@ -1,12 +1,13 @@
 """A family-wise test for areas that do not follow the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array
 from sae_core.errors import DataError
+from sae_core.models.eblup.refit import Deleted
 from sae_core.models.fit import ModelFit, Refit
 
 _MOST_ROUNDS = 8
@@ -28,11 +29,12 @@ class OutlierTest:
         return self.areas.index[self.areas["outlier"]]
 
 
-def find_outliers(fit: ModelFit, *, alpha: float = 0.01) -> OutlierTest:
+def find_outliers(fit: ModelFit, *, alpha: float = 0.01, proportion: bool = False) -> OutlierTest:
     """Test every sampled area; a clean month has chance at most `alpha` of showing any outlier.
 
     A gross error inflates the model variance and so hides itself. Suspects are therefore judged
-    against a refit without them, until no more are found.
+    against a refit without them, until no more are found. `proportion` allows for the skew of a
+    rate in a small sample.
     """
     from scipy.special import stdtr, stdtrit
 
@@ -42,14 +44,18 @@ def find_outliers(fit: ModelFit, *, alpha: float = 0.01) -> OutlierTest:
     count = int(data.sampled.sum())
     freedom = count - len(data.terms) - 1
     critical = -float(stdtrit(freedom, alpha / (2 * count)))
+
+    def judged(refit: Refit) -> Deleted:
+        return _allow_for_skew(refit.deleted, data.direct) if proportion else refit.deleted
+
     outlier = np.zeros(len(data.index), bool)
     whole = fit.refit(data.sampled)
-    deleted = whole.deleted
+    deleted = judged(whole)
     for _ in range(_MOST_ROUNDS):
         size = np.where(outlier, 0, np.nan_to_num(np.abs(deleted.residual)))
         suspect = outlier | (size > critical) | (size == size.max())
         try:
-            trial = fit.refit(data.sampled & ~suspect).deleted
+            trial = judged(fit.refit(data.sampled & ~suspect))
         except DataError:
             break  # the rest cannot carry the model, so the last residuals stand
         confirmed = suspect & (np.abs(trial.residual) > critical)
@@ -67,6 +73,26 @@ def find_outliers(fit: ModelFit, *, alpha: float = 0.01) -> OutlierTest:
         "impact": _impact(fit, whole, outlier, residual),
     }
     return OutlierTest(pd.DataFrame(table, data.index), critical)
+
+
+def _allow_for_skew(deleted: Deleted, direct: Array) -> Deleted:
+    """Shrink each residual to the normal score of a binomial tail, where that is smaller.
+
+    Two unemployed among six respondents are far out on a normal curve, yet common enough. The
+    binomial has the predicted rate, and as many trials as give it the residual's variance.
+    """
+    from scipy.special import betainc, ndtri
+
+    mean = np.clip(np.nanmean(direct), 1e-6, 1 - 1e-6)
+    rate = deleted.prediction.clip(mean / 2, (1 + mean) / 2)
+    # A variance smoothed at the mean rate is too small where the rate is nearer to a half.
+    binomial = np.minimum(rate * (1 - rate), mean * (1 - mean))
+    trials = 1 / (deleted.sampling_variance / binomial + deleted.mse / (rate * (1 - rate)))
+    is_high = deleted.residual > 0
+    cases = trials * np.where(is_high, direct, 1 - direct).clip(0, 1)
+    tail = betainc(cases, trials - cases + 1, np.where(is_high, rate, 1 - rate))
+    size = np.minimum(np.abs(deleted.residual), np.maximum(-ndtri(tail), 0))
+    return replace(deleted, residual=np.sign(deleted.residual) * size)
 
 
 def _impact(fit: ModelFit, whole: Refit, outlier: Array, residual: Array) -> Array:

@@ -115,7 +115,7 @@ def compare_estimates(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
 def _cooks_distance(fit: ModelFit) -> Array:
     """How far the coefficients move without each area, at the fitted model variance."""
     data = fit.data
-    root = (fit.model_variance + data.variance[data.sampled]) ** -0.5
+    root = (fit.effect_variance() + data.variance)[data.sampled] ** -0.5
     basis = np.linalg.qr(data.rotated.columns[data.sampled] * root[:, None])[0]
     direct = data.direct[data.sampled] * root
     leverage = row_dot(basis, basis)

@@ -10,7 +10,8 @@ from sae_core.arrays import Array
 from sae_core.errors import list_some, require_choice
 from sae_core.models.area_data import AreaData, prepare_areas, variance_freedom
 from sae_core.models.eblup.predictor import EBLUP_METHODS, Eblup, EblupProblem
-from sae_core.models.fit import LinearError, ModelFit
+from sae_core.models.error import LinearError
+from sae_core.models.fit import ModelFit
 from sae_core.models.interface import Model, ModelInputs, ModelSettings
 
 _COLUMNS = pd.Index(["synthetic", "gamma", "estimate", "mse", "residual", "g1", "g2", "g3"])

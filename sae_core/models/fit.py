@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array
@@ -12,25 +13,9 @@ from sae_core.errors import DataError, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
 from sae_core.models.area_data import AreaData
 from sae_core.models.eblup.refit import Deleted, EblupRefit
+from sae_core.models.error import ErrorForm
 
 _COMMON_COLUMNS = ["synthetic", "gamma", "estimate", "mse", "residual"]
-
-
-@dataclass(frozen=True)
-class LinearError:
-    """A predictor's error as `own error + regression @ q`, which is all that raking needs.
-
-    q = X'V^-1 (y - X beta) has P entries. An area's sampling errors are written as loadings on K
-    independent standard normals; K is 1 for a single month.
-    """
-
-    own_variance: Array  # (m,) g1
-    own_loadings: Array  # (m, K) the sampling part of the own error
-    direct_loadings: Array  # (m, K) this month's sampling error
-    score_loadings: Array  # (m, K, P) the sampling part of q
-    score_variance: Array  # (P, P) Var(q) if areas' sampling errors were independent
-    regression: Array  # (m, P)
-    parameter_term: Array  # (m,) the part of the MSE due to estimated variances
 
 
 class Refit(Protocol):
@@ -85,8 +70,16 @@ class ModelFit(ABC):
         return self.areas["mse"]
 
     @abstractmethod
-    def linear_error(self, *, for_interval: bool = False) -> LinearError | None:
+    def linear_error(self, *, for_interval: bool = False) -> ErrorForm | None:
         """Describe the error for raking. With None, raking adds its squared shift to the MSE."""
+
+    def effect_variance(self) -> Array:
+        """Give the variance of each area's departure from the regression, (m,)."""
+        return np.full(len(self.areas), self.model_variance)
+
+    def has_one_variance(self) -> bool:
+        """Say whether the model takes that variance to be the same everywhere and always."""
+        return True
 
     def refit(self, fitted: Array) -> Refit:
         """Fit again on the areas in the mask `fitted`, for the outlier test.

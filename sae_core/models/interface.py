@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Literal, TypeVar
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from sae_core.models.fit import ModelFit
+
+PLACE_COLUMNS = {"longitude": 360, "latitude": 90}  # with how far from 0 each may be, in degrees
 
 
 class ModelSettings(BaseModel):
@@ -18,6 +20,7 @@ class ModelSettings(BaseModel):
 
     method: str = "mix"
     estimated_variances: bool = False
+    scale: Literal["proportion", "real"] = "proportion"
     seed: int = Field(default=0, ge=0)
 
 
@@ -29,6 +32,11 @@ class ModelInputs:
     variance: pd.Series
     covariates: pd.DataFrame  # (m, p), one column a coefficient
     degrees_of_freedom: pd.Series | None = None  # if the variances are estimates
+    smoothed_at: pd.Series | None = None  # the rate p, where a variance is a multiple of p (1 - p)
+    sample_size: pd.Series | None = None
+    size: pd.Series | None = None  # each area's population
+    provinces: pd.Series | None = None
+    places: pd.DataFrame | None = None  # longitude and latitude
     earlier: Mapping[int, "ModelInputs"] = field(default_factory=dict)  # -1 is the month before
 
 
@@ -37,6 +45,8 @@ class Needs:
     """What a model needs beyond one month's direct estimates and covariates."""
 
     months: int = 1  # how many it looks at, the published one included
+    places: bool = False
+    size: str | None = None  # the column of each area's population
 
 
 OwnSettings = TypeVar("OwnSettings", bound=ModelSettings)

@@ -9,6 +9,7 @@ from sae_core.models.interface import Model
 _NAMES = [
     "fay_herriot.FayHerriot",
     "bayes.model.HierarchicalBayes",
+    "scaled.model.Scaled",
     "rao_yu.model.RaoYu",
 ]
 

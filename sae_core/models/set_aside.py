@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array
+from sae_core.arrays import Array, aligned_numbers
 from sae_core.errors import list_some
 from sae_core.intervals import normal_interval
-from sae_core.models.fit import LinearError, ModelFit, ReportParts
+from sae_core.models.error import AcrossAreas, ErrorForm
+from sae_core.models.fit import ModelFit, Refit, ReportParts
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class SetAsideFit(ModelFit):
 
     rest: ModelFit
     kept: Array
+    whole: ModelFit
 
     def without_set_aside(self) -> ModelFit:
         return self.rest
@@ -39,39 +41,93 @@ class SetAsideFit(ModelFit):
         limits[self.kept] = own[self.kept]
         return limits
 
-    def linear_error(self, *, for_interval: bool = False) -> LinearError | None:
+    def linear_error(self, *, for_interval: bool = False) -> ErrorForm | None:
         error = self.rest.linear_error(for_interval=for_interval)
         if error is None:
             return None
-        kept = self.kept[:, None]
-        variance = self.data.variance
-        loadings = np.zeros_like(error.direct_loadings)
-        loadings[self.kept, 0] = np.sqrt(variance[self.kept])
-        return replace(
-            error,
-            own_variance=np.where(self.kept, variance, error.own_variance),
-            own_loadings=np.where(kept, loadings, error.own_loadings),
-            direct_loadings=np.where(kept, loadings, error.direct_loadings),
-            regression=np.where(kept, 0, error.regression),
-            parameter_term=np.where(self.kept, 0, error.parameter_term),
+        return _KeptError(error, self.kept, np.where(self.kept, self.areas["mse"], 0))
+
+    def refit(self, fitted: Array) -> Refit:
+        return self.whole.refit(fitted)
+
+    def effect_variance(self) -> Array:
+        return self.rest.effect_variance()
+
+    def has_one_variance(self) -> bool:
+        return self.rest.has_one_variance()
+
+
+@dataclass(frozen=True)
+class _KeptError:
+    """The ErrorForm of `rest`, but that a kept area's error is its own sampling error."""
+
+    rest: ErrorForm
+    kept: Array
+    own_variance: Array  # 0 where not kept
+
+    @property
+    def variance(self) -> Array:
+        return np.where(self.kept, self.own_variance, self.rest.variance)
+
+    @property
+    def direct_loadings(self) -> Array:
+        loadings = self._others(self.rest.direct_loadings)
+        loadings[:, 0] += np.sqrt(self.own_variance)
+        return loadings
+
+    def covariance_times(self, values: Array) -> Array:
+        others = self._others(self.rest.covariance_times(self._others(values)))
+        return others + self.own_variance[:, None] * values
+
+    def response(self, normals: Array) -> Array:
+        return (
+            self._others(self.rest.response(normals))
+            + np.sqrt(self.own_variance)[:, None] * normals[:, 0]
         )
 
+    def response_transposed(self, values: Array) -> Array:
+        normals = self.rest.response_transposed(self._others(values))
+        normals[:, 0] += np.sqrt(self.own_variance)[:, None] * values
+        return normals
 
-def keep_direct(whole: ModelFit, rest: ModelFit) -> ModelFit:
+    def variance_shift(self, across: AcrossAreas) -> Array:
+        return self.rest.variance_shift(across) * ~self.kept
+
+    def _others(self, values: Array) -> Array:
+        return values * ~self.kept[:, None]
+
+
+def keep_direct(
+    whole: ModelFit, rest: ModelFit, *, direct_variance: pd.Series | None = None
+) -> ModelFit:
     """Give the areas that were set aside their direct estimates.
 
-    `rest` is `whole`, refitted with those areas unsampled.
+    `rest` is `whole`, refitted with those areas unsampled. A smoothed variance assumes that an area
+    is like the others, so its MSE is its `direct_variance` where that is larger.
     """
     data = whole.data
-    areas = rest.areas.copy()
     kept = data.sampled & ~rest.data.sampled
-    residual = (data.direct - areas["synthetic"]) / np.sqrt(rest.model_variance + data.variance)
-    own = {"gamma": 1.0, "estimate": data.direct, "mse": data.variance, "residual": residual}
+    variance = data.variance
+    if direct_variance is not None:
+        variance = np.fmax(
+            variance, aligned_numbers(direct_variance, data.index, "direct_variance")
+        )
+    areas = rest.areas.copy()
+    residual = (data.direct - areas["synthetic"]) / np.sqrt(rest.effect_variance() + data.variance)
+    own = {"gamma": 1.0, "estimate": data.direct, "mse": variance, "residual": residual}
     areas.loc[kept, areas.columns != "synthetic"] = np.nan
     for name, values in own.items():
         areas[name] = np.where(kept, values, areas[name])
-    note = f"areas {list_some(data.index[kept])} were set aside, and keep their direct estimates"
+    note = f"areas {list_some(data.index[kept])} were set aside, and take their direct estimates"
     return SetAsideFit(
-        rest.method, rest.model_variance, areas, rest.coefficients, rest.statistics,
-        (*rest.warnings, note), data, rest, kept,
-    )  # fmt: skip
+        method=rest.method,
+        model_variance=rest.model_variance,
+        areas=areas,
+        coefficients=rest.coefficients,
+        statistics=rest.statistics,
+        warnings=(*rest.warnings, note),
+        data=replace(data, variance=np.where(kept, data.variance, rest.data.variance)),
+        rest=rest,
+        kept=kept,
+        whole=whole,
+    )

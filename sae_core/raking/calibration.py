@@ -4,28 +4,36 @@ C = diag(d) - k d d' in each group, with d and k such that diag(C) is the areas'
 the total's. docs/methods.md gives the reasoning.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sae_core.arrays import Array, Groups
+from sae_core.arrays import Array, Groups, column_blocks
+from sae_core.raking.membership import Membership
 
 _BISECTIONS = 60
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The total's error is `scale` x the sum of its areas' errors, plus independent noise."""
+    """The correlation of sampling errors between areas: an AcrossAreas of the model interface."""
 
     groups: Groups
     coupling: Array  # (groups,) k
     loading: Array  # (m,) d / sqrt(variance)
-    scale: Array  # (groups,)
-    noise_variance: Array  # (groups,)
     nearest: Array  # (groups,) True where no C has the total's variance
 
+    @property
+    def own(self) -> Array:
+        return self.coupling[self.groups.codes] * self.loading**2
+
+    def factors(self) -> Iterator[tuple[Array, Array]]:
+        for block in column_blocks(len(self.loading), len(self.coupling)):
+            members = self.groups.codes[:, None] == np.arange(len(self.coupling))[block]
+            yield self.loading[:, None] * members, self.coupling[block]
+
     def off_diagonal(self, values: Array) -> Array:
-        """Compute (R - I) @ values, for the errors' correlation R and values of shape (m, ...)."""
         shape = (-1,) + (1,) * (values.ndim - 1)
         loading = self.loading.reshape(shape)
         weighted = loading * values
@@ -70,7 +78,43 @@ def calibrate(variance: Array, groups: Groups, total_variance: Array) -> Calibra
         groups=groups,
         coupling=coupling,
         loading=d / np.sqrt(np.where(variance > 0, variance, 1)),
+        nearest=np.abs(reached - target) > 1e-6 * summed,
+    )
+
+
+@dataclass(frozen=True)
+class TotalErrors:
+    """A total's error is `scale` x its share of its areas' errors, plus independent noise."""
+
+    calibration: Calibration
+    scale: Array  # (groups,)
+    noise_variance: Array  # (groups,)
+
+
+def total_errors(variance: Array, membership: Membership, total_variance: Array) -> TotalErrors:
+    """Tie each total's error to the sampling errors, whose `variance`, (m,), is that of counts.
+
+    An area across a border is correlated with the others of its main group.
+    """
+    main = membership.main
+    squared = membership.shares.multiply(membership.shares).T
+    summed = squared @ variance
+    target = np.where(np.isnan(total_variance), summed, total_variance)
+    own = variance * membership.main_share**2
+    # The group's own areas make up what those of other groups leave.
+    place = membership.names.get_indexer(main.names)
+    left = np.maximum(total_variance[place] - (summed[place] - main.sum(own)), 0)
+    calibration = calibrate(own, main, left)
+
+    loaded = membership.shares.multiply((calibration.loading * np.sqrt(variance))[:, None])
+    by_main = Membership.whole(main).shares.T @ loaded
+    reached = (
+        summed
+        + squared @ (calibration.own * variance)
+        - calibration.coupling @ by_main.multiply(by_main)
+    )
+    return TotalErrors(
+        calibration,
         scale=np.sqrt(target / np.maximum(np.maximum(reached, target), 1e-300)),
         noise_variance=np.maximum(target - reached, 0),
-        nearest=np.abs(reached - target) > 1e-6 * summed,
     )

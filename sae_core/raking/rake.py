@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, Groups, align, aligned_numbers, require
+from sae_core.arrays import Array, aligned_numbers, require
 from sae_core.errors import DataError, list_some, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
-from sae_core.models.fit import LinearError, ModelFit
-from sae_core.raking.calibration import Calibration, calibrate
+from sae_core.models.error import ErrorForm
+from sae_core.models.fit import ModelFit
+from sae_core.raking.calibration import Calibration, total_errors
+from sae_core.raking.membership import Membership
 from sae_core.raking.mse import raked_mse
 
 RAKINGS = ("ratio", "difference")
@@ -23,6 +25,11 @@ class Raking:
     groups: pd.DataFrame  # unraked, total, total_variance, summed_variance, factor
     warnings: tuple[str, ...]
     method: str
+    shares: pd.Series | None = None  # of the areas across a border, as given to `rake_fit`
+
+    @property
+    def membership(self) -> Membership:
+        return Membership.of(self.areas["group"], self.areas.index, self.shares)
 
 
 def assign_groups(area: pd.Series, group: pd.Series, share: pd.Series) -> pd.Series:
@@ -34,15 +41,17 @@ def assign_groups(area: pd.Series, group: pd.Series, share: pd.Series) -> pd.Ser
 
 def rake_to_totals(counts: pd.Series, groups: pd.Series, totals: pd.Series) -> pd.Series:
     """Scale each group's counts so that they add up to its total."""
-    members = _checked_groups(groups, counts.index, totals)
+    members = Membership.of(groups, counts.index)
+    wanted = _checked_totals(totals, members)
     values = aligned_numbers(counts, counts.index, "counts")
     require(np.isfinite(values), counts.index, values, "a count must be finite")
-    wanted = totals.reindex(members.names).to_numpy(dtype=float)
     _require_ratio(values, members, wanted)
-    return pd.Series(values * (wanted / members.sum(values))[members.codes], counts.index)
+    return pd.Series(values * (wanted / members.sum(values))[members.main.codes], counts.index)
 
 
-def direct_totals(direct: pd.Series, population: pd.Series, groups: pd.Series) -> pd.Series:
+def direct_totals(
+    direct: pd.Series, population: pd.Series, groups: pd.Series, *, shares: pd.Series | None = None
+) -> pd.Series:
     """Add up each group's direct counts, which is a total only if every area is sampled."""
     if direct.hasnans:
         raise DataError(
@@ -50,20 +59,8 @@ def direct_totals(direct: pd.Series, population: pd.Series, groups: pd.Series) -
             "estimates do not add up to a total; supply one"
         )
     counts = direct * aligned_numbers(population, direct.index, "population")
-    return counts.groupby(align(groups, direct.index, "groups")).sum()
-
-
-def gap_shares(counts: Array, population: Array, groups: Groups, method: str) -> Array:
-    """Give the part of its group's gap that each area takes. The first axis is the area."""
-    basis = counts if method == "ratio" else population
-    return basis / groups.spread_sum(basis)
-
-
-def calibrate_to(
-    error: LinearError, population: Array, groups: Groups, total_variance: Array
-) -> Calibration:
-    """Calibrate a fit's sampling errors, as counts, to the totals' variances."""
-    return calibrate((error.direct_loadings**2).sum(axis=1) * population**2, groups, total_variance)
+    members = Membership.of(groups, direct.index, shares)
+    return pd.Series(members.sum(counts.to_numpy(dtype=float)), members.names.rename(groups.name))
 
 
 def rake_fit(
@@ -76,41 +73,38 @@ def rake_fit(
     method: str = "ratio",
     level: float = 0.95,
     interval: str = "adjusted",
+    shares: pd.Series | None = None,
 ) -> Raking:
     """Turn a fit's rates into counts that add up to `totals`, with their MSE and intervals.
 
     `population` and `groups` are indexed by area; `totals` and `total_variance` by group.
     `difference` spreads a group's gap by population, which adds one constant to all its rates.
+    `shares`, indexed by area and group, splits the areas that lie across a border.
     """
     require_choice("raking", method, RAKINGS)
     require_choice("interval", interval, INTERVALS)
     index = fit.areas.index
-    members = _checked_groups(groups, index, totals)
+    members = Membership.of(groups, index, shares)
+    wanted = _checked_totals(totals, members)
     size = aligned_numbers(population, index, "population")
     require(size > 0, index, size, "a population must be positive")
-    wanted = totals.reindex(members.names).to_numpy(dtype=float)
     spread = pd.Series(total_variance, dtype=float).reindex(members.names).to_numpy()
     if (spread < 0).any():
         raise DataError(f"a total's variance is negative: {list_some(members.names[spread < 0])}")
+
     counts = fit.areas["estimate"].to_numpy() * size
     warnings = _require_ratio(counts, members, wanted) if method == "ratio" else []
-    share = gap_shares(counts, size, members, method)
+    spreading = members.spreading(counts if method == "ratio" else size)
     summed = members.sum(counts)
-    shift = share * (wanted - summed)[members.codes]
-    areas = pd.DataFrame(
-        {
-            "group": members.names[members.codes],
-            "population": size,
-            "unraked": counts,
-            "estimate": counts + shift,
-        },
-        index,
-    )
-    sampling = members.sum(np.where(fit.data.sampled, fit.data.variance, 0) * size**2)
+    shift = spreading @ (wanted - summed)
 
+    sampled = fit.data.sampled
+    squared_shares = members.shares.multiply(members.shares).T
+    sampling = squared_shares @ (np.where(sampled, fit.data.variance, 0) * size**2)
+    unraked_mse = fit.areas["mse"].to_numpy() * size**2
     unknown = np.isnan(spread) & (sampling == 0)
     if unknown.any():
-        spread = np.where(unknown, members.sum(fit.areas["mse"].to_numpy() * size**2), spread)
+        spread = np.where(unknown, squared_shares @ unraked_mse, spread)
         warnings.append(
             f"{list_some(members.names[unknown])} has no sample and its total has no variance, so "
             "the total was taken as no surer than the model's own sum"
@@ -118,55 +112,69 @@ def rake_fit(
 
     error = fit.linear_error()
     if error is None:
-        areas["mse"] = width = fit.areas["mse"] * size**2 + shift**2  # You and Dick's PMSE
+        mse = width = unraked_mse + shift**2  # You and Dick's PMSE
     else:
-        calibration = calibrate_to(error, size, members, spread)
-        areas["mse"] = width = raked_mse(error, size, share, calibration)
-        if interval == "adjusted":
-            width = raked_mse(
-                fit.linear_error(for_interval=True) or error, size, share, calibration
-            )
-        warnings += _calibration_warnings(calibration, sampling)
+        tied = total_errors((error.direct_loadings**2).sum(axis=1) * size**2, members, spread)
+        warnings += _calibration_warnings(tied.calibration, sampled)
+        # A total that comes from the group's sample knows nothing of an area outside that sample.
+        unseen = ~sampled & (members.shares @ (sampling > 0) > 0)
+
+        def mse_of(form: ErrorForm) -> Array:
+            linearised = raked_mse(form, size, members, spreading, tied)
+            return np.maximum(linearised, unseen * (form.variance * size**2 + shift**2))
+
+        mse = mse_of(error)
+        wide = fit.linear_error(for_interval=True) if interval == "adjusted" else None
+        width = mse if wide is None else mse_of(wide)
+
+    group = members.main.names[members.main.codes]
+    columns = {
+        "group": group,
+        "population": size,
+        "unraked": counts,
+        "estimate": counts + shift,
+        "mse": mse,
+    }
+    areas = pd.DataFrame(columns, index)
     areas[["lower", "upper"]] = normal_interval(areas["estimate"], width, level=level)
     table = pd.DataFrame(
         {"unraked": summed, "total": wanted, "total_variance": spread, "summed_variance": sampling},
         members.names,
     )
     table["factor"] = table["total"] / table["unraked"].where(table["unraked"] != 0)
-    return Raking(areas, table, tuple(warnings), method)
+    return Raking(areas, table, tuple(warnings), method, shares)
 
 
-def _checked_groups(groups: pd.Series, index: pd.Index, totals: pd.Series) -> Groups:
-    labels = align(groups, index, "groups")
-    require(labels.notna().to_numpy(), index, labels.to_numpy(), "every area must have a group")
-    members = Groups(labels)
+def _checked_totals(totals: pd.Series, members: Membership) -> Array:
     if not totals.index.is_unique:
         raise DataError("totals must have one row a group")
-    absent = members.names[~np.isfinite(totals.reindex(members.names).to_numpy(dtype=float))]
-    if len(absent):
-        raise DataError(f"there is no total for {list_some(absent)}")
-    return members
+    wanted = totals.reindex(members.names).to_numpy(dtype=float)
+    if not np.isfinite(wanted).all():
+        raise DataError(f"there is no total for {list_some(members.names[~np.isfinite(wanted)])}")
+    return wanted
 
 
-def _require_ratio(counts: Array, groups: Groups, totals: Array) -> list[str]:
-    summed = groups.sum(counts)
-    failing = (np.abs(summed) <= _CANCELLING * groups.sum(np.abs(counts))) | (summed * totals <= 0)
+def _require_ratio(counts: Array, members: Membership, totals: Array) -> list[str]:
+    summed = members.sum(counts)
+    cancelling = np.abs(summed) <= _CANCELLING * members.sum(np.abs(counts))
+    failing = cancelling | (summed * totals <= 0)
     if failing.any():
         raise DataError(
-            f"a ratio cannot rake {list_some(groups.names[failing])}: the estimates add up to "
+            f"a ratio cannot rake {list_some(members.names[failing])}: the estimates add up to "
             'nearly zero, or the total is 0 or of the other sign; use raking = "difference"'
         )
-    mixed = (groups.max(counts) > 0) & (groups.max(-counts) > 0)
+    mixed = (members.sum(counts > 0) > 0) & (members.sum(counts < 0) > 0)
     if not mixed.any():
         return []
     return [
-        f"negative estimates in {list_some(groups.names[mixed])} move against the others under "
+        f"negative estimates in {list_some(members.names[mixed])} move against the others under "
         'a ratio; consider raking = "difference"'
     ]
 
 
-def _calibration_warnings(calibration: Calibration, sampling: Array) -> list[str]:
-    nearest = calibration.groups.names[calibration.nearest & (sampling > 0)]
+def _calibration_warnings(calibration: Calibration, sampled: Array) -> list[str]:
+    groups = calibration.groups
+    nearest = groups.names[calibration.nearest & groups.max(sampled)]
     if not len(nearest):
         return []
     return [

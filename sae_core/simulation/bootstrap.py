@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, Groups, aligned_numbers
+from sae_core.arrays import Array, Groups, aligned_numbers, label_order
 from sae_core.errors import DataError
+from sae_core.models.area_data import AreaData
 from sae_core.models.fit import ModelFit
-from sae_core.raking.calibration import Calibration, calibrate
-from sae_core.raking.rake import Raking, gap_shares
+from sae_core.raking.calibration import Calibration, total_errors
+from sae_core.raking.membership import Membership
+from sae_core.raking.rake import Raking
 from sae_core.simulation.from_model import estimated_variances
 from sae_core.smoothing.smooth import Smoothing
 
@@ -32,61 +34,73 @@ def bootstrap_mse(
             f"a bootstrap needs 2 replicates and a seed of 0 or more; got {replicates}, {seed}"
         )
     data = fit.data
-    rng = np.random.default_rng(seed)
-    sampled = data.sampled
-    mean = fit.areas["synthetic"].to_numpy()
     if smoothing and not smoothing.variance.index.equals(data.index):
         raise DataError("the smoothing and the fit must have the same areas, in the same order")
-    population, calibration = _design(fit, raking)
-    variance = np.where(sampled, data.variance, 0)
+    rng = np.random.default_rng(seed)
+    rank = np.argsort(label_order(data.index))  # so that row order changes nothing
+    mean = fit.areas["synthetic"].to_numpy()
+    variance = np.where(data.sampled, data.variance, 0)
+    population, members, total_variance = _design(data.index, raking)
+    tied = total_errors(variance * population**2, members, total_variance)
     squares = np.zeros((2, len(mean)))
     batch = max(1, _NUMBERS_AT_A_TIME // len(mean))
     for done in range(0, replicates, batch):
         count = min(batch, replicates - done)
-        truth = mean + rng.normal(0, np.sqrt(fit.model_variance), (count, len(mean)))
-        errors, total_errors = _sampling_errors(variance * population**2, calibration, count, rng)
+        truth = mean + rng.normal(0, np.sqrt(fit.model_variance), (count, len(mean)))[:, rank]
+        normals = rng.standard_normal((len(mean), count))[rank]
+        errors = _correlate(normals, variance * population**2, tied.calibration, members.main_share)
+        noise = np.sqrt(tied.noise_variance)[:, None] * rng.standard_normal(
+            (len(members.names), count)
+        )
         direct = truth + errors.T / population
         used = np.tile(variance, (count, 1))
         if smoothing:
-            plan = smoothing.plan
-            drawn = estimated_variances(variance[sampled], plan.size, count, rng)
-            used[:, sampled] = plan.apply(plan.sample(direct[:, sampled], drawn))
+            used[:, data.sampled] = _smooth_again(smoothing, data, direct, rng)
         estimate = fit.estimate_batch(direct, used)
         squares[0] += ((estimate - truth) ** 2).sum(axis=0)
         if raking:
-            groups = calibration.groups
             error = ((estimate - truth) * population).T
-            share = gap_shares(
-                (estimate * population).T, population[:, None], groups, raking.method
-            )
-            error += share * (total_errors - groups.sum(error))[groups.codes]
+            gaps = tied.scale[:, None] * members.sum(errors) + noise - members.sum(error)
+            for column, rates in enumerate(estimate):
+                basis = rates * population if raking.method == "ratio" else population
+                error[:, column] += members.spreading(basis) @ gaps[:, column]
             squares[1] += (error**2).sum(axis=1)
     table = pd.DataFrame(squares.T / replicates, data.index, ["mse", "raked_mse"])
     return table if raking else table[["mse"]]
 
 
-def _design(fit: ModelFit, raking: Raking | None) -> tuple[Array, Calibration]:
-    data = fit.data
-    population = np.ones(len(data.index))
-    groups = Groups(np.zeros(len(data.index)))
-    total_variance = np.array([np.nan])
-    if raking:
-        population = aligned_numbers(raking.areas["population"], data.index, "raking")
-        groups = Groups(raking.areas["group"][data.index])
-        total_variance = raking.groups["total_variance"][groups.names].to_numpy()
-    variance = np.where(data.sampled, data.variance, 0) * population**2
-    return population, calibrate(variance, groups, total_variance)
+def _design(index: pd.Index, raking: Raking | None) -> tuple[Array, Membership, Array]:
+    """Give the populations, groups and totals' variances. Unraked, errors are independent."""
+    if raking is None:
+        return (
+            np.ones(len(index)),
+            Membership.whole(Groups(np.zeros(len(index)))),
+            np.array([np.nan]),
+        )
+    members = Membership.of(raking.areas["group"], index, raking.shares)
+    population = aligned_numbers(raking.areas["population"], index, "raking")
+    return population, members, raking.groups["total_variance"][members.names].to_numpy()
 
 
-def _sampling_errors(
-    variance: Array, calibration: Calibration, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Errors of the areas, (m, count), with covariance diag(d) - k d d', and of the totals."""
+def _correlate(normals: Array, variance: Array, calibration: Calibration, share: Array) -> Array:
+    """Turn standard normals, (m, count), into errors with this variance and the calibration's C."""
     groups = calibration.groups
-    d = calibration.loading * np.sqrt(variance)
+    d = calibration.loading * np.sqrt(variance) * share
     summed = np.maximum(groups.sum(d), 1e-300)
     pull = 1 - np.sqrt(np.maximum(1 - calibration.coupling * summed, 0))
-    errors = np.sqrt(d)[:, None] * rng.standard_normal((len(d), count))
-    errors -= (d / summed[groups.codes] * pull[groups.codes])[:, None] * groups.spread_sum(errors)
-    noise = np.sqrt(calibration.noise_variance)[:, None] * rng.standard_normal((len(summed), count))
-    return errors, calibration.scale[:, None] * groups.sum(errors) + noise
+    errors = np.sqrt(d)[:, None] * normals
+    errors -= (d * (pull / summed)[groups.codes])[:, None] * groups.spread_sum(errors)
+    return errors / share[:, None]
+
+
+def _smooth_again(
+    smoothing: Smoothing, data: AreaData, direct: Array, rng: np.random.Generator
+) -> Array:
+    """Draw direct variances for the sampled areas, and smooth them as the real ones were."""
+    plan = smoothing.plan
+    variance = data.variance[data.sampled]
+    order = label_order(data.index[data.sampled])
+    drawn = np.empty((len(direct), len(order)))
+    drawn[:, order] = estimated_variances(variance[order], plan.size[order], len(direct), rng)
+    # Now and then Model IV has no positive variance for an area, which then keeps its real one.
+    return plan.apply(plan.sample(direct[:, data.sampled], drawn), stand_in=variance)

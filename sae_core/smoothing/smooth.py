@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, align, aligned_numbers, orthonormalise, require
+from sae_core.arrays import (
+    Array,
+    align,
+    aligned_numbers,
+    orthonormalise,
+    require,
+    require_proportions,
+)
 from sae_core.errors import DataError, list_some, require_choice
 from sae_core.intervals import coefficient_of_variation
 from sae_core.models.fay_herriot import fit_fay_herriot
@@ -20,6 +27,8 @@ from sae_core.smoothing.smoothers import (
     SmoothingPlan,
 )
 from sae_core.smoothing.variance_functions import LogLinear, VarianceSample
+
+_FAR_OFF = 1.3  # a factor
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Smoothing:
     statistics: dict[str, Any]
     warnings: tuple[str, ...]
     plan: SmoothingPlan
+    smoothed_at: pd.Series | None = None  # predicted: the rate that each variance stands at
 
 
 def smooth_variances(
@@ -77,14 +87,34 @@ def smooth_variances(
         warnings.append(
             f"areas {list_some(index[unusable])} have a zero or missing variance and got {source}"
         )
+    statistics = _statistics(plan, sample, options)
+    warnings += _misfit_of_model_five(smoother, statistics)
+    smoothed_at = None
+    if smoother == "predicted":
+        rate = np.where(plan.kept(sample)[0], np.nan, sample.pooled_proportion[0])
+        smoothed_at = pd.Series(rate, index).reindex(direct.index)
     return Smoothing(
         smoother=smoother,
         variance=pd.Series(smoothed, index).reindex(direct.index),
         unusable=pd.Series(unusable, index).reindex(direct.index, fill_value=False),
-        statistics=_statistics(plan, sample, options),
+        statistics=statistics,
         warnings=tuple(warnings),
         plan=plan,
+        smoothed_at=smoothed_at,
     )
+
+
+def _misfit_of_model_five(smoother: str, statistics: dict[str, Any]) -> list[str]:
+    """Warn if Model V, the one smoother that is not fitted, is far from the direct variances."""
+    if smoother != "hl-5":
+        return []
+    ratio = 1 + statistics["rd_median"]
+    if 1 / _FAR_OFF < ratio < _FAR_OFF:
+        return []
+    return [
+        f"Model V's variances are {ratio:.1f} times the direct ones in the large domains; "
+        f"household_factor = {statistics['b'] / ratio:.2g} would match them"
+    ]
 
 
 def _checked(
@@ -103,18 +133,6 @@ def _checked(
     if smoother in NEED_PROPORTIONS:
         require_proportions(direct, f"the smoother {smoother}")
     return estimate, spread, size
-
-
-def require_proportions(direct: pd.Series, who: str) -> None:
-    """Refuse estimates that are not proportions, in the name of `who`.
-
-    A few estimates of a proportion may stray a little, as regression estimates do.
-    """
-    values = direct.to_numpy(dtype=float)
-    inside = (values >= 0) & (values <= 1)
-    if not inside.all():
-        stray = (np.abs(values - 0.5) < 1) & (inside.mean() >= 0.75) & (0 < values.mean() < 1)
-        require(inside | stray, direct.index, values, f"{who} needs proportions in [0, 1]")
 
 
 def _plan(
@@ -190,7 +208,10 @@ def _statistics(
         found |= _describe(sample.gvf, ["Intercept", *_gvf_terms(options)])
     if smoother.startswith("lbb"):
         found |= _describe(sample.lbb, ["Intercept", "log(z)", "log(1 - z)", "log(sample_size)"])
-    if smoother in NEED_PROPORTIONS:
+    if smoother == "predicted":
+        found["mean_design_effect"] = float(sample.pooled_design_effect[0])
+        found["mean_proportion"] = float(sample.pooled_proportion[0])
+    elif smoother in NEED_PROPORTIONS:
         found["mean_design_effect"] = float(sample.mean_design_effect[0])
         found["mean_proportion"] = float(sample.mean_proportion[0])
     if plan.weights:

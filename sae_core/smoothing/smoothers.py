@@ -20,12 +20,13 @@ _FORMULAS: dict[str, Callable[[VarianceSample], Array]] = {
     "gvf-hby": lambda sample: sample.gvf.hby,
     "deff": lambda sample: sample.deff,
     "deff-simple": lambda sample: sample.deff_simple,
+    "predicted": lambda sample: sample.predicted,
     "asm": lambda sample: (sample.gvf.rb + sample.gvf.hby + sample.deff) / 3,
     "lbb-rb": lambda sample: sample.lbb.rb,
     "lbb-hby": lambda sample: sample.lbb.hby,
 }
 SMOOTHERS = ("none", *_FORMULAS, "wasm", *COUNT_SMOOTHERS)
-NEED_PROPORTIONS = frozenset({"deff", "deff-simple", "asm", "wasm", *COUNT_SMOOTHERS})
+NEED_PROPORTIONS = frozenset({"deff", "deff-simple", "predicted", "asm", "wasm", *COUNT_SMOOTHERS})
 
 
 @dataclass(frozen=True)
@@ -49,16 +50,25 @@ class SmoothingPlan:
         """Pair a batch of estimates and variances, each (batch, m), with this plan's areas."""
         return VarianceSample(estimate, variance, self.size, self.regressors, self.rate)
 
-    def apply(self, sample: VarianceSample) -> Array:
-        """Give the variances for the model, shape (batch, m)."""
+    def kept(self, sample: VarianceSample) -> Array:
+        """Mark the large areas, which keep their direct variance. Shape (batch, m)."""
+        return sample.usable & (
+            self.size > (np.inf if self.large_area is None else self.large_area)
+        )
+
+    def apply(self, sample: VarianceSample, stand_in: Array | None = None) -> Array:
+        """Give the variances for the model, shape (batch, m).
+
+        Where a smoother gives none, `stand_in`, (m,), is used. Without it, that is an error.
+        """
         if self.smoother == "none":
             if sample.usable.all():
                 return sample.variance
             return np.where(sample.usable, sample.variance, _stand_in(sample))
         smoothed = self._smoothed(sample)
-        if self.large_area is not None:
-            kept = sample.usable & (self.size > self.large_area)
-            smoothed = np.where(kept, sample.variance, smoothed)
+        smoothed = np.where(self.kept(sample), sample.variance, smoothed)
+        if stand_in is not None:
+            return np.where(np.isnan(smoothed), stand_in, smoothed)
         if self.design is not None and np.isnan(smoothed).any():
             areas = list_some(self.design.index[np.isnan(smoothed).any(axis=0)])
             raise DataError(f"Model IV gives no positive variance for areas {areas}; use another")

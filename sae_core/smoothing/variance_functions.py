@@ -10,6 +10,11 @@ from sae_core.errors import DataError
 
 NEGLIGIBLE = 1e-10  # of the median variance
 
+_NO_DESIGN_EFFECT = (
+    "too few areas: the design effect needs one with a positive variance and an estimate strictly "
+    "between 0 and 1"
+)
+
 
 def is_usable(variance: Array) -> Array:
     """Mark the variances, (batch, m), that are not missing, zero or negligible."""
@@ -120,10 +125,7 @@ class VarianceSample:
         p = self.estimate
         counted = self.usable & (p > 0) & (p < 1)
         if not counted.any(axis=1).all():
-            raise DataError(
-                "too few areas: the design effect needs one with a positive variance and an "
-                "estimate strictly between 0 and 1"
-            )
+            raise DataError(_NO_DESIGN_EFFECT)
         variance = np.where(counted, self.variance, 1)
         effect = variance * (self.size + 1) / (p * (1 - p) + variance)
         return row_dot(effect, counted.astype(float)) / counted.sum(axis=1)
@@ -144,3 +146,24 @@ class VarianceSample:
         """Equation 14."""
         p = self.mean_proportion
         return (self.mean_design_effect * p * (1 - p))[:, None] / self.size
+
+    @cached_property
+    def pooled_proportion(self) -> Array:
+        """The mean weighted by sample size, shape (batch,)."""
+        return self.estimate @ self.size / self.size.sum()
+
+    @cached_property
+    def pooled_design_effect(self) -> Array:
+        """A ratio of sums over the areas that have a variance, so that zeros count too."""
+        size = self.size * ~np.isnan(self.variance)
+        binomial = row_dot(size * self.estimate, 1 - self.estimate)
+        found = row_dot(size**2, np.nan_to_num(self.variance))
+        if not ((binomial > 0) & (found > 0)).all():
+            raise DataError(_NO_DESIGN_EFFECT)
+        return found / binomial
+
+    @cached_property
+    def predicted(self) -> Array:
+        """The variance at the pooled proportion. A model may move it to its own prediction."""
+        p = self.pooled_proportion
+        return (self.pooled_design_effect * p * (1 - p))[:, None] / self.size

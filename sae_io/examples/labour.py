@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import binom, norm
 
 from sae_core.arrays import Array
-from sae_io.examples.starter import example_settings, write_new_files
+from sae_io.examples.starter import labour_settings, write_new_files
 from schemas.months import add_months
 
 LATEST_MONTH = "2025-12"
@@ -34,12 +34,12 @@ _BORDER_SHARE = 0.8
 
 
 def write_demo_workspace(
-    folder: Path, *, areas: int = 659, months: int = 24, seed: int = 2024
+    folder: Path, *, areas: int = 659, months: int = 24, seed: int = 2024, model: str = "scaled"
 ) -> None:
     tables = synthetic_tables(areas=areas, months=months, seed=seed)
     tables["direct"] = _with_unsampled_stated(tables["direct"], tables["auxiliary"])
     texts = {f"inputs/{name}.csv": table.to_csv(index=False) for name, table in tables.items()}
-    settings = example_settings("labour").replace('title = "Labour', 'title = "Synthetic labour')
+    settings = labour_settings(model).replace('title = "Labour', 'title = "Synthetic labour')
     texts["sae.toml"] = "# A demonstration on synthetic data.\n" + settings
     texts["inputs/boundaries.geojson"] = _honeycomb(tables["areas"]["area_id"].unique())
     texts["inputs/README.txt"] = "Synthetic data. `reference` holds the simulated truth.\n"

@@ -1,10 +1,13 @@
 """Writing a new workspace."""
 
+import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
+from string import Template
 
 from sae_core import DataError
+from sae_core.errors import require_choice
 from sae_io.durable import write_whole
 
 TEMPLATES = {
@@ -20,6 +23,13 @@ def example_settings(name: str) -> str:
     return files(__package__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
 
 
+def labour_settings(model: str = "scaled") -> str:
+    """Give the starter's sae.toml, with the scaled model or the published one."""
+    models = tomllib.loads(example_settings("models"))
+    require_choice("--model", model, models)
+    return Template(example_settings("labour")).substitute(models[model])
+
+
 def write_new_files(folder: Path, texts: Mapping[str, str]) -> None:
     """Write files that do not exist yet. If one exists with other content, write nothing."""
     if folder.exists() and not folder.is_dir():
@@ -32,7 +42,8 @@ def write_new_files(folder: Path, texts: Mapping[str, str]) -> None:
         write_whole(folder / name, text)
 
 
-def write_empty_workspace(folder: Path) -> None:
+def write_empty_workspace(folder: Path, model: str = "scaled") -> None:
+    """Write the starter's settings, and a header for each table that is not there yet."""
     if (folder / "sae.toml").exists():
         raise DataError(f"{folder / 'sae.toml'} already exists and was left as it is")
     texts = {
@@ -40,4 +51,4 @@ def write_empty_workspace(folder: Path) -> None:
         for name, header in TEMPLATES.items()
         if not any((folder / "inputs").glob(f"{name}.*"))
     }
-    write_new_files(folder, texts | {"sae.toml": example_settings("labour")})
+    write_new_files(folder, texts | {"sae.toml": labour_settings(model)})

@@ -36,9 +36,11 @@ def assemble_draft(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft
         reasons = inputs.missing_reasons(result.name)
         rows["note"] = add_note(rows["note"], reasons.notna(), "direct estimate " + reasons)
         aside = result.fit.data.sampled & ~result.fit.without_set_aside().data.sampled
-        rows["note"] = add_note(rows["note"], aside, "set aside: direct estimate kept")
+        rows["note"] = add_note(rows["note"], aside, "set aside: from its direct estimate")
         if result.raking and result.spec.raking_level == "province":
-            rows["note"] = add_note(rows["note"], on_border, "raked with its largest province")
+            rows["note"] = add_note(
+                rows["note"], on_border, "raked with each of its provinces, by its shares"
+            )
         rows = inputs.areas.join(rows).assign(month=inputs.month)
         parts.append(rows.assign(indicator=result.name))
         if result.spec.count:
@@ -57,9 +59,10 @@ def assemble_draft(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft
 
 def _require_totals(counts: pd.DataFrame, result: IndicatorResult) -> None:
     if result.raking:
-        by_group = counts["estimate"].groupby(result.raking.areas["group"])
-        gap = by_group.sum() - result.raking.groups["total"]
-        if not (gap.abs() <= 1e-10 * by_group.apply(lambda values: np.abs(values).sum())).all():
+        members = result.raking.membership
+        values = counts["estimate"][result.raking.areas.index].to_numpy()
+        gap = members.sum(values) - result.raking.groups["total"]
+        if not (gap.abs() <= 1e-10 * members.sum(np.abs(values))).all():
             raise ResultError(f"raked {result.spec.count} does not add up to its totals")
 
 

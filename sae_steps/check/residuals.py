@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from sae_core import Diagnostics, ModelFit, OutlierTest, Raking, diagnose, find_outliers
-from sae_steps.estimate.fit import Fitted
+from sae_core import Diagnostics, ModelFit, OutlierTest, Raking, diagnose
+from sae_steps.estimate.fit import Fitted, outliers_of
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.indicator import Indicator
 
@@ -37,6 +37,6 @@ class IndicatorResult:
 def check_residuals(fitted: Fitted, raking: Raking | None = None) -> IndicatorResult:
     """Test for outliers, and compute the diagnostics."""
     sample = fitted.table.sample
-    outliers = find_outliers(fitted.fit, alpha=fitted.table.spec.outlier_alpha)
+    outliers = outliers_of(fitted.fit, fitted.table.spec)
     diagnostics = diagnose(fitted.fit, sample.get("sample_size"), sample["direct_variance"])
     return IndicatorResult(fitted, raking, outliers, diagnostics)

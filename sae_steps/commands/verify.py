@@ -14,6 +14,7 @@ from sae_steps.check.draft import ResultError
 from sae_steps.check.identity import differing_columns
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.month import estimate_month, ingest_month
+from sae_steps.publish.corrections import corrections_since
 from schemas.months import require_month
 
 
@@ -39,8 +40,9 @@ def verify_store(workspace: Workspace, month: str | None = None) -> Iterator[Aud
         issued = ReleaseStore(workspace).issued(each)  # read last, in case a run is publishing
         for number in range(1, max([*on_disk, *issued]) + 1):
             if release := on_disk.get(number):
-                faults = verify_release(release) + _against_ledger(release, issued.get(number))
-                remarks = [
+                faults, remarks = _inspect(release)
+                faults += _against_ledger(release, issued.get(number))
+                remarks += [
                     f"{name} is not part of it, and was ignored" for name in litter_in(release)
                 ]
                 yield Audit(each, number, faults, remarks)
@@ -60,28 +62,54 @@ def _against_ledger(release: Release, entry: Entry | None) -> list[str]:
 
 def verify_release(release: Release) -> list[str]:
     """List what is wrong with a release: nothing, if it is whole and reproduces."""
+    return _inspect(release)[0]
+
+
+def _inspect(release: Release) -> tuple[list[str], list[str]]:
+    """Give a release's faults, and the corrections that explain its other differences."""
     try:
-        return changed_files(release) or _misplaced(release) or _changed_figures(release)
+        faults = changed_files(release) or _misplaced(release)
+        return (faults, []) if faults else _recompute(release)
     except (StoreError, DataError, ConvergenceError, ResultError) as error:
-        return [str(error)]
+        return [str(error)], []
     except (KeyError, TypeError, AttributeError) as error:
-        return [f"{MANIFEST} is damaged: {error!r}"]
+        return [f"{MANIFEST} is damaged: {error!r}"], []
+
+
+def _recompute(release: Release) -> tuple[list[str], list[str]]:
+    draft = estimate_month(ingest_month(open_workspace(release.path), release.month))
+    modelled_as = draft.inputs.settings.modelled_as
+    unexplained: list[str] = []
+    remarks = []
+    for result in draft.results:
+        stored, fresh = (
+            rows[rows["indicator"].map(modelled_as).fillna(result.name) == result.name]
+            for rows in (release.estimates, draft.estimates)
+        )
+        differing = differing_columns(stored, fresh)
+        corrections = [
+            each
+            for each in corrections_since(release, result.table)
+            if set(each.columns) & set(differing)
+        ]
+        remarks += [
+            f"{result.name} differs by a later correction: {each.explanation}"
+            for each in corrections
+        ]
+        unexplained += [
+            name for name in differing if not any(name in each.columns for each in corrections)
+        ]
+    if not unexplained:
+        return [], remarks
+    made_by = release.manifest["packages"]["sae-pipeline"]
+    fault = (
+        f"recomputing gives another {', '.join(dict.fromkeys(unexplained))} "
+        f"(published by version {made_by}, recomputed by {product_version()})"
+    )
+    return [fault], remarks
 
 
 def _misplaced(release: Release) -> list[str]:
     if (release.manifest["month"], release.manifest["version"]) != (release.month, release.version):
         return [f"it was published as {release.manifest['month']} v{release.manifest['version']}"]
     return []
-
-
-def _changed_figures(release: Release) -> list[str]:
-    inputs = ingest_month(open_workspace(release.path), release.month)
-    fresh = estimate_month(inputs).estimates
-    differing = differing_columns(release.estimates, fresh)
-    if not differing:
-        return []
-    made_by = release.manifest["packages"]["sae-pipeline"]
-    return [
-        f"recomputing gives another {', '.join(differing)} "
-        f"(published by version {made_by}, recomputed by {product_version()})"
-    ]

@@ -16,13 +16,17 @@ def rake_indicator(fitted: Fitted) -> Raking:
     population = table.covariates[spec.population]
     groups = table.provinces
     totals = table.totals
+    shares = table.shares
     if spec.raking_level == "national":
         groups = pd.Series(ALL_AREAS, groups.index)
+        shares = None
         if totals is not None:
             totals = totals.select_dtypes("number").sum(skipna=False).to_frame(ALL_AREAS).T
     with blaming(str(spec.count)):
         if totals is None:
-            totals = direct_totals(table.sample["direct"], population, groups).to_frame("estimate")
+            totals = direct_totals(
+                table.sample["direct"], population, groups, shares=shares
+            ).to_frame("estimate")
         return rake_fit(
             fitted.fit,
             population,
@@ -32,4 +36,5 @@ def rake_indicator(fitted: Fitted) -> Raking:
             method=spec.raking,
             level=spec.confidence,
             interval=spec.interval,
+            shares=shares,
         )

@@ -20,7 +20,7 @@ def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
     spec = fitted.table.spec
     areas = fitted.fit.areas
     rows = fitted.table.sample.drop(columns=list(DESIGN_COLUMNS), errors="ignore").assign(
-        smoothed_variance=fitted.smoothed.smoothing.variance,
+        smoothed_variance=fitted.variance,
         synthetic=areas["synthetic"],
         gamma=areas["gamma"],
         unraked=areas["estimate"],

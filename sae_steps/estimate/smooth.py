@@ -31,6 +31,11 @@ class Smoothed:
             variance=self.smoothing.variance,
             covariates=self.design.matrix,
             degrees_of_freedom=self._degrees_of_freedom(),
+            smoothed_at=self.smoothing.smoothed_at,
+            sample_size=self.table.sample.get("sample_size"),
+            size=self.table.size,
+            provinces=self.table.provinces,
+            places=self.table.places,
             earlier=self.earlier,
         )
 

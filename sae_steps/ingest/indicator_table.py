@@ -20,3 +20,6 @@ class IndicatorTable:
     totals: pd.DataFrame | None = None  # estimate, and perhaps variance
     earlier: Mapping[int, "IndicatorTable"] = field(default_factory=dict)  # -1 is the month before
     month: str = ""
+    size: pd.Series | None = None  # the population
+    places: pd.DataFrame | None = None  # longitude and latitude
+    shares: pd.Series | None = None  # of the areas across a border, by area and province

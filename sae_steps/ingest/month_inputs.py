@@ -10,6 +10,7 @@ import pandas as pd
 
 from sae_core import counts_to_proportions
 from sae_core.formulas.expressions import derive_columns
+from sae_core.models.interface import PLACE_COLUMNS
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.across_tables import main_provinces
 from schemas.months import month_number
@@ -35,7 +36,7 @@ class MonthInputs:
 
     @cached_property
     def areas(self) -> pd.DataFrame:
-        """area_name and the province an area is raked with, indexed and sorted by area_id."""
+        """area_name and an area's main province, indexed and sorted by area_id."""
         rows = self.tables["areas"].rows
         province = main_provinces(rows)
         names = rows.drop_duplicates("area_id").set_index("area_id")["area_name"]
@@ -91,14 +92,31 @@ class MonthInputs:
             totals,
             earlier,
             self.month,
+            size=self.population_for(name),
+            places=self.places,
+            shares=self.shares,
         )
 
-    def size_of_areas(self, name: str) -> pd.Series | None:
-        """Give the indicator's population, or else another's, or else the sum of the counts."""
+    def population_for(self, name: str) -> pd.Series | None:
+        """Give the column that says how large each area is: the indicator's own, or another's."""
         specs = [self.settings.indicators[name], *self.settings.indicators.values()]
-        populations = [spec.population for spec in specs if spec.population]
-        columns = populations[:1] or self.settings.auxiliary.counts
-        return self.covariates[columns].sum(axis=1) if columns else None
+        columns = (
+            column for spec in specs for column in (spec.needs.size, spec.population) if column
+        )
+        return next((self.covariates[column] for column in columns), None)
+
+    @cached_property
+    def places(self) -> pd.DataFrame | None:
+        rows = self.tables["areas"].rows.reindex(columns=["area_id", *PLACE_COLUMNS])
+        places = rows.groupby("area_id").mean().reindex(self.areas.index)
+        return places if places.notna().any(axis=None) else None
+
+    @cached_property
+    def shares(self) -> pd.Series | None:
+        """The share in each province of the areas that lie across a border."""
+        rows = self.tables["areas"].rows
+        rows = rows[rows["area_id"].duplicated(keep=False)]
+        return None if rows.empty else rows.set_index(["area_id", "province"])["share"].sort_index()
 
     def missing_reasons(self, name: str) -> pd.Series:
         """Say why an area's estimate is missing, where its file says so."""

@@ -3,7 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
+
+from sae_core import DataError
 from sae_core.errors import list_some
+from sae_core.models.interface import PLACE_COLUMNS
+from sae_io.boundaries import centroids, find_boundaries, read_boundaries
 from sae_io.inputs import layout_of, read_input
 from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
@@ -69,6 +74,8 @@ def read_month(
     if problems:
         raise InputError(problems)
     tables = {name: _without_unused(name, table, settings) for name, table in tables.items()}
+    if settings.needs_places:
+        tables["areas"] = _with_places(workspace, month, tables["areas"])
     notes = [f"{table.file}: {note}" for table in tables.values() for note in table.notes]
     return MonthInputs(month, settings, tables, tuple(notes))
 
@@ -97,3 +104,23 @@ def _without_unused(name: str, table: Table, settings: Settings) -> Table:
         if len(blank):
             notes.append(f"areas {list_some(blank)} have no estimate and count as unsampled")
     return Table(table.file, rows, table.reading, notes=tuple(notes))
+
+
+def _with_places(workspace: Workspace, month: str, areas: Table) -> Table:
+    """Take places from the boundaries, if the table has none. The release then keeps them."""
+    rows = areas.rows
+    path = find_boundaries(workspace, month)
+    if path is None or ("longitude" in rows and rows["longitude"].notna().any()):
+        return areas
+    try:
+        rings = read_boundaries(
+            path, pd.Index(rows["area_id"].unique()), workspace.settings.report.boundary_id
+        )
+    except DataError as error:
+        return replace(
+            areas, notes=(*areas.notes, f"{workspace.label(path)} gave no places: {error}")
+        )
+    rows = rows.drop(columns=list(PLACE_COLUMNS), errors="ignore").join(
+        centroids(rings), on="area_id"
+    )
+    return replace(areas, rows=rows, reading=areas.reading | {"places_from": workspace.label(path)})

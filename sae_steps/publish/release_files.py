@@ -18,6 +18,7 @@ from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review
 from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
+from sae_steps.publish.corrections import CORRECTIONS
 from sae_steps.report.month_report import month_report
 
 _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectations", "prefect"]
@@ -67,6 +68,7 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
             name: {"file": table.file, "rows": len(table.rows), **table.reading}
             for name, table in inputs.tables.items()
         },
+        "corrections": [each.name for each in CORRECTIONS],
         "window": inputs.settings.window,
         "history": {
             each.month: {"source": each.source, "rows_hash": each.rows_hash}

@@ -32,7 +32,7 @@ def indicator_section(result: IndicatorResult, title: str) -> Section:
         section.facts[f"Knots in {name}"] = ", ".join(f"{knot:.4g}" for knot in knots) or "none"
     if size is not None:
         usable = sample["direct_variance"][~smoothing.unusable]
-        section.charts += smoothing_charts(size, usable, smoothing.variance.to_frame("as used"))
+        section.charts += smoothing_charts(size, usable, result.fitted.variance.to_frame("as used"))
     if parts.side_by_side:
         add_side_by_side(section, parts.side_by_side, size)
     section.listings += [Listing(*table) for table in parts.tables]

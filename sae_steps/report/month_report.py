@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sae_core import DataError, compare_estimates
-from sae_io.boundaries import read_boundaries
+from sae_io.boundaries import find_boundaries, read_boundaries
 from sae_io.exports.public_table import presentations
 from sae_io.store.entries import Entry, describe_rejection
 from sae_io.store.release import Release
@@ -33,8 +33,7 @@ def draw_sections(workspace: Workspace, draft: Draft) -> list[Section]:
             section.series = area_series(
                 history, draft.inputs.month, draft.inputs.areas["area_name"], result.spec
             )
-    folders = [workspace.inputs / draft.inputs.month, workspace.inputs]
-    path = next((p for f in folders if (p := f / "boundaries.geojson").exists()), None)
+    path = find_boundaries(workspace, draft.inputs.month)
     if path is None:
         return sections
     try:

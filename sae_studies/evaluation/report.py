@@ -21,8 +21,8 @@ _NOTES = {
         "change_error is the error of the month-to-month change, relative to the value.",
     ),
     "prediction": (
-        "Leave-one-area-out prediction",
-        "Each direct estimate against its prediction without it, so sampling error is included. "
+        "Prediction of areas left out",
+        "Each direct estimate against a refit without its area, so sampling error is included. "
         "squared_residual is near 1 if the variances are right.",
     ),
     "stability": (
@@ -52,9 +52,10 @@ def write_evaluation(scores: list[MonthScores], folder: Path) -> list[Listing]:
         for name in ("estimates", "predictions", "parameters", "formulas")
     )
     tables = {} if estimates.empty else {"accuracy": score_estimates(estimates)}
-    tables["prediction"] = by_sample_size(
-        predictions, ["absolute_error", "squared_residual", "coverage"]
-    )
+    if not predictions.empty:
+        tables["prediction"] = by_sample_size(
+            predictions, ["absolute_error", "squared_residual", "coverage"]
+        )
     tables["stability"] = _stability(parameters)
     tables["formulas"] = _formulas(formulas)
     sections = {
@@ -71,7 +72,8 @@ def write_evaluation(scores: list[MonthScores], folder: Path) -> list[Listing]:
     sections["stability"].charts += _by_month(variances, "estimate", "model variance", reading)
     title = f"Evaluation, {parameters['month'].min()} to {parameters['month'].max()}"
     page = render_page(title, None, list(sections.values()))
-    (folder / "accuracy.csv").unlink(missing_ok=True)  # from an earlier run that had a reference
+    for name in _NOTES.keys() - tables.keys():
+        (folder / f"{name}.csv").unlink(missing_ok=True)  # from an earlier run
     for name, table in tables.items():
         write_whole(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
     write_whole(folder / "report.html", page)
@@ -82,7 +84,7 @@ def _headlines(tables: dict[str, pd.DataFrame], all_have_reference: bool) -> lis
     shown = dict(tables)
     del shown["stability"]
     if all_have_reference:
-        del shown["prediction"]
+        shown.pop("prediction", None)
     elif "accuracy" in shown:
         shown["prediction"] = shown["prediction"].query(f"sample_size == '{ALL_SAMPLED}'")
     return [Listing(_NOTES[name][0], table) for name, table in shown.items()]

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from sae_core import coefficient_of_variation, normal_interval
-from sae_core.intervals import normal_quantile
 from sae_io.inputs import read_input
 from sae_io.workspace import Workspace, read_toml
 from sae_steps.check.residuals import IndicatorResult
@@ -18,6 +17,7 @@ from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.read import history_of
 from sae_steps.month import estimate_month, ingest_month
 from sae_studies.evaluation.formulas import score_formulas
+from sae_studies.evaluation.prediction import predict_left_out, usual_folds
 from schemas.across_tables import check_across
 from schemas.months import month_number
 from schemas.problems import InputError, refuse
@@ -68,12 +68,15 @@ def _merged(base: Any, overlay: Any) -> Any:
     return base | {key: _merged(base.get(key), value) for key, value in overlay.items()}
 
 
-def evaluate_month(candidates: dict[str, Candidate], month: str) -> MonthScores:
+def evaluate_month(
+    candidates: dict[str, Candidate], month: str, folds: int | None = None
+) -> MonthScores:
     """Run every candidate on one month, and gather what they are scored on."""
     estimates = []
     predictions = []
     parameters = []
     formulas = []
+    has_history = any(each.workspace.settings.window > 1 for each in candidates.values())
     for name, candidate in candidates.items():
         inputs = ingest_month(candidate.workspace, month, history=candidate.history)
         with blaming(f"{month}, {name}"):
@@ -82,14 +85,17 @@ def evaluate_month(candidates: dict[str, Candidate], month: str) -> MonthScores:
         rows = draft.estimates
         if name == CURRENT:
             reference = _reference(candidate.workspace, inputs)
-            estimates.append(_as_direct(rows, inputs).assign(estimator=DIRECT))
+            estimates.append(as_direct(rows, inputs).assign(estimator=DIRECT))
             for result in results:
                 specs = (
                     each.workspace.settings.indicators[result.name] for each in candidates.values()
                 )
                 formulas.append(score_formulas(result.fitted, [spec.formula for spec in specs]))
         estimates.append(rows.assign(estimator=name))
-        predictions += [_predictions(result).assign(estimator=name) for result in results]
+        groups = usual_folds(len(inputs.areas), has_history=has_history) if folds is None else folds
+        predictions += [
+            predict_left_out(each.fitted, groups).assign(estimator=name) for each in results
+        ]
         parameters += [_parameters(result).assign(estimator=name) for result in results]
     joined = pd.concat(estimates).merge(reference, on=["area_id", "indicator"])
     tables = (joined, *map(pd.concat, (predictions, parameters, formulas)))
@@ -116,27 +122,13 @@ def _reference(workspace: Workspace, inputs: MonthInputs) -> pd.DataFrame:
     return table.rows[["area_id", "indicator", "value"]].dropna()
 
 
-def _as_direct(rows: pd.DataFrame, inputs: MonthInputs) -> pd.DataFrame:
+def as_direct(rows: pd.DataFrame, inputs: MonthInputs) -> pd.DataFrame:
+    """Put the survey's own estimates and intervals in place of the model's."""
     direct = rows["direct"]
     variance = rows["direct_variance"]
     level = next(iter(inputs.settings.indicators.values())).confidence
     limits = normal_interval(direct, variance, level=level)
     return rows.assign(estimate=direct, cv=coefficient_of_variation(direct, variance), **limits)
-
-
-def _predictions(result: IndicatorResult) -> pd.DataFrame:
-    left_out = result.fit.without_set_aside().leave_one_out().dropna()
-    sample = result.table.sample.loc[left_out.index]
-    return pd.DataFrame(
-        {
-            "indicator": result.name,
-            "sample_size": sample["sample_size"],
-            "absolute_error": (sample["direct"] - left_out["prediction"]).abs(),
-            "squared_residual": left_out["deleted_residual"] ** 2,
-            "coverage": 1.0
-            * (left_out["deleted_residual"].abs() <= normal_quantile(result.spec.confidence)),
-        }
-    )
 
 
 def _parameters(result: IndicatorResult) -> pd.DataFrame:

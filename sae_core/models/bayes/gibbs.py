@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sae_core.arrays import Array, Basis, row_dot
+from sae_core.arrays import Array, Basis, label_order, row_dot
 from sae_core.errors import ConvergenceError, DataError
 from sae_core.models.area_data import AreaData
 from sae_core.models.bayes.posterior import Mixture, Posterior
@@ -245,8 +245,7 @@ def sample_posterior(data: AreaData, freedom: Array, prior: Prior, chains: Chain
 
     `freedom` is each variance's degrees of freedom, and infinite where it is taken as known.
     """
-    # Random numbers go to areas by label, so that row order changes nothing.
-    order = np.argsort(data.index.astype(str).to_numpy(dtype=str), kind="stable")
+    order = label_order(data.index)
     inside = order[data.sampled[order]]
     outside = order[~data.sampled[order]]
     y = data.direct[inside]

@@ -16,6 +16,7 @@ class Deleted:
     residual: Array  # standardised; NaN where an area cannot be tested
     prediction: Array
     mse: Array  # of the prediction
+    sampling_variance: Array
 
 
 class EblupRefit:
@@ -53,4 +54,5 @@ class EblupRefit:
             residual=error / np.sqrt(spread),
             prediction=np.where(data.sampled, data.direct - error, synthetic),
             mse=model_variance + synthetic_variance / free,
+            sampling_variance=data.variance,
         )

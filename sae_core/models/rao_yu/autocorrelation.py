@@ -10,6 +10,7 @@ from sae_core.errors import DataError
 from sae_core.models.fit import ModelFit
 
 _SMALLEST_EIGENVALUE = 1e-6
+_LEAST_TAIL = 0.1  # smoothed variances can be this far off
 
 
 def sampling_correlation(by_lag: Sequence[float], periods: Array) -> Array:
@@ -30,11 +31,15 @@ def sampling_correlation(by_lag: Sequence[float], periods: Array) -> Array:
 
 
 def estimate_autocorrelation(fits: Mapping[int, ModelFit], *, lags: int = 5) -> pd.DataFrame:
-    """Give estimate and standard_error by lag, from single-month fits keyed by period.
+    """Give estimate, standard_error and tail by lag, from single-month fits keyed by period.
 
     Half the squared change in a residual has mean (a part from the area effect) + (1 - rho) psi. A
     lasting effect cancels, and only the second part varies with sample size. So 1 - rho is a
     regression slope across areas, relative to the slope beyond `lags`, where rho is taken as 0.
+
+    That far slope should itself be 1. If it is clearly less, the errors persist beyond `lags`, or
+    the variances are too large, and these data cannot tell which. The variances are then taken as
+    right, and `tail` is the correlation that remains; otherwise it is 0.
     """
 
     def by_period(values: Mapping[int, Array]) -> pd.DataFrame:
@@ -67,12 +72,17 @@ def estimate_autocorrelation(fits: Mapping[int, ModelFit], *, lags: int = 5) -> 
         raise DataError(
             "changes do not grow with the sampling variance, so nothing can be estimated"
         )
+    tail = 0.0
+    if 1 - far > max(2 * np.linalg.norm(far_errors), _LEAST_TAIL):
+        tail = 1 - far
+        far = 1
+        far_errors = np.zeros_like(far_errors)
     rows = {}
     for lag in range(1, lags + 1):
         near, errors = slope(lag)
         rows[lag] = 1 - near / far, np.linalg.norm(errors - near / far * far_errors) / far
     table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "standard_error"])
-    return table.rename_axis("lag")
+    return table.rename_axis("lag").assign(tail=tail)
 
 
 def nearest_valid(by_lag: Sequence[float], window: int) -> list[float]:

@@ -1,19 +1,25 @@
 """The method `rao-yu` and its settings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from sae_core.errors import DataError
-from sae_core.models.fay_herriot import fit_fay_herriot
+from sae_core.models.fay_herriot import FayHerriot
 from sae_core.models.fit import ModelFit
-from sae_core.models.interface import Model, ModelInputs, ModelSettings, Needs
+from sae_core.models.interface import Model, ModelInputs, Needs
 from sae_core.models.rao_yu.autocorrelation import sampling_correlation
-from sae_core.models.rao_yu.fit import FEWEST_MONTHS, fit_rao_yu
+from sae_core.models.rao_yu.fit import FEWEST_MONTHS, RaoYuFit, fit_rao_yu
+from sae_core.models.scaled.model import Scaled, ScaledSettings
 
 
-class RaoYuSettings(ModelSettings):
+class RaoYuSettings(ScaledSettings):
+    """With `relative_scale`, the keys of the scaled model choose each month's scale."""
+
+    relative_scale: bool = False
     sampling_autocorrelation: list[float] | None = None
     window: int = Field(default=12, ge=FEWEST_MONTHS, le=60)
     minimum_months: int = Field(default=4, ge=FEWEST_MONTHS, le=60)
@@ -34,20 +40,54 @@ class RaoYu(Model[RaoYuSettings]):
         sampling_correlation(settings.sampling_autocorrelation, np.arange(settings.window))
         if settings.estimated_variances:
             raise DataError("rao-yu takes the sampling variances as known; smooth them instead")
+        if settings.relative_scale:
+            Scaled().check(settings)
 
     def needs(self, settings: RaoYuSettings) -> Needs:
-        return Needs(months=settings.window)
+        needs = Scaled().needs(settings) if settings.relative_scale else Needs()
+        return replace(needs, months=settings.window)
 
     def fit(self, inputs: ModelInputs, settings: RaoYuSettings) -> ModelFit:
-        months = {
-            period: (month.direct, month.variance, month.covariates)
-            for period, month in {**inputs.earlier, 0: inputs}.items()
-        }
-        needed = min(settings.minimum_months, settings.window)
-        if len(months) >= needed:
-            by_lag = settings.sampling_autocorrelation or []
-            return fit_rao_yu(months, sampling_autocorrelation=by_lag)
-        fit = fit_fay_herriot(*months[0])
+        months = {**inputs.earlier, 0: inputs}
         count = len(months)
-        note = f"too little history ({count} of {needed} months): the single-month model was used"
-        return replace(fit, warnings=(note, *fit.warnings))
+        needed = min(settings.minimum_months, settings.window)
+        if count < needed:
+            fit = (Scaled() if settings.relative_scale else FayHerriot()).fit(
+                inputs, settings.model_copy(update={"method": "mix"})
+            )
+            note = (
+                f"too little history ({count} of {needed} months): the single-month model was used"
+            )
+            return replace(fit, warnings=(note, *fit.warnings))
+        if settings.relative_scale:
+            return _on_relative_scale(months, settings)
+        data = {
+            period: (each.direct, each.variance, each.covariates) for period, each in months.items()
+        }
+        return fit_rao_yu(data, sampling_autocorrelation=settings.sampling_autocorrelation or [])
+
+
+def _on_relative_scale(months: Mapping[int, ModelInputs], settings: RaoYuSettings) -> RaoYuFit:
+    """Take each month's scale and sampling variances from its own scaled fit.
+
+    Variances that were learnt in calm months then still hold when the rates triple.
+    """
+    now = Scaled().fit(months[0], settings)
+    size_power = now.statistics.get("size_power", 0)
+    data = {}
+    scales = {}
+    for period, month in months.items():
+        single = Scaled().fit(month, settings) if period else now
+        data[period] = (
+            month.direct,
+            pd.Series(single.data.variance, single.data.index),
+            month.covariates,
+        )
+        scales[period] = single.scale(size_power)
+    fit = fit_rao_yu(
+        data, sampling_autocorrelation=settings.sampling_autocorrelation or [], scales=scales
+    )
+    statistics = {**fit.statistics, "size_power": size_power}
+    return replace(
+        fit, statistics=statistics, warnings=(*fit.warnings, *now.warnings), _single_month=now
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, rel_entr
 
 from sae_core import DataError
+from sae_core.diagnostics.one_variance import one_variance_scores
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.estimate.rows import model_warnings, unmixed_chains
 from schemas.findings import Finding, Severity
@@ -26,7 +27,8 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
             yield Finding(check, severity, result.name, message, area, float(value), limit)
 
     outliers = result.outliers.areas[result.outliers.areas["outlier"]]
-    moving = (outliers["impact"] > gates.outlier_impact) & (result.spec.outliers == "keep")
+    in_the_fit = result.fit.without_set_aside().data.sampled[result.outliers.areas["outlier"]]
+    moving = (outliers["impact"] > gates.outlier_impact) & in_the_fit
     message = "an outlier moves published figures by this many standard errors"
     yield from each(
         "outlier", "blocking", message, outliers["impact"][moving], gates.outlier_impact
@@ -48,6 +50,9 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
         message = "areas break with their own history, which the time model follows only slowly"
         yield from each("break", "warning", message, surprise[surprise.abs() > limit], limit)
     yield from _overall_fit(result, gates)
+    if result.fit.has_one_variance():
+        yield from _one_variance(result, gates)
+        yield from _jump_in_level(result, gates)
     for text in (
         *model_warnings(result.fitted),
         *(result.raking.warnings if result.raking else ()),
@@ -115,3 +120,53 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     ):
         if value < limit:
             yield Finding(check, "warning", name, message, None, value, limit)
+
+
+def _one_variance(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
+    """Warn where the residuals show that one model variance does not suit all areas."""
+    table = result.table
+    proportion = result.spec.scale == "proportion"
+    scores = one_variance_scores(
+        result.fit.without_set_aside(), table.size, table.provinces, proportion=proportion
+    )
+    signs = {
+        "size": "wider in small areas",
+        "rate": "wider at high rates",
+        "province": "shared within provinces",
+    }
+    found = scores[scores > gates.one_variance]
+    if len(found):
+        remedy = 'method = "scaled"' if result.fit.history() is None else "relative_scale = true"
+        message = (
+            "one model variance does not fit, so intervals may be too short: departures from the "
+            f"regression are {' and '.join(signs[name] for name in found.index)}; consider {remedy}"
+        )
+        yield Finding(
+            "one_variance", "warning", result.name, message, None, found.max(), gates.one_variance
+        )
+
+
+def _jump_in_level(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
+    """Hold a month whose time model learnt its variances at another overall level."""
+    history = result.fit.history()
+    if history is None or result.spec.scale != "proportion":
+        return
+    estimates = history["estimate"].groupby(level="period").mean()
+    usual = estimates.iloc[:-1].median()
+    standard_error = np.sqrt(result.fit.areas["mse"].mean())
+    limit = 1 + gates.level_change
+    factor = estimates.iloc[-1] / usual if usual > 0 else 1
+    if not 1 / limit <= factor <= limit and abs(estimates.iloc[-1] - usual) > standard_error:
+        message = (
+            "the overall level is this many times that of the earlier months, whose variances no "
+            'longer hold; set relative_scale = true and smoother = "predicted"'
+        )
+        yield Finding(
+            "level_jump",
+            "blocking",
+            result.name,
+            message,
+            None,
+            float(factor),
+            limit if factor > 1 else 1 / limit,
+        )

@@ -62,7 +62,9 @@ def expect_coverage(
 def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     """Expect a sample in each area that is larger than most sampled ones, or a row that says no."""
     spec = inputs.settings.indicators[name]
-    size = inputs.size_of_areas(name)
+    size = inputs.population_for(name)
+    if size is None and inputs.settings.auxiliary.counts:
+        size = inputs.covariates[inputs.settings.auxiliary.counts].sum(axis=1)
     sampled = inputs.direct(name)["direct"].notna()
     if size is None or not sampled.any():
         return

@@ -1,0 +1,51 @@
+"""Results that earlier versions of the product got wrong, so that `sae verify` can name them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sae_io.store.release import Release
+from sae_steps.ingest.indicator_table import IndicatorTable
+from schemas.well_formed import ESTIMATE_COLUMNS
+
+_UNCERTAINTY = ("mse", "cv", "lower", "upper", "quality")
+_EVERYTHING = tuple(ESTIMATE_COLUMNS)
+
+
+@dataclass(frozen=True)
+class Correction:
+    name: str  # a manifest lists those that its release had
+    explanation: str
+    columns: tuple[str, ...]  # those that it can change
+    concerns: Callable[[IndicatorTable], bool]
+
+
+CORRECTIONS = (
+    Correction(
+        "raking-by-shares",
+        "an area across a border is now raked by its shares",
+        ("estimate", *_UNCERTAINTY),
+        lambda table: (
+            table.spec.raking != "none"
+            and table.spec.raking_level == "province"
+            and table.shares is not None
+        ),
+    ),
+    Correction(
+        "unsampled-raked-mse",
+        "raking no longer narrows the interval of an unsampled area",
+        _UNCERTAINTY,
+        lambda table: table.spec.raking != "none" and table.sample["direct"].hasnans,
+    ),
+    Correction(
+        "set-aside",
+        "outliers are now set aside with regard to skew and sample size, and in earlier months too",
+        _EVERYTHING,
+        lambda table: table.spec.outliers == "set-aside",
+    ),
+)
+
+
+def corrections_since(release: Release, table: IndicatorTable) -> list[Correction]:
+    """List the corrections that came after the release, and concern this indicator."""
+    had = release.manifest.get("corrections", ())
+    return [each for each in CORRECTIONS if each.name not in had and each.concerns(table)]

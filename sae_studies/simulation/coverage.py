@@ -1,0 +1,178 @@
+"""`sae simulate --population`: a workspace's settings, tried on samples whose truth is known."""
+
+import tempfile
+import tomllib
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sae_core import DataError
+from sae_core.errors import list_some
+from sae_core.formulas.design import ModelFormula
+from sae_io.examples.starter import labour_settings
+from sae_io.workspace import Workspace
+from sae_report.page import Listing
+from sae_steps.check.draft import rows_of
+from sae_steps.failures import blaming
+from sae_steps.month import check_gates, estimate_month
+from sae_studies.evaluation.scores import CURRENT, DIRECT, as_direct
+from sae_studies.simulation.population import NO_MONTH, Population
+from schemas.months import add_months
+from schemas.settings import Settings, parse_settings
+
+PUBLISHED = "published"
+
+_FIFTHS = ["smallest fifth", "second", "third", "fourth", "largest fifth"]
+_FORMS = {
+    "relative_error": ("error", "{:.3f}"),
+    "bias": ("bias", "{:+.3f}"),
+    "coverage": ("coverage", "{:.1%}"),
+}
+_MODEL_KEYS = ("formula", "smoother", "large_area", "method")
+
+
+@dataclass(frozen=True)
+class Study:
+    """`table` has relative_error, bias and coverage, with Monte Carlo errors that end in _se."""
+
+    table: pd.DataFrame  # by month, indicator, group of areas and estimator
+    held: list[list[str]]  # for each simulated month, what would hold it
+
+
+def study_population(
+    population: Population,
+    months: Sequence[str] = (),
+    *,
+    replicates: int,
+    seed: int = 0,
+    per_area: float = 300,
+    on_progress: Callable[[int], object] = int,
+) -> Study:
+    """Score the settings beside the published method and the direct estimate.
+
+    `months` is by default the last. A time model also gets samples of the months before.
+    """
+    if replicates < 2 or seed < 0 or not 1 <= per_area <= 100_000:
+        raise DataError(
+            "a simulation needs 2 replicates, a seed of 0 or more and a sample of 1 to 100,000"
+        )
+    if absent := sorted(set(months) - set(population.months)):
+        raise DataError(f"the population has no rows for {list_some(absent)}")
+    windows = {month: _window(population, month) for month in months or [max(population.months)]}
+    published = _published_method(population.settings)
+    scores = []
+    held = []
+    with tempfile.TemporaryDirectory() as empty:  # so that no gate sees a real month
+        workspace = Workspace(Path(empty, "sae.toml"), population.settings)
+        for replicate in range(replicates):
+            rng = np.random.default_rng([seed, replicate])
+            drawn = population.sample(sorted(set().union(*windows.values())), rng, per_area)
+            for month, window in windows.items():
+                with blaming(f"sample {replicate + 1} of {month}"):
+                    draft = estimate_month(
+                        replace(drawn[month], history=tuple(map(drawn.__getitem__, window[:-1])))
+                    )
+                    rival = estimate_month(replace(drawn[month], settings=published))
+                    held.append(check_gates(workspace, draft).blocking)
+                estimates = {
+                    DIRECT: as_direct(draft.estimates, draft.inputs),
+                    PUBLISHED: rival.estimates,
+                    CURRENT: draft.estimates,
+                }
+                scores.append(
+                    _score(estimates, population.months[month], population.settings).assign(
+                        month=month
+                    )
+                )
+            on_progress(replicate + 1)
+    grouped = pd.concat(scores).groupby(["month", "indicator", "areas", "estimator"], sort=False)
+    table = grouped.mean().join(
+        grouped[["relative_error", "bias", "coverage"]].sem().add_suffix("_se")
+    )
+    return Study(table, held)
+
+
+def _window(population: Population, month: str) -> list[str]:
+    first = add_months(month, 1 - population.settings.window)
+    return [each for each in sorted(population.months) if first <= each <= month]
+
+
+def _published_method(settings: Settings) -> Settings:
+    """Give Verret et al.'s model, with their formulas where the workspace has their columns."""
+    theirs = tomllib.loads(labour_settings("published"))["indicators"]
+    available = {*settings.derived, *settings.auxiliary_columns}
+    indicators = {}
+    for name, spec in settings.indicators.items():
+        model = {key: theirs.get(name, theirs["unemployment_rate"])[key] for key in _MODEL_KEYS}
+        if name not in theirs or not available.issuperset(ModelFormula(model["formula"]).columns):
+            model["formula"] = spec.formula
+        kept = {"count", "population", "raking", "raking_level", "raking_totals", "confidence"}
+        indicators[name] = spec.model_dump(include=kept) | model
+    return parse_settings(
+        settings.model_dump(exclude_unset=True) | {"indicators": indicators}, "the published method"
+    )
+
+
+def _score(
+    estimates: Mapping[str, pd.DataFrame], truth: pd.DataFrame, settings: Settings
+) -> pd.DataFrame:
+    """Average one sample's errors over groups of areas. A count's errors are those of its rate."""
+    parts = []
+    for name, spec in settings.indicators.items():
+        for estimator, table in estimates.items():
+            rows = rows_of(table, name)
+            value = truth[name]
+            error = (rows["estimate"] - value) / value.where(value > 0)
+            scores = pd.DataFrame(
+                {
+                    "sample_size": rows["sample_size"],
+                    "relative_error": error.abs(),
+                    "bias": error,
+                    "coverage": value.between(rows["lower"], rows["upper"])
+                    .astype(float)
+                    .where(rows["lower"].notna()),
+                }
+            )
+            fifth = (rows["sample_size"].rank(method="first") - 1) * len(_FIFTHS) // len(rows)
+            groups = {label: fifth == number for number, label in enumerate(_FIFTHS)}
+            groups |= {"unsampled": rows["direct"].isna(), "all": fifth >= 0}
+            indicator = spec.count if spec.raking != "none" else name
+            keys = {"indicator": indicator, "estimator": estimator}
+            parts += [
+                {**keys, "areas": label, **scores[chosen].mean()}
+                for label, chosen in groups.items()
+            ]
+    return pd.DataFrame(parts).dropna(subset="relative_error")
+
+
+def score_listings(study: Study) -> Iterator[Listing]:
+    """Lay out each month's and indicator's scores, with the three estimators side by side."""
+    for (month, indicator), part in study.table.groupby(level=["month", "indicator"], sort=False):
+        wide = part.droplevel(["month", "indicator"]).unstack("estimator")
+        wide = wide.reindex([*_FIFTHS, "unsampled", "all"]).dropna(how="all")
+        columns = [wide["sample_size", CURRENT].round().astype(int).rename("mean sample")]
+        for measure, (label, form) in _FORMS.items():
+            for estimator in (DIRECT, PUBLISHED, CURRENT):
+                heading = f"{label}: {estimator}" if estimator == DIRECT else estimator
+                columns.append(
+                    wide[measure, estimator].map(form.format, na_action="ignore").rename(heading)
+                )
+        title = indicator if month == NO_MONTH else f"{indicator}, {month}"
+        chance = wide["coverage_se", CURRENT]["all"]
+        note = f"The current coverage over all areas has a Monte Carlo error of {chance:.1%}."
+        yield Listing(title, pd.concat(columns, axis=1).reset_index(), note)
+
+
+def closing_lines(study: Study) -> list[str]:
+    """Say how to read the scores, and how often the gates would have held a month, and why."""
+    reasons = Counter(line.partition(" (")[0] for lines in study.held for line in lines)
+    return [
+        "error is the mean of |estimate / truth - 1|, and bias the same without the bars.",
+        "Fifths are by sample size. The smallest has the unsampled, with no direct estimate.",
+        f"The gates would hold {sum(map(bool, study.held))} of {len(study.held)} simulated months.",
+        *(f"  {count} for {reason}" for reason, count in reasons.most_common()),
+    ]

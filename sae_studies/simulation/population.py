@@ -1,0 +1,158 @@
+"""A table of true rates, and survey samples of it in the form of a month's inputs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sae_core import DataError
+from sae_core.errors import list_some
+from sae_core.models.interface import PLACE_COLUMNS
+from sae_core.simulation.from_population import Sample, SampleDesign, draw_design
+from sae_io.reading.raw import Source
+from sae_io.reading.tables import read_table
+from sae_steps.ingest.month_inputs import MonthInputs
+from schemas.across_tables import check_across
+from schemas.problems import InputError, Problem
+from schemas.settings import Settings, parse_settings
+from schemas.table import Layout, Table
+
+NO_MONTH = "2000-01"  # for a table that has no month column
+_LABOUR = {"employment_rate", "unemployment_rate"}
+
+
+@dataclass(frozen=True)
+class Population:
+    settings: Settings  # with only the indicators whose truth is known
+    months: dict[str, pd.DataFrame]  # each indexed and sorted by area_id
+
+    def sample(
+        self, months: Iterable[str], rng: np.random.Generator, per_area: float
+    ) -> dict[str, MonthInputs]:
+        """Draw a design, and from it an independent sample of each month."""
+        unsampled = {month: self._inputs(month, {}) for month in months}
+        name = next(iter(self.settings.indicators))
+        sizes = {month: each.population_for(name) for month, each in unsampled.items()}
+        last = max(unsampled)
+        if sizes[last] is None:
+            raise DataError("samples need each area's population: set an indicator's `population`")
+        design = draw_design(sizes[last], unsampled[last].areas["province"], rng, per_area=per_area)
+        return {
+            month: self._inputs(month, self._survey(month, replace(design, population=size), rng))
+            for month, size in sizes.items()
+        }
+
+    def _survey(
+        self, month: str, design: SampleDesign, rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        truth = self.months[month]
+        adults = design.population.groupby(design.provinces).sum()
+        direct = []
+        totals = []
+        for name, (sample, numerator, denominator) in _ratios(
+            truth[list(self.settings.indicators)], design, rng
+        ).items():
+            direct.append(
+                sample.by_area(numerator, denominator).reset_index().assign(indicator=name)
+            )
+            if count := self.settings.indicators[name].count:
+                rates = sample.by_province(numerator, denominator)
+                columns = {
+                    "estimate": rates["estimate"] * adults,
+                    "variance": rates["variance"] * adults**2,
+                }
+                totals.append(
+                    pd.DataFrame(columns).reset_index(names="province").assign(indicator=count)
+                )
+        tables = {"direct": direct, "totals": totals}
+        return {
+            name: pd.concat(rows, ignore_index=True).assign(month=month)
+            for name, rows in tables.items()
+            if rows
+        }
+
+    def _inputs(self, month: str, survey: dict[str, pd.DataFrame]) -> MonthInputs:
+        rows = self.months[month].reset_index().assign(month=month)
+        tables = {
+            "areas": rows.filter(["area_id", "area_name", "province", *PLACE_COLUMNS]),
+            "auxiliary": rows[["month", "area_id", *self.settings.auxiliary_columns]],
+            **survey,
+        }
+        named = {name: Table(f"the simulated {name}", each) for name, each in tables.items()}
+        return MonthInputs(month, self.settings, named, notes=(), source="simulated")
+
+
+def _ratios(
+    rates: pd.DataFrame, design: SampleDesign, rng: np.random.Generator
+) -> dict[str, tuple[Sample, list[int], list[int]]]:
+    """Give each indicator's sample, with the states of its numerator and its denominator.
+
+    The two labour force rates come from the same persons. Any other is a share of all adults.
+    """
+    found = {}
+    if set(rates) >= _LABOUR:
+        employed = rates["employment_rate"]
+        active = employed / (1 - rates["unemployment_rate"])
+        sample = Sample(
+            design, np.column_stack([employed, active - employed, (1 - active).clip(lower=0)]), rng
+        )
+        found = {
+            "employment_rate": (sample, [0], [0, 1, 2]),
+            "unemployment_rate": (sample, [1], [0, 1]),
+        }
+    for name in rates.columns.difference(list(found)):
+        found[name] = (
+            Sample(design, np.column_stack([rates[name], 1 - rates[name]]), rng),
+            [0],
+            [0, 1],
+        )
+    return found
+
+
+def read_population(source: Source, settings: Settings) -> Population:
+    """Read areas with their province, auxiliary columns and the true rate of any indicator."""
+    rates = [name for name, spec in settings.indicators.items() if spec.scale == "proportion"]
+    optional = dict.fromkeys([*rates, *PLACE_COLUMNS], "number") | {
+        "month": "month",
+        "area_name": "text",
+    }
+    table = read_table(
+        source, Layout({"area_id": "id", "province": "id"} | settings.auxiliary_columns, optional)
+    )
+    known = {name: settings.indicators[name] for name in rates if name in table.rows}
+    if not known or table.rows.empty:
+        raise source.refuse(
+            f"needs rows with the true rates in one of the columns {list_some(rates)}"
+        )
+    table = replace(table, rows=table.rows.assign(month=table.rows.get("month", NO_MONTH)))
+    if problems := list(table.problems or _problems(table, settings, list(known))):
+        raise InputError(problems)
+    rows = table.rows.assign(area_name=table.rows.get("area_name", table.rows["area_id"]))
+    months = {
+        str(month): part.set_index("area_id").sort_index() for month, part in rows.groupby("month")
+    }
+    chosen = settings.model_dump(exclude_unset=True) | {"indicators": known}
+    return Population(parse_settings(chosen, "sae.toml"), months)
+
+
+def _problems(table: Table, settings: Settings, rates: list[str]) -> Iterator[Problem]:
+    rows = table.rows
+    for name in ["area_id", "province", "month", *settings.auxiliary_columns, *rates]:
+        yield from table.problems_at(rows[name].isna(), name, "has no value")
+    yield from table.problems_at(rows.duplicated(["month", "area_id"]), "area_id", "is a duplicate")
+    months = rows.groupby("area_id")["month"].transform("nunique")
+    yield from table.problems_at(
+        months < rows["month"].nunique(), "area_id", "is not in every month"
+    )
+    for name in rates:
+        yield from table.problems_at(
+            (rows[name] < 0) | (rows[name] > 1), name, "{value} is outside [0, 1]"
+        )
+    if set(rates) >= _LABOUR:
+        impossible = (rows["employment_rate"] > 1.02 * (1 - rows["unemployment_rate"])) | (
+            rows["employment_rate"] == 0
+        )
+        cause = "{value} leaves no labour force, or one larger than the population"
+        yield from table.problems_at(impossible, "employment_rate", cause)
+    yield from check_across({"auxiliary": table}, settings)
