@@ -1,6 +1,7 @@
 """Run all benchmarks, or those that are named. Exits with 1 if a target is missed."""
 
 import importlib
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -9,10 +10,11 @@ from schemas.telemetry import switch_off_telemetry
 
 NAMES = [
     "start_up", "speed", "reading", "microdata", "bayes", "orchestration", "uncertainty",
-    "small_samples", "time_model", "false_alarms",
+    "small_samples", "time_model", "false_alarms", "scaled_speed", "populations",
 ]  # fmt: skip
 
 switch_off_telemetry()
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the `sae` command does
 missed = 0
 for name in sys.argv[1:] or NAMES:
     with tempfile.TemporaryDirectory() as scratch:

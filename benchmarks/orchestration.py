@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
@@ -28,24 +29,31 @@ empty()
 """
 
 
-def run(scratch: Path) -> Iterator[Result]:
-    write_demo_workspace(scratch)
-    (scratch / "empty.py").write_text(_EMPTY_FLOW)
+def afresh(folder: Path, *arguments: str) -> Cost:
+    """Time a command in a workspace that has published nothing."""
+    for name in ("releases", "series", "drafts"):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    for name in ("ledger.jsonl", ".sae/ledger-head"):
+        (folder / name).unlink(missing_ok=True)
+    return process_cost(*SAE, *arguments, "--config", folder / "sae.toml", statuses=(0, 3))
 
-    def afresh(*arguments: str) -> Cost:
-        for name in ("releases", "series"):
-            shutil.rmtree(scratch / name, ignore_errors=True)
-        for name in ("ledger.jsonl", ".sae/ledger-head"):
-            (scratch / name).unlink(missing_ok=True)
-        return process_cost(*SAE, *arguments, "--config", scratch / "sae.toml", statuses=(0, 3))
 
-    with start_server(open_workspace(scratch), {}, ("127.0.0.1", 0)) as server:
+@contextmanager
+def running_server(folder: Path) -> Iterator[None]:
+    with start_server(open_workspace(folder), {}, ("127.0.0.1", 0)) as server:
         server.wait_until_ready()
-        client = {"PREFECT_API_URL": server.api_url, "PREFECT_HOME": str(scratch / "client")}
+        client = {"PREFECT_API_URL": server.api_url, "PREFECT_HOME": str(folder / "client")}
         with patch.dict(os.environ, client):
-            empty = process_cost(sys.executable, scratch / "empty.py", repeats=3)
-            month = min(afresh("run", "2025-12") for _ in range(3))
-            backfill = afresh("backfill", "2024-01", "2025-12")
+            yield
+
+
+def run(scratch: Path) -> Iterator[Result]:
+    write_demo_workspace(scratch, model="published")
+    (scratch / "empty.py").write_text(_EMPTY_FLOW)
+    with running_server(scratch):
+        empty = process_cost(sys.executable, scratch / "empty.py", repeats=3)
+        month = min(afresh(scratch, "run", "2025-12") for _ in range(3))
+        backfill = afresh(scratch, "backfill", "2024-01", "2025-12")
     yield ratio("a month of 659 areas / a flow of 12 empty tasks", month.seconds, empty.seconds, 4)
     yield Result("that month's peak memory, MB", month.megabytes, 1000)
     yield ratio("a backfill of 24 months / one month", backfill.seconds, month.seconds, 8)

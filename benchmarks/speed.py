@@ -71,7 +71,9 @@ def growth(scratch: Path) -> Iterator[Result]:
     yield Result("its peak memory, MB", process_cost(sys.executable, "-m", __name__).megabytes, 600)
     costs = []
     for count in (10_000, 100_000):
-        write_demo_workspace(folder := scratch / str(count), areas=count, months=1)
+        write_demo_workspace(
+            folder := scratch / str(count), areas=count, months=1, model="published"
+        )
         options = ["--config", folder, "--out", folder / "preview"]
         costs.append(process_cost(*SAE, "preview", "2025-12", *options, statuses=(0, 3)))
     yield ratio("sae preview, 100,000 areas / 10,000", costs[1].seconds, costs[0].seconds, 12)

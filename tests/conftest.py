@@ -9,7 +9,7 @@ from deployments.garbage import collect_rarely
 from deployments.server import start_server
 from sae_cli.main import main
 from sae_io.examples.labour import write_demo_workspace
-from sae_io.examples.starter import write_empty_workspace
+from sae_io.examples.starter import labour_settings, write_empty_workspace
 from sae_io.workspace import open_workspace
 from tests.shared import shared
 from tests.workspaces import Finished, Space
@@ -67,11 +67,23 @@ def demo(tmp_path, sae):
 
 
 @pytest.fixture
+def published_demo(demo):
+    demo.config.write_text(labour_settings("published"))
+    return demo
+
+
+@pytest.fixture
 def us(tmp_path, sae):
     write_empty_workspace(tmp_path / "us")
     for path in shared("data/us-cps/inputs").iterdir():
         shutil.copyfile(path, tmp_path / "us" / "inputs" / path.name)
     return Space(tmp_path / "us", sae, "2023-12")
+
+
+@pytest.fixture
+def published_us(us):
+    us.config.write_text(labour_settings("published"))
+    return us
 
 
 @pytest.fixture(scope="session")

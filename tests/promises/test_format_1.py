@@ -6,6 +6,7 @@ import tarfile
 
 import pytest
 
+from sae_io.store.release import seal
 from tests.shared import shared
 from tests.workspaces import Space
 
@@ -65,3 +66,29 @@ def test_a_month_deleted_before_the_upgrade_keeps_its_numbers(stored):
     shutil.rmtree(office.root / "releases" / office.month)
     assert office("verify").out.count("it is missing") == 2
     assert office.review().version == 3
+
+
+def test_verify_names_a_later_correction_and_fails_any_other_difference(published_demo):
+    """A release as format 1 had it: the area across a border went whole with one province."""
+    space = published_demo
+    space.publish()
+    release = space.release()
+    manifest = {key: value for key, value in release.manifest.items() if key != "corrections"}
+    space.edit("areas", lambda t: t[t.share > 0.5].assign(share=1))
+    whole = space.draft().estimates
+    for name in ("ledger.jsonl", ".sae/ledger-head"):
+        (space.root / name).unlink()
+
+    def verify_with(estimates):
+        for name in ("estimates.csv", "manifest.json", "SHA256SUMS"):
+            (release.path / name).unlink()
+        estimates.to_csv(release.path / "estimates.csv", index=False)
+        seal(release.path, manifest | {"format_version": 1})
+        return space("verify")
+
+    result = verify_with(whole)
+    assert (result.status, "raked by its shares" in result.out) == (0, True)
+    assert (
+        "recomputing gives another unraked"
+        in verify_with(whole.assign(unraked=whole.unraked * 1.01)).out
+    )

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sae_core.arrays import Array, column_blocks, row_dot
+from sae_core.arrays import Array, row_dot
 from sae_core.models.error import AcrossAreas
 from sae_core.models.scaled.estimation import unit_draws
 from sae_core.models.scaled.mixed import Mixed
 
 _EXACT_COLUMNS = 400
+_EXACT_NUMBERS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -55,26 +56,22 @@ class ScaledError:
         return shift
 
     def _weighted_squares(self, weights: Array) -> Array:
-        """Give sum over j of B[i, j]^2 weights[j], in the order of `mixed`.
+        """Give the sum over j of B[i, j]^2 weights[j], in the order of `mixed`.
 
         The diagonal and the weightiest columns are exact. The small rest is simulated.
         """
         count = len(weights)
-        weightiest = np.argsort(-np.abs(weights).round(9), kind="stable")[:_EXACT_COLUMNS]
-        total = np.zeros(count)
-        for block in column_blocks(count, len(weightiest)):
-            columns = weightiest[block]
-            units = np.arange(count)[:, None] == columns
-            total += self.mixed.predict(self._deviation * units) ** 2 @ weights[columns]
-        rest = weights.copy()
-        rest[weightiest] = 0
-        if rest.any():
-            diagonal = self._deviation * self.mixed.gamma[:, None]
-            total += diagonal[:, 0] ** 2 * rest
-            root = np.sqrt(np.abs(rest))[:, None]
-            for draws in unit_draws(count):
-                pair = (root * draws, np.sign(rest)[:, None] * root * draws)
-                total += row_dot(
-                    *(self.mixed.predict(self._deviation * z) - diagonal * z for z in pair)
-                )
-        return total
+        exact = min(_EXACT_COLUMNS, _EXACT_NUMBERS // count)
+        weightiest = np.argsort(-np.abs(weights).round(9), kind="stable")[:exact]
+        units = np.arange(count)[:, None] == weightiest
+        total = self.mixed.predict(self._deviation * units) ** 2 @ weights[weightiest]
+        rest = np.where(units.any(axis=1), 0, weights)[:, None]
+        if not rest.any():
+            return total
+        diagonal = self._deviation * self.mixed.gamma[:, None]
+        draws = np.sqrt(np.abs(rest)) * unit_draws(count)
+        plain, signed = (
+            self.mixed.predict(self._deviation * z) - diagonal * z
+            for z in (draws, np.sign(rest) * draws)
+        )
+        return total + (diagonal**2 * rest)[:, 0] + row_dot(plain, signed)

@@ -1,7 +1,5 @@
 """Estimating the scaled model's parameters, and what their uncertainty adds to the MSE."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from sae_core.arrays import Array, row_dot
@@ -16,8 +14,8 @@ _UPPER = np.array([np.inf, np.inf, np.inf, 1.5])
 _MOST_STEPS = 300
 _FEWEST_DEGREES = 10  # a variance near zero is uncertain in proportion, but matters little
 _MOST_EXACT = 400  # random numbers a sample; beyond, the MSE's small terms are simulated
-_DRAWS = 96
-_DRAWS_AT_A_TIME = 4_000_000  # numbers
+_MOST_DRAWS, _FEWEST_DRAWS = 96, 8
+_NUMBERS_DRAWN = 2_000_000
 
 
 def starting_values(problem: Problem) -> Array:
@@ -37,6 +35,10 @@ def estimate_parameters(problem: Problem, start: Array, tolerance: float) -> Mix
 
     It stops once a step promises to gain less than `tolerance`.
     """
+    if problem.field.patches:
+        return Mixed(
+            problem, estimate_parameters(problem.on_patches(), start, tolerance).parameters
+        )
     fit = Mixed(problem, start)
     free = problem.free
     before = None
@@ -105,39 +107,38 @@ def _bounded_step(
     return step, float(gradient @ step - step @ information @ step / 2)
 
 
-def unit_draws(count: int) -> Iterator[Array]:
-    """Yield blocks of columns z, (m, k), whose z z' add up to the identity or nearly so."""
+def unit_draws(count: int) -> Array:
+    """Give columns z, (count, k), whose z z' add up to the identity, exactly or on average.
+
+    The more areas there are, the smaller the terms that these estimate, and the fewer are needed.
+    """
     if count <= _MOST_EXACT:
-        yield np.eye(count)
-        return
-    rng = np.random.default_rng(0)
-    width = max(8, min(_DRAWS, _DRAWS_AT_A_TIME // count // 8 * 8))
-    for done in range(0, _DRAWS, width):
-        yield rng.choice([-1.0, 1.0], (count, min(width, _DRAWS - done))) / np.sqrt(_DRAWS)
+        return np.eye(count)
+    draws = int(np.clip(_NUMBERS_DRAWN // count, _FEWEST_DRAWS, _MOST_DRAWS))
+    return np.random.default_rng(0).choice([-1.0, 1.0], (count, draws)) / np.sqrt(draws)
 
 
 def estimation_term(fit: Mixed) -> tuple[Array, Array]:
     """Give g3, (m,), and the covariance of the free parameters.
 
-    g3 is how much the estimates vary with the error of those parameters.
-    An estimate's derivative in a parameter is linear in P y, whose covariance is P.
+    g3 is how much the estimates vary with the error of those parameters. An estimate's derivative
+    in one of them is linear in P y, whose covariance is P.
     """
-    count = int(fit.problem.free.sum())
-    information = np.diag(np.array([0, 0, 0, SIZE_POWER_SD**-2])[fit.problem.free])
-    products = np.zeros((count, count, len(fit.score)))
-    for normals in unit_draws(2 * len(fit.score) + fit.problem.provinces.shape[1]):
-        moved = fit.slopes_times(fit.draw_scores(normals))
-        projected = [fit.project(each) for each in moved]
-        slopes = [
-            each - fit.predict(each, done) for each, done in zip(moved, projected, strict=True)
-        ]
-        for row, column in np.ndindex(count, count):
-            information[row, column] += np.vdot(moved[row], projected[column]) / 2
-            products[row, column] += row_dot(slopes[row], slopes[column])
+    problem = fit.problem
+    count = len(fit.score)
+    moved = fit.slopes_times(fit.draw_scores(unit_draws(2 * count + problem.provinces.shape[1])))
+    projected = [fit.project(each) for each in moved]
+    slopes = np.array(
+        [each - fit.predict(each, done) for each, done in zip(moved, projected, strict=True)]
+    )
+    information = np.tensordot(moved, projected, axes=([1, 2], [1, 2])) / 2
+    if problem.field.patches:
+        information *= len(problem.field.patches[0]) / count
+    information += np.diag(np.array([0, 0, 0, SIZE_POWER_SD**-2])[problem.free])
     unit = np.maximum(np.diagonal(information), 1e-300) ** -0.5
     scaling = np.outer(unit, unit)
     covariance = np.linalg.pinv(information * scaling, rcond=1e-9, hermitian=True) * scaling
-    return np.tensordot(covariance, products), covariance
+    return np.einsum("kid,kid->i", slopes, np.tensordot(covariance, slopes, 1)), covariance
 
 
 def widening(fit: Mixed, known_mse: Array, covariance: Array) -> Array:

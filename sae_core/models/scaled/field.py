@@ -1,7 +1,7 @@
 """The spatial effect: a field of variance 1, with correlation K = exp(-distance / range).
 
 Up to MOST_DENSE areas K is used as it is. Beyond, each area is conditioned on its nearest earlier
-ones in a random order (Vecchia's approximation), which makes the inverse of K sparse.
+ones, from a coarse grid to a fine (Vecchia's approximation), which makes the inverse of K sparse.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,8 +16,12 @@ from sae_core.models.scaled.frontal import Dissection, Factor, invert_positive
 
 MOST_DENSE = 1500
 
+_PATCHES = 20
+_PATCH_SIZE = 600  # areas
+
 _RANGE = 10  # times the median distance to the nearest other place
-_NEIGHBOURS = 12
+_NEIGHBOURS = 20
+_GRIDS = 30  # each twice as fine as the one before
 _JITTER = 1e-6  # lets two areas share a place
 
 
@@ -31,6 +35,10 @@ class Observed:
 
 
 class SpatialField(Protocol):
+    @property
+    def patches(self) -> "tuple[Array, SpatialField] | None":
+        """On a very large map, the rows of some patches spread over it, and their own field."""
+
     def times(self, values: Array) -> Array:
         """Compute K @ values, (m, k)."""
 
@@ -42,6 +50,8 @@ class SpatialField(Protocol):
 
 
 class NoField:
+    patches = None
+
     def times(self, values: Array) -> Array:
         return np.zeros_like(values)
 
@@ -52,6 +62,8 @@ class NoField:
 
 
 class DenseField:
+    patches = None
+
     def __init__(self, points: Array) -> None:
         from scipy.spatial.distance import cdist
 
@@ -84,12 +96,16 @@ class DenseField:
 
 class SparseField:
     def __init__(self, points: Array) -> None:
-        self._order = np.random.default_rng(0).permutation(len(points))
+        self._order = _coarse_to_fine(points)
         self._back = np.argsort(self._order)
         self._root = _vecchia_root(points[self._order])  # K^-1 = root' root, in that order
         self._log_determinant = 2 * float(np.log(self._root.diagonal()).sum())
         root = self._root[:, self._back]
         self._dissection = Dissection(root.T @ root, points)
+        self.patches: tuple[Array, SpatialField] | None = None
+        if len(points) > _PATCHES * _PATCH_SIZE:
+            rows = _spread_patches(points)
+            self.patches = rows, SparseField(points[rows])
 
     def times(self, values: Array) -> Array:
         from scipy.sparse.linalg import spsolve_triangular
@@ -133,6 +149,31 @@ def field_at(places: Array, *, sparse: bool | None = None) -> SpatialField | Non
     points[~known, 3] = 50 * np.arange(1, (~known).sum() + 1)
     is_sparse = len(points) > MOST_DENSE if sparse is None else sparse
     return SparseField(points) if is_sparse else DenseField(points)
+
+
+def _spread_patches(points: Array) -> Array:
+    """Pick evenly spaced stretches of a k-d tree's order, in which neighbours stay together."""
+    from scipy.spatial import KDTree
+
+    starts = np.linspace(0, len(points) - _PATCH_SIZE, _PATCHES).astype(int)
+    return np.sort(KDTree(points).indices[starts[:, None] + np.arange(_PATCH_SIZE)].ravel())
+
+
+def _coarse_to_fine(points: Array) -> Array:
+    """Order the points so that the first few, however many, are spread evenly over the map."""
+    level = np.full(len(points), np.inf)
+    shuffle = np.random.default_rng(0).permutation(len(points))
+    width = np.ptp(points)
+    for number in range(_GRIDS):
+        cells = np.floor(points / width)
+        from_centre = np.linalg.norm(points / width - cells - 0.5, axis=1).round(9)
+        order = np.lexsort([from_centre, level, *cells.T])
+        first = order[np.append(True, np.diff(cells[order], axis=0).any(axis=1))]
+        level[first] = np.minimum(level[first], number)  # a cell that has a point gets no other
+        if np.isfinite(level).all():
+            break
+        width /= 2
+    return np.lexsort([shuffle, level])
 
 
 def _vecchia_root(points: Array) -> Any:

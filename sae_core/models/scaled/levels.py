@@ -11,7 +11,7 @@ from sae_core.models.scaled.mixed import SIZE, Mixed, Problem
 
 ROUNDS = 4
 
-_ROUGH, _FINE = 0.02, 1e-7  # gains in log likelihood at which a search stops
+_ROUGH, _FINE = 0.05, 1e-5  # gains in log likelihood at which a search stops
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,11 @@ def fit_in_rounds(problem: Problem, levels: Levels, *, near: Array | None = None
         return estimate_parameters(problem, starting_values(problem), _FINE)
     problem = levels.at(problem, np.full(len(problem.direct), levels.mean_rate(problem)))
     parameters = starting_values(problem)
-    for _ in range(ROUNDS - 1):
-        fit = estimate_parameters(problem, parameters, _ROUGH)
+    for number in range(ROUNDS - 1):
+        # On a very large map the field is slow, and the early rounds only rough the rates out.
+        early = problem.field.patches and number < ROUNDS - 2
+        model = problem.without_field() if early else problem
+        fit = estimate_parameters(model, parameters * model.free, _ROUGH)
         problem = levels.at(problem, levels.working_rate(fit))
         parameters = fit.parameters
         del fit  # two at once would double the memory

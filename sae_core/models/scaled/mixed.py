@@ -7,13 +7,13 @@ projection. Vectors have all m areas, and P is zero in the rows of unsampled one
 solved for beside beta, so what is left of V is diagonal but for the field.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sae_core.arrays import Array, row_dot
-from sae_core.models.scaled.field import SpatialField
+from sae_core.models.scaled.field import NoField, SpatialField
 from sae_core.models.scaled.frontal import invert_positive
 
 AREA, PROVINCE, SPATIAL, SIZE = range(4)  # the parameters: three variances, and the power of size
@@ -45,6 +45,32 @@ class Problem:
     def sampling(self) -> Array:
         """The sampling variances, with zeros where there is none."""
         return np.where(self.sampled, self.variance, 0)
+
+    def on_patches(self) -> "Problem":
+        """Give the part that the parameters are estimated on: all, but for a very large map."""
+        if self.field.patches is None:
+            return self
+        rows, field = self.field.patches
+        # A term, such as a category, may have nothing to explain in those rows.
+        _, lengths, directions = np.linalg.svd(
+            self.columns[rows][self.sampled[rows]], full_matrices=False
+        )
+        kept = directions[lengths > 1e-8 * lengths[0]]
+        return Problem(
+            direct=self.direct[rows],
+            variance=self.variance[rows],
+            columns=self.columns[rows] @ kept.T,
+            level=self.level[rows],
+            log_size=self.log_size[rows],
+            provinces=self.provinces[rows],
+            field=field,
+            free=self.free,
+        )
+
+    def without_field(self) -> "Problem":
+        return replace(
+            self, field=NoField(), free=self.free & (np.arange(len(self.free)) != SPATIAL)
+        )
 
 
 class Mixed:

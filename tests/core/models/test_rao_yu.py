@@ -155,3 +155,29 @@ def test_the_sampling_autocorrelation_is_told_from_lasting_effects(rho):
     found = estimate_autocorrelation(fits, lags=6)
     assert ((found["estimate"] - by_lag[:6]).abs() < 3.5 * found["standard_error"]).all()
     assert found["standard_error"].max() < 0.04
+
+
+def test_errors_that_persist_beyond_the_lags_are_not_taken_as_gone():
+    months, _, by_lag = panel(3, count=600, months=24, sampling_rho=0.2)
+    lasting = np.random.default_rng(0).normal(0, np.sqrt(0.3 * months[0][1]))
+    fits = {t: fit_fay_herriot(y * 0.7**0.5 + lasting, v, x) for t, (y, v, x) in months.items()}
+    found = estimate_autocorrelation(fits, lags=3)
+    assert found["estimate"][1] == pytest.approx(0.3 + 0.7 * by_lag[0], abs=0.06)
+    assert found["tail"][1] == pytest.approx(0.3, abs=0.06)
+
+
+def test_on_a_relative_scale_it_is_the_plain_model_of_the_divided_data():
+    months, _, by_lag = panel(4, count=40, months=5)
+    rng = np.random.default_rng(4)
+    scales = {
+        t: pd.Series(rng.uniform(1, 3, 40) * (1 + t), y.index) for t, (y, *_) in months.items()
+    }
+    grown = {
+        t: (y * scales[t], v * scales[t] ** 2, x.mul(scales[t], axis=0))
+        for t, (y, v, x) in months.items()
+    }
+    plain = fit_rao_yu(months, sampling_autocorrelation=by_lag)
+    fit = fit_rao_yu(grown, sampling_autocorrelation=by_lag, scales=scales)
+    assert_allclose(fit.areas["estimate"], plain.areas["estimate"] * scales[4], rtol=1e-6)
+    assert_allclose(fit.interval_mse(), plain.interval_mse() * scales[4] ** 2, rtol=1e-5)
+    assert_allclose(fit.linear_error().variance, fit.areas["mse"], rtol=1e-6)

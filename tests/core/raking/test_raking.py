@@ -50,7 +50,9 @@ def test_the_raked_mse_equals_its_dense_form(part, method):
         + keep @ np.diag(2 * fit.areas["g3"] * n**2) @ keep.T
     )
     raked = rake_fit(fit, population, groups, totals, spread if part else None, method=method)
-    assert_allclose(raked.areas["mse"], expected, rtol=1e-8)
+    shift = raked.areas["estimate"] - raked.areas["unraked"]
+    unseen = ~sampled * (fit.areas["mse"] * n**2 + shift**2)
+    assert_allclose(raked.areas["mse"], np.maximum(expected, unseen), rtol=1e-8)
     assert not raked.warnings
 
 
@@ -93,3 +95,38 @@ def test_a_total_with_no_sample_and_no_variance_is_not_taken_as_exact():
     raked = rake_fit(fit, population, groups, totals)
     assert raked.areas["mse"].iloc[4] == pytest.approx((fit.areas["mse"] * population**2).iloc[4])
     assert "alone has no sample" in raked.warnings[0]
+
+
+def across_a_border(groups):
+    return pd.Series([0.7, 0.3], pd.MultiIndex.from_product([[groups.index[9]], ["A", "B"]]))
+
+
+@given(st.integers(0, 999), st.sampled_from(["ratio", "difference"]))
+def test_with_an_area_across_a_border_every_total_is_met(seed, method):
+    fit, _, population, groups, totals = setting(seed)
+    raked = rake_fit(fit, population, groups, totals, method=method, shares=across_a_border(groups))
+    shares = pd.get_dummies(groups).astype(float)
+    shares.iloc[9] = [0.7, 0.3, 0]
+    assert_allclose(raked.areas["estimate"] @ shares, totals, rtol=1e-13)
+
+
+def test_the_mse_across_a_border_equals_its_dense_form():
+    fit, x, population, groups, _ = setting()
+    n, sampled, s2 = population.to_numpy(), fit.data.sampled, fit.model_variance
+    shares = pd.get_dummies(groups).astype(float)
+    shares.iloc[9] = [0.7, 0.3, 0]
+    counts = fit.areas["estimate"] * n
+    raked = rake_fit(fit, population, groups, counts @ shares, shares=across_a_border(groups))
+    assert_allclose(raked.areas["estimate"], counts)  # estimates that agree are left alone
+    m = shares.to_numpy()
+    weighted = counts.to_numpy()[:, None] * m
+    take = weighted @ np.linalg.inv(m.T @ weighted) @ m.T
+    w = np.diag(np.where(sampled, 1 / (s2 + fit.data.variance), 0))
+    blup = s2 * w + (np.eye(45) - s2 * w) @ x @ np.linalg.inv(x.T @ w @ x) @ x.T @ w
+    blup = n[:, None] * blup / n
+    keep = np.eye(45) - take
+    expected = (keep @ (blup - np.eye(45))) ** 2 @ (s2 * n**2) + keep**2 @ (
+        2 * fit.areas["g3"] * n**2
+    )
+    expected += (keep @ blup + take) ** 2 @ (np.where(sampled, fit.data.variance, 0) * n**2)
+    assert_allclose(raked.areas["mse"][sampled], expected[sampled], rtol=1e-8)

@@ -76,3 +76,16 @@ def test_scores_by_hand():
     scores = score_estimates(rows.assign(lower=rows.estimate - 2, upper=rows.estimate + 2))
     found = scores.iloc[-1][["relative_error", "coverage", "change_error", "cases"]]
     assert list(found) == pytest.approx([0.1, 2 / 3, 3 / 20, 3])
+
+
+def test_the_bootstrap_owes_nothing_to_row_order():
+    direct, variance, x = areas(count=40)
+    groups = pd.Series(np.arange(40) % 3, x.index)
+
+    def bootstrap(order):
+        smoothing = smooth_variances(direct[order], variance, variance * 0 + 9, smoother="none")
+        fit = fit_fay_herriot(direct, variance, x.loc[order])
+        raking = rake_fit(fit, 1 / variance, groups, (direct / variance).groupby(groups).sum())
+        return bootstrap_mse(fit, smoothing, raking, replicates=30).sort_index()
+
+    assert_allclose(bootstrap(x.index[::-1]), bootstrap(x.index), rtol=1e-7)

@@ -6,7 +6,14 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from sae_core import Quantity, design_quantities, fit_count_variances, linearised_estimates
+from sae_core import (
+    Quantity,
+    SmootherOptions,
+    design_quantities,
+    fit_count_variances,
+    linearised_estimates,
+    smooth_variances,
+)
 
 
 @cache
@@ -81,3 +88,17 @@ def test_model_five_is_its_equation_and_b_scales_it():
     )
     assert_allclose(default.variance / plain.variance, size.sum() / design.households.sum())
     assert (plain.variance / known).mean() == pytest.approx(1, abs=0.03)
+
+
+def test_model_five_warns_when_it_is_far_off_and_names_the_factor_that_fits():
+    (p, count_variance, size, design), _ = household_survey()
+
+    def smoothed(b):
+        options = SmootherOptions(design=design, b=b)
+        variance = count_variance / design.weight_sum**2
+        return smooth_variances(p, variance, size, smoother="hl-5", options=options)
+
+    (warning,) = smoothed(None).warnings
+    assert "2.4 times the direct ones" in warning
+    assert "household_factor = 1 " in warning
+    assert smoothed(1).warnings == ()

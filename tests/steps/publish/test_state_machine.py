@@ -1,4 +1,4 @@
-"""Random histories of a workspace. SAE_STEPS=10000 in the environment makes a long run of it."""
+"""Random histories of a workspace. SAE_STEPS=10000 in the environment makes a long, unseeded run."""
 
 import os
 import shutil
@@ -233,6 +233,7 @@ def test_no_history_breaks_an_invariant():
         max_examples=histories,
         stateful_step_count=STEPS_IN_A_HISTORY,
         suppress_health_check=list(HealthCheck),
+        derandomize="SAE_STEPS" not in os.environ,
     )
     run_state_machine_as_test(Office, settings=options)
     print(dict(seen))
