@@ -83,7 +83,9 @@ class Indicator(_EveryModelsSettings):
     def _method_has_what_it_needs(self) -> Self:
         self.model.check(self)
         if self.mse == "bootstrap" and not (self.model.has_bootstrap and self.outliers == "keep"):
-            raise ValueError("the bootstrap is for an EBLUP such as mix, that keeps its outliers")
+            raise ValueError(
+                "the bootstrap needs an EBLUP method, such as mix, and outliers = keep"
+            )
         return self
 
     @property

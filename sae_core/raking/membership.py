@@ -67,6 +67,13 @@ class Membership:
         """Add up each group's share of `values`, whose first axis is the area."""
         return self.shares.T @ values
 
+    def unseen(self, sampled: Array) -> Array:
+        """Mark the unsampled areas of groups that have a sample.
+
+        A total that comes from that sample knows nothing of them, so raking cannot lower their MSE.
+        """
+        return ~sampled & (self.shares @ (self.sum(sampled) > 0) > 0)
+
     def spreading(self, basis: Array) -> Any:
         """Give the part of each group's gap that each area takes, as a sparse (m, groups).
 

@@ -116,8 +116,7 @@ def rake_fit(
     else:
         tied = total_errors((error.direct_loadings**2).sum(axis=1) * size**2, members, spread)
         warnings += _calibration_warnings(tied.calibration, sampled)
-        # A total that comes from the group's sample knows nothing of an area outside that sample.
-        unseen = ~sampled & (members.shares @ (sampling > 0) > 0)
+        unseen = members.unseen(sampled)
 
         def mse_of(form: ErrorForm) -> Array:
             linearised = raked_mse(form, size, members, spreading, tied)

@@ -66,7 +66,11 @@ def bootstrap_mse(
                 error[:, column] += members.spreading(basis) @ gaps[:, column]
             squares[1] += (error**2).sum(axis=1)
     table = pd.DataFrame(squares.T / replicates, data.index, ["mse", "raked_mse"])
-    return table if raking else table[["mse"]]
+    if raking is None:
+        return table[["mse"]]
+    shift = raking.areas["estimate"] - raking.areas["unraked"]
+    floor = members.unseen(data.sampled) * (table["mse"] * population**2 + shift[data.index] ** 2)
+    return table.assign(raked_mse=np.maximum(table["raked_mse"], floor))
 
 
 def _design(index: pd.Index, raking: Raking | None) -> tuple[Array, Membership, Array]:

@@ -37,10 +37,9 @@ def predict_left_out(fitted: Fitted, folds: int) -> pd.DataFrame:
         with suppress(DataError):
             fit = spec.model.fit(_without(inputs, areas), spec)
             estimate = fit.areas["estimate"]
-            error[areas] = sample["direct"] - (
-                estimate.clip(0, 1) if spec.scale == "proportion" else estimate
-            )
-            spread[areas] = fit.interval_mse() + fit.data.variance
+            estimate = estimate.clip(0, 1) if spec.scale == "proportion" else estimate
+            error.loc[areas] = (sample["direct"] - estimate)[areas]
+            spread.loc[areas] = (fit.interval_mse() + fit.data.variance)[areas]
     residual = error / np.sqrt(spread)
     columns = {
         "indicator": fitted.table.name,

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from sae_io.examples.starter import example_settings
+from sae_io.examples.starter import labour_settings
 from sae_io.inputs import layout_of
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
@@ -55,9 +55,7 @@ def test_every_way_of_saving_real_tables_reads_the_same(name, us):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_settings_saved_by_notepad(tmp_path, encoding):
-    (tmp_path / "sae.toml").write_bytes(
-        example_settings("labour").replace("\n", "\r\n").encode(encoding)
-    )
+    (tmp_path / "sae.toml").write_bytes(labour_settings().replace("\n", "\r\n").encode(encoding))
     indicators = open_workspace(tmp_path).settings.indicators
     assert indicators["unemployment_rate"].label_fr == "Taux de chômage"
 

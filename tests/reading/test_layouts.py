@@ -85,6 +85,7 @@ def test_check_and_the_manifest_say_how_each_file_was_read(us):
 
 def test_the_reason_for_a_missing_value_is_kept(us):
     us.set_cell("direct", "estimate", "x", area_id="06", indicator="unemployment_rate")
+    us.configure("gates", unsampled_size=1)
     us.publish()
     assert "direct estimate confidential" in us.release().estimates.note[4]
     assert us("verify").status == 0

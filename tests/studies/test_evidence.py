@@ -1,5 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
+
+from sae_core import fit_fay_herriot
 
 
 @pytest.mark.flow
@@ -44,7 +47,8 @@ def test_the_us_sampling_errors_are_found_to_be_nearly_uncorrelated(us):
     assert all(abs(float(value)) < 0.2 for _, value, _ in rows)
 
 
-def test_the_bootstrap_is_a_setting_and_is_repeatable(demo):
+def test_the_bootstrap_is_a_setting_and_is_repeatable(published_demo):
+    demo = published_demo
     analytic = demo.draft().estimates
     for name in ("unemployment_rate", "employment_rate"):
         demo.configure(f"indicators.{name}", mse="bootstrap", bootstrap_replicates=300)
@@ -54,3 +58,29 @@ def test_the_bootstrap_is_a_setting_and_is_repeatable(demo):
     assert not rows.mse.equals(analytic.mse)
     assert (rows.mse / analytic.mse).groupby(rows.indicator).mean().between(0.7, 1.4).all()
     assert demo("verify").status == 0
+
+
+def test_an_area_is_predicted_by_a_refit_without_it(published_us):
+    us = published_us
+    assert (
+        us("evaluate", us.month, us.month, "--vary", "method=ml", "--out", us.root / "e").status
+        == 0
+    )
+    table = pd.read_csv(us.root / "e" / "prediction.csv").query("sample_size == 'all sampled'")
+    error = table.set_index(["indicator", "estimator"]).absolute_error["employment_rate"]
+    inputs = us.draft().results[1].fitted.smoothed.model_inputs
+    for estimator, method in {"current": "mix", "method=ml": "ml"}.items():
+        refits = (
+            (
+                value,
+                fit_fay_herriot(
+                    inputs.direct.mask(inputs.direct.index == area),
+                    inputs.variance,
+                    inputs.covariates,
+                    method=method,
+                ).areas.estimate[area],
+            )
+            for area, value in inputs.direct.items()
+        )
+        assert error[estimator] == pytest.approx(np.mean([abs(y - min(p, 1)) for y, p in refits]))
+    assert error["current"] != error["method=ml"]

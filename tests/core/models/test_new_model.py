@@ -11,7 +11,8 @@ import sae_core
 CORE = Path(sae_core.__file__).parent
 
 
-def test_a_model_is_one_module_and_one_line(demo):
+def test_a_model_is_one_module_and_one_line(published_demo):
+    demo = published_demo
     page = (CORE.parent / "docs" / "development.md").read_text()
     module, line = re.findall(r"```(?:python|text)\n(.*?)```", page, re.DOTALL)
     models = shutil.copytree(CORE, demo.root / "sae_core") / "models"  # found first, from there

@@ -89,7 +89,7 @@ def test_a_real_shock_is_not_refused(us):
 
 def test_a_wild_estimate_from_a_tiny_sample_only_warns(demo):
     rows = demo.table("direct").query("month == @demo.month and indicator == 'unemployment_rate'")
-    area = rows.query("sample_size >= 5").nsmallest(1, "sample_size").area_id.iloc[0]
+    area = rows.query("sample_size >= 10").nsmallest(1, "sample_size").area_id.iloc[0]
     demo.set_cell("direct", "estimate", 0.9, area_id=area, indicator="unemployment_rate")
     (finding,) = [f for f in demo.review().findings if (f.check, f.area) == ("outlier", area)]
     assert finding.severity == "warning"

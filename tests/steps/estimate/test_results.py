@@ -112,3 +112,16 @@ def test_the_demo_has_the_awkward_cases():
     error = (rows.estimate - rows.value) * np.sqrt(rows.sample_size)
     assert 0.4 < error.corr(error.groupby(rows.area_id).shift()) < 0.6
     assert synthetic_tables()["direct"].equals(direct)
+
+
+def test_places_come_from_the_boundaries_and_stay_in_the_release(demo):
+    demo.publish()
+    stored = demo.release().read("inputs/areas.csv").drop_duplicates("area_id")
+    assert stored.loc[0, ["longitude", "latitude"]].tolist() == pytest.approx([0, 0], abs=1e-4)
+    assert "spatial_variance" in demo.release().manifest["models"]["unemployment_rate"]
+    (demo.root / "inputs/boundaries.geojson").unlink()
+    assert demo("verify").status == 0
+    demo.edit("areas", lambda t: t.merge(stored[["area_id", "longitude", "latitude"]]))
+    assert demo.publish().state == "unchanged"
+    demo.set_cell("areas", "latitude", 4_500_000, area_id="003")
+    assert "latitude: 4500000 is not in degrees" in demo("check", demo.month).err

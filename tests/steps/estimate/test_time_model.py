@@ -11,9 +11,11 @@ def use_rao_yu(space, **more):
         space.configure(f"indicators.{name}", method="rao-yu", sampling_autocorrelation=[0], **more)
 
 
-def test_it_beats_the_single_month_on_the_us_data(us):
+def test_it_beats_the_single_month_on_the_us_data(published_us):
+    us = published_us
     vary = "method=rao-yu;sampling_autocorrelation=[0]"
-    assert us("evaluate", "2022-12", "2023-12", "--vary", vary, "--out", us.root / "e").status == 0
+    options = ["--vary", vary, "--folds", 0, "--out", us.root / "e"]
+    assert us("evaluate", "2022-12", "2023-12", *options).status == 0
     table = pd.read_csv(us.root / "e" / "accuracy.csv").query("sample_size == 'all sampled'")
     error = table.set_index(["indicator", "estimator"]).relative_error
     assert error["unemployment_rate", "direct"] == pytest.approx(0.362, abs=0.001)
@@ -27,7 +29,8 @@ def test_the_autocorrelation_must_be_stated(us):
     assert "needs sampling_autocorrelation" in us("check", us.month).err
 
 
-def test_only_the_window_counts_and_it_is_stored(us):
+def test_only_the_window_counts_and_it_is_stored(published_us):
+    us = published_us
     use_rao_yu(us, window=4)
     month = "2023-06"
     us.edit("direct", lambda t: t[t.month != "2023-04"])
@@ -76,7 +79,8 @@ def test_an_outlier_still_holds_the_month_or_is_set_aside(us):
 
 
 @pytest.mark.flow
-def test_a_revision_makes_later_months_stale_and_backfill_renews_them(us, prefect):
+def test_a_revision_makes_later_months_stale_and_backfill_renews_them(published_us, prefect):
+    us = published_us
     use_rao_yu(us, window=3)
     for month in ("2023-09", "2023-10", "2023-11", "2023-12"):
         us.publish(month)

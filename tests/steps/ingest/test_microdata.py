@@ -36,7 +36,7 @@ def test_a_release_from_microdata_equals_one_from_tables(us, prefect):
     expected = us.draft().estimates
     start_from_persons(us)
     result = us("run", us.month)
-    assert result.err.splitlines()[0] == "direct estimates from microdata"
+    assert result.err.splitlines()[1] == "direct estimates from microdata"
     numbers = expected.select_dtypes("number").columns
     assert_allclose(us.release().estimates[numbers], expected[numbers], rtol=1e-5, atol=1e-6)
     assert len(us.release().read("inputs/direct.csv")) == 102
@@ -66,7 +66,8 @@ def test_every_smoother_works_in_a_month_and_on_the_command_line(us, sae, tmp_pa
         )
 
 
-def test_a_gvf_formula_is_a_setting(us):
+def test_a_gvf_formula_is_a_setting(published_us):
+    us = published_us
     before = us.draft().results[0].fitted.smoothed.smoothing.variance
     us.configure("indicators.unemployment_rate", gvf_formula="log(sample_size)")
     assert_allclose(us.draft().results[0].fitted.smoothed.smoothing.variance, before)

@@ -1,4 +1,4 @@
-"""Random histories of a workspace. SAE_STEPS=10000 in the environment makes a long, unseeded run."""
+"""Random histories of a workspace. SAE_STEPS=10000 makes a long, unseeded run."""
 
 import os
 import shutil

@@ -16,7 +16,8 @@ from tests.workspaces import Space
 
 
 @pytest.mark.long
-def test_sigkill_anywhere_in_publication_leaves_a_whole_store(demo):
+def test_sigkill_anywhere_in_publication_leaves_a_whole_store(published_demo):
+    demo = published_demo
     demo.publish()
     first = demo.released_files()
     demo.set_cell("totals", "estimate", lambda total: total + 100, province="Quebec")
