@@ -6,9 +6,10 @@ from sae_core import fit_fay_herriot
 
 
 @pytest.mark.flow
-def test_the_evaluation_flow_needs_no_reference(demo, prefect):
+def test_the_evaluation_flow_needs_no_reference(published_demo, prefect):
     from flows.evaluation import evaluate
 
+    demo = published_demo
     demo.path("reference").unlink()
     (demo.root / "flat.toml").write_text('[indicators.unemployment_rate]\nformula = "1"\n')
     evaluate(str(demo.config), "2025-11", "2025-12", "flat.toml")

@@ -25,5 +25,5 @@ def test_a_model_is_one_module_and_one_line(published_demo):
     assert result.status == 0, result.err
     rows = demo.previewed.estimates.merge(demo.previewed.read("details.csv"))
     assert len(rows) == 120
-    assert_allclose(rows.inflated_variance, 1.5 * rows.smoothed_variance)
+    assert_allclose(rows.smoothed_variance, 1.5 * rows.stated_variance)
     assert (rows.estimate != rows.unraked).all()

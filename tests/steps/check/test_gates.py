@@ -87,12 +87,18 @@ def test_a_real_shock_is_not_refused(us):
     assert {f["check"] for f in findings if f["severity"] == "blocking"} == {"level_change"}
 
 
-def test_a_wild_estimate_from_a_tiny_sample_only_warns(demo):
+@pytest.mark.parametrize(
+    ("model", "severity"), [("published_demo", "warning"), ("demo", "blocking")]
+)
+def test_a_wild_estimate_from_a_tiny_sample_holds_only_where_it_is_believed(
+    request, model, severity
+):
+    demo = request.getfixturevalue(model)
     rows = demo.table("direct").query("month == @demo.month and indicator == 'unemployment_rate'")
     area = rows.query("sample_size >= 10").nsmallest(1, "sample_size").area_id.iloc[0]
     demo.set_cell("direct", "estimate", 0.9, area_id=area, indicator="unemployment_rate")
     (finding,) = [f for f in demo.review().findings if (f.check, f.area) == ("outlier", area)]
-    assert finding.severity == "warning"
+    assert finding.severity == severity
     assert finding.value > finding.limit > 3
 
 
