@@ -10,6 +10,14 @@ from sae_cli.console import show, warn
 from sae_cli.options import option
 from sae_cli.reading import Read, parse_pairs, source_of
 
+_NOT_TEXT = (
+    "fay",
+    "calibrated",
+    "negative_replicates",
+    "replicate_factors",
+    "clusters_within_areas",
+)
+
 
 def direct(
     file: Annotated[
@@ -71,7 +79,7 @@ def direct(
     given |= {"replicates": replicates, "method": method, "id": id_column}
     choices = read_toml(config).get("microdata", {}) if config else {}
     choices |= {key: value for key, value in given.items() if value}
-    choices |= parse_pairs(settings, ("fay", "calibrated", "negative_replicates"))
+    choices |= parse_pairs(settings, _NOT_TEXT)
     spec = parse_section(Microdata, choices, "sae direct")
     if bool(replicate_file) != bool(spec.id) or (replicate_file and not spec.replicates):
         raise typer.BadParameter("--replicate-file, --id and --replicates go together")

@@ -85,7 +85,9 @@ def fit(
         raise typer.BadParameter("--longitude and --latitude go together")
     if group and province not in (None, group):
         raise typer.BadParameter("--province and --group must name the same column")
-    response = ModelFormula(formula).response
+    parsed = ModelFormula(formula)
+    parsed.refuse_own_response()
+    response = parsed.response
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
     choices = {
@@ -124,11 +126,14 @@ def fit(
 def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
     from sae_io.durable import to_json, write_whole
     from sae_steps.estimate.rows import describe_model, rate_rows, unmixed_chains
+    from sae_studies.single_table import factor_findings
     from schemas.review import Gates
 
     fitted, raking, warnings = result
-    unmixed = [f"{text} ({value:.4g})" for text, value, _ in unmixed_chains(fitted.fit, Gates())]
-    warnings += unmixed
+    doubts = [f"{text} ({value:.4g})" for text, value, _ in unmixed_chains(fitted.fit, Gates())]
+    for severity, text in factor_findings(fitted, raking):
+        (doubts if severity == "blocking" else warnings).append(text)
+    warnings += doubts
     rows = rate_rows(fitted, raking).join(fitted.fit.details())
     if summary:
         groups = {"raking": raking.groups.to_dict("index")} if raking else {}
@@ -144,4 +149,4 @@ def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
         say(format_listing(Listing(*table)))
     warn(warnings)
     rows.drop(columns=[] if raking else "unraked").to_csv(sys.stdout, lineterminator="\n")
-    raise typer.Exit(3 if unmixed else 0)
+    raise typer.Exit(3 if doubts else 0)

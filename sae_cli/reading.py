@@ -47,6 +47,8 @@ def parse_pairs(pairs: list[str] | None, not_text: tuple[str, ...] | None = None
             raise typer.BadParameter(f"expected KEY=VALUE; got {item}")
         typed = not_text is None or key in not_text or text.startswith(tuple('"[{'))
         table[last] = _value(text) if typed else text
+        if key == "missing" and not isinstance(table[last], list):
+            table[last] = [table[last]]
     return options
 
 

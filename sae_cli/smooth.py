@@ -57,7 +57,7 @@ def smooth(
     from sae_core.formulas.design import ModelFormula
     from sae_core.formulas.expressions import Expression
     from sae_io.durable import write_whole
-    from sae_steps.estimate.smooth import smoother_options
+    from sae_steps.estimate.smooth import refuse_formula_slips, smoother_options
     from sae_studies.single_table import AreaColumns, read_area_table
     from sae_studies.smoother_comparison import CAUTION, compare_smoothers, comparison_report
     from schemas.indicator import Indicator
@@ -80,6 +80,7 @@ def smooth(
     columns = AreaColumns(area, response, variance or (None if se else "variance"), se, n)
     table = read_area_table(source_of(file, read), columns, spec, filter(None, [rate, population]))
     sample = table.sample.copy()
+    refuse_formula_slips(spec, sample, table.covariates)
     scale = 1
     if population:
         scale = table.covariates[population] ** 2

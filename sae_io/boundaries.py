@@ -1,6 +1,7 @@
 """Area boundaries from GeoJSON, for the report's map and the areas' places."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,15 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.arrays import Array
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_io.near_misses import is_kept_aside, near_misses
 from sae_io.workspace import Workspace
 
 _MOST_BYTES = 500_000_000
+_ROW_COUNTER = re.compile(
+    r"(object_?id|[fog]id|ogc_fid|cartodb_id|row_?(id|num\w*)?|index)_?\d*", re.I
+)
+_BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd", ".xml")
+_NAME_IT = "name the property in report.boundary_id"
 
 
 def read_boundaries(path: Path, areas: pd.Index, id_property: str = "") -> list[tuple[str, Array]]:
@@ -22,23 +29,44 @@ def read_boundaries(path: Path, areas: pd.Index, id_property: str = "") -> list[
         features = [each for each in json.loads(path.read_bytes())["features"] if each["geometry"]]
         labels = [{"id": each.get("id"), **(each.get("properties") or {})} for each in features]
         ids = pd.DataFrame(labels, dtype=object).astype("str")
-        chosen = ids[id_property or ids.isin(list(areas)).sum().idxmax()]
+        chosen = ids[id_property or _id_property(ids, areas)]
         rings = [
             (area, np.array(polygon[0], dtype=float)[:, :2])
             for area, feature in zip(chosen, features, strict=True)
             if area in areas
             for polygon in _polygons(feature["geometry"])
         ]
+    except DataError:
+        raise
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise DataError(f"it is not a GeoJSON collection of polygons with ids: {error!r}") from None
     if not rings or not all(np.isfinite(ring).all() for _, ring in rings):
-        raise DataError("no polygon has an area's id; name the property in report.boundary_id")
+        raise DataError(f"no polygon has an area's id; {_NAME_IT}")
     return rings
 
 
+def _id_property(ids: pd.DataFrame, areas: pd.Index) -> str:
+    """Choose the property that matches most areas, but no row counter: those match by chance."""
+    matches = ids.isin(list(areas)).sum()
+    matches = matches[[name for name in ids if not _ROW_COUNTER.fullmatch(name)]]
+    numbering = {tuple(str(start + row) for row in range(len(ids))) for start in (0, 1)}
+    if tuple(ids["id"]) in numbering and matches.drop("id").max() > matches["id"] / 2:
+        matches = matches.drop("id")
+    first, *equals = matches.index[matches == matches.max()]
+    for other in equals if matches.max() else ():
+        if not ids[other].equals(ids[first]):
+            raise DataError(
+                f"{first} and {other} match the areas equally, and disagree; {_NAME_IT}"
+            )
+    return first
+
+
 def _polygons(geometry: dict) -> list:
+    """List a geometry's polygons, less the empty ones."""
+    if geometry["type"] == "GeometryCollection":
+        return [polygon for part in geometry["geometries"] if part for polygon in _polygons(part)]
     nested = {"Polygon": [geometry.get("coordinates")], "MultiPolygon": geometry.get("coordinates")}
-    return nested.get(geometry["type"]) or []
+    return [polygon for polygon in nested.get(geometry["type"]) or [] if polygon and polygon[0]]
 
 
 def find_boundaries(workspace: Workspace, month: str) -> Path | None:
@@ -47,6 +75,20 @@ def find_boundaries(workspace: Workspace, month: str) -> Path | None:
         folder / "boundaries.geojson" for folder in (workspace.inputs / month, workspace.inputs)
     )
     return next((path for path in paths if path.exists()), None)
+
+
+def unread_boundaries(workspace: Workspace, month: str) -> list[str]:
+    """Warn of boundaries in another format or under a like name, unless a file as near is read."""
+    notes: list[str] = []
+    for folder in (workspace.inputs / month, workspace.inputs):
+        if (folder / "boundaries.geojson").exists():
+            break
+        notes += [
+            f"{workspace.label(path)} is not read; convert it to boundaries.geojson for a map"
+            for path in near_misses(workspace, folder, "boundaries", month)
+            if path.suffix.lower() not in _BESIDE_A_SHAPEFILE and not is_kept_aside(path)
+        ]
+    return notes
 
 
 def centroids(rings: list[tuple[str, Array]]) -> pd.DataFrame:

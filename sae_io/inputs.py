@@ -1,13 +1,15 @@
 """Finding and reading a workspace's input tables."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from sae_core.errors import DataError, list_some
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_io.examples.starter import TEMPLATES
+from sae_io.near_misses import is_being_copied, is_kept_aside, near_misses
 from sae_io.reading.files import EXTENSIONS
-from sae_io.reading.matching import match_ids, one_spelling
+from sae_io.reading.matching import known_places, match_ids, one_spelling
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_io.workspace import Workspace
@@ -18,31 +20,54 @@ from schemas.table import LAYOUTS, Layout, Table
 
 
 def find_input(workspace: Workspace, name: str, month: str) -> Source | None:
-    """The month's own file if there is one, and otherwise the file for all months."""
+    """Find the month's own file if there is one, and otherwise the file for all months."""
     options = workspace.settings.reading(name)
     path = _only_file(workspace, workspace.inputs / month, name) if month else None
     own = path is not None or "{month}" in options.file
+    if month and not own:
+        _require_no_misnamed_file(workspace, name, month)
     if path is None and options.file:
         path = workspace.root / options.file.replace("{month}", month)
     path = path or _only_file(workspace, workspace.inputs, name)
     if path is None or not path.exists():
         return None
-    source = Source(path, workspace.label(path), options, f"tables.{name}")
-    return replace(source, implied_month=month) if own else source
+    return Source(
+        path,
+        workspace.label(path),
+        options,
+        f"tables.{name}",
+        implied_month=month if own else "",
+        released=workspace.released,
+        notes=tuple(
+            f"{workspace.label(other)} has a like name, and is not read"
+            for other in ([] if options.file else near_misses(workspace, path.parent, name, month))
+            if other != path and not _is_template(other, name)
+        ),
+    )
+
+
+def _require_no_misnamed_file(workspace: Workspace, name: str, month: str) -> None:
+    """A near miss in a month's folder was meant to replace the table for all months."""
+    for path in near_misses(workspace, workspace.inputs / month, name, month):
+        if not is_kept_aside(path):
+            proper = name + (path.suffix if path.suffix[1:] in EXTENSIONS else ".csv")
+            cause = f"is not read under this name; rename it {proper}, or move it away"
+            raise InputError([Problem(workspace.label(path), cause, awaited=is_being_copied(path))])
+
+
+def _is_template(path: Path, name: str) -> bool:
+    header = TEMPLATES.get(name, "").encode()
+    return path.is_file() and path.stat().st_size == len(header) and path.read_bytes() == header
 
 
 def _only_file(workspace: Workspace, folder: Path, name: str) -> Path | None:
-    def is_template(path: Path) -> bool:
-        header = TEMPLATES.get(name, "").encode()
-        return path.stat().st_size == len(header) and path.read_bytes() == header
-
     found = [
         path
         for path in sorted(folder.glob("*.*"))
         if (parts := path.name.lower().partition("."))[0] == name and parts[2] in EXTENSIONS
     ]
     if len(found) > 1:
-        found = [path for path in found if not is_template(path)]
+        found = [path for path in found if not _is_template(path, name)]
     if len(found) > 1:
         names = list_some(path.name for path in found)
         raise refuse(workspace.label(folder), f"{names} could each be the table {name}; keep one")
@@ -54,7 +79,13 @@ def require_input(workspace: Workspace, name: str, month: str) -> Source:
     if source is None:
         named = workspace.settings.reading(name).file.replace("{month}", month)
         file = named or workspace.label(workspace.inputs / f"{name}.csv")
-        raise InputError([Problem(file, "this file is missing", awaited=True)])
+        others = list_some(
+            map(workspace.label, near_misses(workspace, workspace.inputs, name, month))
+        )
+        cause = "this file is missing" + (
+            f"; {others} is not read under that name" if others else ""
+        )
+        raise InputError([Problem(file, cause, awaited=True)])
     return source
 
 
@@ -75,13 +106,17 @@ def layout_of(settings: Settings, name: str) -> Layout:
 def read_input(workspace: Workspace, name: str, month: str, areas: Table | None = None) -> Table:
     """One month's rows, with their ids matched to `areas` if that is given."""
     source = require_input(workspace, name, month)
-    table = require_rows(read_table(source, layout_of(workspace.settings, name), [month]), month)
+    layout = replace(
+        layout_of(workspace.settings, name), known=known_places(areas) if areas else {}
+    )
+    table = require_rows(read_table(source, layout, [month]), month, source.notes)
     return one_spelling(table, "province") if name == "areas" else matched_to(areas, table)
 
 
-def require_rows(table: Table, month: str) -> Table:
+def require_rows(table: Table, month: str, hints: Iterable[str] = ()) -> Table:
     if table.rows.empty:
-        absent = Problem(table.file, f"has no rows for {month}", awaited=not table.problems)
+        cause = "; ".join([f"has no rows for {month}", *hints])
+        absent = Problem(table.file, cause, awaited=not table.problems)
         raise InputError([absent, *table.problems])
     return table
 

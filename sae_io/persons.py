@@ -4,17 +4,19 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array
-from sae_io.reading.arranging import expected_names
 from sae_io.reading.content import unchanging
 from sae_io.reading.files import read_raw
+from sae_io.reading.parquet import parquet_errors, read_parquet
 from sae_io.reading.raw import Source, plain_name
-from sae_io.reading.tables import type_table
-from sae_io.reading.typed_formats import parquet_errors, read_parquet
+from sae_io.reading.slips import may_hold_months
+from sae_io.reading.tables import type_table, wanted_by
+from sae_io.reading.unused_options import check_options
 from schemas.problems import InputError
 from schemas.table import Layout, Table
 
@@ -23,16 +25,39 @@ _NUMBERS_AT_A_TIME = 16_000_000
 
 class PersonFile:
     def __init__(self, source: Source, layout: Layout, months: Collection[str] | None) -> None:
-        self.source, self._months = source, months
+        self.source = source
+        self._months = months
         self._month = {key: kind for key, kind in layout.kinds.items() if kind == "month"}
-        with source.path.open("rb") as file:
-            self._streams = file.read(4) == b"PAR1"
-        names = expected_names(source, layout)
-        self._raw = (
-            read_parquet(source, source.path, names) if self._streams else read_raw(source, names)
-        )
+        self._streams = _is_parquet(source.path)
+        wanted = wanted_by(source, layout)
+        if self._streams:
+            self._raw = read_parquet(
+                source, source.path, lambda name: name in wanted.names or may_hold_months(name)
+            )
+        else:
+            self._raw = read_raw(source, wanted)
         self._columns = self._raw.reading.pop("columns", None) or list(self._raw.cells.columns)
-        self.table = type_table(source, self._raw, layout, months)
+        notes = check_options(source, self._raw, layout)
+        table = type_table(source, self._raw, layout, months)
+        self.table = replace(table, notes=(*notes, *table.notes))
+
+    def whole_sample(self, layout: Layout) -> pd.DataFrame:
+        """Read the layout's columns for the persons whom `select` and `exclude` leave out too.
+
+        A choice of months is kept, since each month is a sample of its own.
+        """
+        options = self.source.options
+        month = plain_name(options.columns.get("month", "month"))
+        by_month = {
+            key: {
+                name: values
+                for name, values in getattr(options, key).items()
+                if plain_name(name) == month or may_hold_months(plain_name(name))
+            }
+            for key in ("select", "exclude")
+        }
+        source = replace(self.source, options=options.model_copy(update=by_month))
+        return type_table(source, self._raw, layout, self._months).rows
 
     def replicate_names(self, prefix: str, main_weight: str) -> list[str]:
         """The columns named by the prefix and a number from 1 up, in that order."""
@@ -94,6 +119,13 @@ class PersonFile:
                 for name, column in zip(block.column_names, block.columns, strict=True):
                     values = column.cast(pa.float64(), safe=False).to_numpy()
                     yield name, values if every_row else values[positions]
+
+
+def _is_parquet(path: Path) -> bool:
+    if path.is_dir():
+        return False  # its parts are joined in memory
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
 
 
 @contextmanager

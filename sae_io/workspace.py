@@ -19,6 +19,7 @@ from schemas.settings import Settings, parse_settings
 class Workspace:
     config: Path
     settings: Settings
+    released: bool = False  # a release's own inputs, which later refusals must not lock away
 
     @property
     def root(self) -> Path:

@@ -1,26 +1,31 @@
 """One table of areas outside any workspace, as the methodologists' commands take it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sae_core import DataError, Raking
 from sae_core.arrays import require_proportions
+from sae_core.diagnostics.wild_values import wild_values
 from sae_core.formulas.expressions import Expression
+from sae_core.intervals import normal_quantile
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
+from sae_steps.check.gates.results import expect_factors
 from sae_steps.estimate.fit import Fitted
 from sae_steps.estimate.indicator import estimate_indicator
 from sae_steps.estimate.rake import ALL_AREAS
 from sae_steps.estimate.rows import model_warnings
 from sae_steps.ingest.indicator_table import IndicatorTable
+from schemas.across_tables import sample_above_population
 from schemas.indicator import Indicator
 from schemas.problems import InputError
+from schemas.review import Gates
 from schemas.table import Layout, Table
 
 
@@ -62,21 +67,21 @@ def read_area_table(
     numbers = [*columns.response.columns, spread, *filter(None, [columns.n])]
     kinds = covariates | dict.fromkeys(numbers, "number") | {columns.area: "id"}
     wants_design = spec.smoother in ("wasm", *COUNT_SMOOTHERS)
+    optional = {name: "number" for name in DESIGN_COLUMNS if name not in kinds and wants_design}
+    is_cv = source.options.cv_percent
+    to_standard_error = _error_multiplier(source, columns)
+    rates = dict.fromkeys(columns.response.columns, 1) | {spread: 1 if columns.se else 2}
+    rates |= {spread: 0} if is_cv else {}
+    options = source.options.model_copy(update={"cv_percent": False, "margin_confidence": None})
     read = read_table(
-        source,
-        Layout(kinds, {n: "number" for n in DESIGN_COLUMNS if n not in kinds and wants_design}),
+        replace(source, options=options), Layout(kinds, optional, rates=rates, area=columns.area)
     )
     if read.rows.empty and not read.problems:
         raise source.refuse("has no rows")
     rows = read.rows
-    area = read.rows[columns.area]
+    area = rows[columns.area]
     table = Table(read.file, rows.assign(area_id=area))
-    if source.options.percent:
-        powers = dict.fromkeys(columns.response.columns, 1) | {spread: 1 if columns.se else 2}
-        for name, power in powers.items():
-            rows[name] = rows[name] / (
-                1 if name in read.reading.get("percent_signs", ()) else 100**power
-            )
+    signed = set(read.reading.get("percent_signs", ()))
     direct = columns.response.evaluate(rows)
     given = rows[columns.response.columns].notna().all(axis=1)
     checks = [
@@ -93,13 +98,20 @@ def read_area_table(
     unreadable = {(problem.line, problem.column) for problem in read.problems}
     found = (problem for check in checks for problem in table.problems_at(*check))
     problems = [*read.problems, *(p for p in found if (p.line, p.column) not in unreadable)]
+    if columns.n and spec.population:
+        problems += sample_above_population(
+            table, columns.n, rows[spec.population], spec.population
+        )
     if problems:
         raise InputError(problems)
+    precision = rows[spread].where(given) * to_standard_error
+    if is_cv:
+        precision *= direct / (1 if spread in signed else 100)
     sample = pd.DataFrame(
         {
             **({"sample_size": rows[columns.n]} if columns.n else {}),
             "direct": direct,
-            "direct_variance": rows[spread].where(given) ** (2 if columns.se else 1),
+            "direct_variance": precision ** (2 if columns.se else 1),
             **{name: rows[name] for name in DESIGN_COLUMNS if name in rows},
         }
     )
@@ -108,16 +120,30 @@ def read_area_table(
     index = pd.Index(area, name="area_id")
     notes = list(read.notes)
     response = columns.response
-    signed = set(read.reading.get("percent_signs", ()))
     if response.text.strip(" `") not in response.columns:
         notes.append(
             f"{spread} is taken as that of {response.text.strip()}, and is not transformed"
         )
-    elif signed & set(response.columns) and spread not in signed and not source.options.percent:
+    elif signed & set(response.columns) and spread not in signed and not (options.percent or is_cv):
         notes.append(
             f"{spread} has no % sign, so it is taken as a proportion; see --read percent=true"
         )
-    return AreaTable(sample.set_axis(index), rows.set_axis(index), tuple(notes))
+    rows = rows.set_axis(index)
+    for name, gap in wild_values(rows[list(spec.column_kinds())]).items():
+        if gap > Gates().covariate_gap:
+            notes.append(f"{name} has a value wildly outside the rest; is it a code for missing?")
+    return AreaTable(sample.set_axis(index), rows, tuple(notes))
+
+
+def _error_multiplier(source: Source, columns: AreaColumns) -> float:
+    """Give what turns a margin of error into a standard error, or else 1."""
+    confidence = source.options.margin_confidence
+    given = [key for key in ("cv_percent", "margin_confidence") if getattr(source.options, key)]
+    if len(given) > (1 if columns.se else 0):
+        raise source.refuse(
+            f"--read {', '.join(given)} does not apply: one of them says what the column --se holds"
+        )
+    return 1 / normal_quantile(confidence) if confidence else 1
 
 
 def _as_number(text: str) -> float | None:
@@ -166,6 +192,15 @@ def fit_table(
     if spec.scale == "proportion" and not rates.between(0, 1).all():
         raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
     return fitted, raking, [*warnings, *raking.warnings]
+
+
+def factor_findings(fitted: Fitted, raking: Raking | None) -> Iterator[tuple[str, str]]:
+    """Give the severity and wording of each raking factor that a gate would remark on."""
+    method = fitted.table.spec.raking
+    for expected in expect_factors("", raking, method, Gates()) if raking else ():
+        factors = expected.series
+        for group, factor in factors[~factors.between(expected.low, expected.high)].items():
+            yield expected.severity, f"{expected.message} ({group}: {factor:.4g})"
 
 
 def _supplied_totals(

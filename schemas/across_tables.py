@@ -1,6 +1,7 @@
 """Whether one month's tables agree with each other and with the settings."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -133,3 +134,24 @@ def _derived(auxiliary: Table, direct: Table | None, settings: Settings) -> Iter
             above = (direct.rows["indicator"] == spec.count) & (direct.rows["estimate"] > size)
             cause = f"{{value}} is above the area's {spec.population}, a rate outside [0, 1]"
             yield from direct.problems_at(above, "estimate", cause)
+
+
+def samples_above_populations(tables: Mapping[str, Table], settings: Settings) -> Iterator[Problem]:
+    """Find areas with more respondents than people, in tables that are otherwise sound."""
+    direct = tables["direct"]
+    covariates = derive_columns(tables["auxiliary"].rows, settings.derived).set_index("area_id")
+    modelled = direct.rows["indicator"].map(settings.modelled_as)
+    for name, spec in settings.indicators.items():
+        if spec.population:
+            own = Table(direct.file, direct.rows[modelled == name])
+            population = own.rows["area_id"].map(covariates[spec.population])
+            yield from sample_above_population(own, "sample_size", population, spec.population)
+
+
+def sample_above_population(
+    table: Table, column: str, population: pd.Series, name: str
+) -> Iterator[Problem]:
+    above = table.rows[column] > population
+    found = table.problems_at(above, column, "the sample of {value} is above the area's ")
+    for problem, size in zip(found, population[above], strict=True):
+        yield replace(problem, cause=problem.cause.replace("'s ", f"'s {name} of {size:.10g}", 1))

@@ -1,14 +1,13 @@
 """How person records become direct estimates: the [microdata] table of sae.toml."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from sae_core import Replication
 from sae_core.formulas.expressions import Expression
-from schemas.section import Name, Section
+from schemas.section import Code, Name, Section
 
-Code = Annotated[str, BeforeValidator(lambda code: str(code) if type(code) is int else code)]
 Part = list[Code] | str  # status codes, or an expression of numeric columns
 
 
@@ -55,6 +54,8 @@ class Microdata(Section):
     coefficients: list[float] = Field(default_factory=list)
     centre: Literal["estimate", "mean"] = "estimate"
     negative_replicates: bool = False
+    replicate_factors: bool = False
+    clusters_within_areas: bool | None = None
 
     @model_validator(mode="before")
     @classmethod

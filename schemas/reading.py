@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from schemas.section import Fraction, Section
+from schemas.section import Code, Fraction, Section
 
 Choice = dict[str, str | list[str]]
 
@@ -15,13 +15,16 @@ class Reading(Section):
 
     file: str = ""
     sheet: str = ""
+    member: str = ""
     encoding: str = ""
     delimiter: Annotated[str, Field(pattern=r"^[,;\t| ]?$")] = ""
     decimal: Literal["", ".", ","] = ""
-    date_order: Literal["", "dmy", "mdy"] = ""
+    date_order: Literal["", "dmy", "mdy", "ymd"] = ""
     percent: bool = False
     cv_percent: bool = False
     margin_confidence: Fraction | None = None
+    missing: list[Code] = Field(default_factory=list)
+    value_labels: dict[str, Literal["codes", "labels"]] = Field(default_factory=dict)
     columns: dict[str, str] = Field(default_factory=dict)
     labels: dict[str, dict[str, str]] = Field(default_factory=dict)
     constants: dict[str, str] = Field(default_factory=dict)

@@ -16,6 +16,7 @@ class Gates(Section):
 
     always_hold: bool = False
     ranges: dict[str, Range] = Field(default_factory=dict)
+    covariate_gap: Positive = 25
     row_shift: Share = 0.7
     size_correlation: float = Field(default=0.5, ge=-1, le=1)
     population_change: Positive = 0.1

@@ -11,14 +11,19 @@ from schemas.problems import Problem
 
 @dataclass(frozen=True)
 class Layout:
-    """Column names and their kinds: month, id, text, code, category, number or auto.
+    """Column names and their kinds: month, id, key, text, code, category, number or auto.
 
-    `indicators` has the labels that an indicator column may hold, and whether each is a rate.
+    A key is an id for which NA and the dots mean that there is none.
     """
 
     required: dict[str, str]
     optional: dict[str, str] = field(default_factory=dict)
-    indicators: dict[str, bool] = field(default_factory=dict)
+    indicators: dict[str, bool] = field(default_factory=dict)  # their labels, and which are rates
+    rates: dict[str, int] = field(default_factory=dict)  # the power of 100 that `percent` removes
+    known: dict[str, dict[str, str]] = field(
+        default_factory=dict
+    )  # each spelling's value, by column
+    area: str = "area_id"  # the column that says which area a row is
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -63,6 +68,8 @@ class Table:
 
     def problems_at(self, where: pd.Series, column: str | None, cause: str) -> Iterator[Problem]:
         """One problem for each row in `where`. `cause` may hold {value}, the cell in `column`."""
+        if not where.any():
+            return
         rows = self.rows[where.to_numpy(dtype=bool)]
         if self.private:
             text = cause.replace("{value}", "the value")

@@ -9,6 +9,7 @@ import pandera.pandas as pa
 
 from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
+from schemas.runs import numbered
 from schemas.settings import Settings
 from schemas.table import Table
 
@@ -28,6 +29,7 @@ _KEYS = {
     "reference": ["month", "area_id", "indicator"],
     "estimates": ["area_id", "indicator"],
 }
+_MOST_KEYS_TO_TICK = 10**8
 _NOT_NEGATIVE = pa.Check(lambda values: ~(values < 0), error="{value} is negative")
 _WHOLE = pa.Check(lambda values: ~(values > np.floor(values)), error="{value} is not whole")
 _FINITE = pa.Check(lambda values: ~np.isinf(values), error="{value} is not finite")
@@ -154,10 +156,15 @@ def _repeats(table: Table, keys: list[str]) -> Iterator[Problem]:
 
 
 def _has_repeats(keys: pd.DataFrame) -> bool:
-    """Sorting one number a row is several times as fast as `duplicated`."""
+    """Ticking off one number a row is several times as fast as `duplicated`."""
     combined = np.zeros(len(keys), dtype=np.int64)
     for _, values in keys.items():
-        codes, distinct = pd.factorize(values)
-        combined = combined * (len(distinct) + 1) + codes
-    combined.sort()
-    return bool((combined[1:] == combined[:-1]).any())
+        codes = numbered(values)
+        combined *= codes.max(initial=0) + 1
+        combined += codes
+    possible = combined.max(initial=0) + 1
+    if possible > _MOST_KEYS_TO_TICK:
+        return len(np.unique(combined)) < len(keys)
+    seen = np.zeros(possible, bool)
+    seen[combined] = True
+    return bool(np.count_nonzero(seen) < len(keys))

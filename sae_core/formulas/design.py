@@ -12,7 +12,14 @@ import pandas as pd
 
 from sae_core.arrays import Array, align, require
 from sae_core.errors import DataError, list_some
-from sae_core.formulas.expressions import ARITHMETIC, Expression, require_columns, require_short
+from sae_core.formulas.expressions import (
+    ARITHMETIC,
+    Expression,
+    quote_dotted_names,
+    require_columns,
+    require_short,
+)
+from sae_core.formulas.slips import refuse_lost_arithmetic, require_sampled_categories
 
 MOST_COEFFICIENTS = 500
 MOST_KNOTS = 50
@@ -42,6 +49,7 @@ class ModelFormula:
         self.response = Expression(left) if left.strip() else None
         if not right.strip():
             raise DataError(f"the formula {text!r} has no terms; write 1 for an intercept alone")
+        self._right = right = quote_dotted_names(right)
         try:
             _require_small_expansion(right)
             self._terms: Any = Formula(right)
@@ -79,6 +87,33 @@ class ModelFormula:
         matrix = pd.DataFrame(built.to_numpy(dtype=float), data.index, list(built.columns))
         return Design(matrix, splines.knots, pd.Series(splines.beyond, data.index))
 
+    def refuse_slips(self, data: pd.DataFrame, sampled: Array) -> None:
+        """Refuse a formula that can be computed, but cannot be what was meant."""
+        require_columns(self.columns, data, self.text)
+        self.refuse_own_response()
+        if "Intercept" in self.terms and "1" in self.terms:
+            raise DataError("the column Intercept would replace the model's intercept; rename it")
+        categorical = {
+            factor: columns[0]
+            for factor, columns in self._reads.items()
+            if _CATEGORY.fullmatch(factor)
+            or (columns == [factor] and not pd.api.types.is_numeric_dtype(data[factor]))
+        }
+        refuse_lost_arithmetic(self._right, categorical)
+        for name in categorical.values():
+            require_sampled_categories(data[name], sampled)
+
+    def refuse_own_response(self) -> None:
+        """Refuse a response that is also among the terms.."""
+        if (
+            self.response
+            and self.response.columns
+            and set(self.response.columns) <= set(self.columns)
+        ):
+            raise DataError(
+                f"the response {self.response.text.strip()} is also among the terms; remove it"
+            )
+
     def _require_few_coefficients(self, data: pd.DataFrame) -> None:
         def width(name: str) -> int:
             counted = name in self.categories or data[name].dtype == "category"
@@ -102,7 +137,10 @@ def build_design(formula: str, data: pd.DataFrame, *, sampled: pd.Series | None 
     `knots` is a count, placed at equal quantiles of the `sampled` areas, or a list of positions.
     """
     mask = np.ones(len(data), bool) if sampled is None else align(sampled, data.index, "sampled")
-    return ModelFormula(formula).build(data, np.asarray(mask, dtype=bool))
+    mask = np.asarray(mask, dtype=bool)
+    parsed = ModelFormula(formula)
+    parsed.refuse_slips(data, mask)
+    return parsed.build(data, mask)
 
 
 def _columns_of(factor: Any) -> list[str]:

@@ -27,6 +27,9 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 _QUOTED = re.compile(r"`([^`]*)`")
+_TEXT_OR_DOTTED = re.compile(
+    r"""(`[^`]*`|"[^"]*"|'[^']*')|(?<![\w.])([^\W\d]\w*(?:\.[^\W_]\w*)+)(?![\w.]|\s*\()"""
+)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
 
 
@@ -34,6 +37,11 @@ def require_short(text: str) -> None:
     """Refuse a formula that is too long to be meant."""
     if len(text) > MOST_CHARACTERS:
         raise DataError(f"a formula has at most {MOST_CHARACTERS} characters; got {len(text)}")
+
+
+def quote_dotted_names(text: str) -> str:
+    """Put names such as dir.est, which R writes, in backticks."""
+    return _TEXT_OR_DOTTED.sub(lambda match: match[1] or f"`{match[2]}`", text)
 
 
 class Expression:
@@ -44,13 +52,14 @@ class Expression:
         self.text = text
         self.columns: list[str] = []
         self._functions = functions
+        text = quote_dotted_names(text)
         self._quoted = {f"_quoted_{i}": name for i, name in enumerate(_QUOTED.findall(text))}
         aliases = iter(self._quoted)
         try:
             self._tree = ast.parse(_QUOTED.sub(lambda _: next(aliases), text).strip(), mode="eval")
             self._vet(self._tree.body)
         except (SyntaxError, RecursionError, MemoryError) as error:
-            raise DataError(f"cannot read the expression {text!r}: {error}") from None
+            raise DataError(f"cannot read the expression {self.text!r}: {error}") from None
 
     def _vet(self, node: ast.expr) -> None:
         match node:
@@ -94,7 +103,7 @@ class Expression:
             raise DataError(f"in {self.text!r}, {name} takes {count} argument{'s' * (count > 1)}")
 
     def evaluate(self, data: pd.DataFrame) -> pd.Series:
-        """Compute the expression for every row."""
+        """Compute the expression for every row. A comparison with a missing value is missing."""
         require_columns(self.columns, data, self.text)
         names = {name: data[name] for name in self.columns}
         names |= {alias: data[name] for alias, name in self._quoted.items()}
@@ -102,7 +111,8 @@ class Expression:
             with np.errstate(all="ignore"):
                 code = compile(self._tree, "<expression>", "eval")
                 value = eval(code, {"__builtins__": {}, **ARITHMETIC}, names)
-            return pd.Series(value, index=data.index, dtype=float)
+            given = data[self.columns].notna().all(axis=1)
+            return pd.Series(value, index=data.index, dtype=float).where(given)
         except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
             raise DataError(f"cannot compute {self.text!r}: {error}") from None
 

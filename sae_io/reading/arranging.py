@@ -1,10 +1,12 @@
 """From the user's layout to ours: names, chosen rows, and one row for each indicator."""
 
 from collections.abc import Iterable
+from itertools import pairwise, product
 
 import pandas as pd
 
 from sae_core.errors import list_some
+from sae_io.reading.numbers import is_missing
 from sae_io.reading.raw import Source, as_text, each_distinct, plain_name
 from schemas.reading import Choice
 from schemas.table import Layout
@@ -26,11 +28,18 @@ def measures_of(layout: Layout) -> list[str]:
     return list(dict.fromkeys([*names, *(PRECISIONS if "variance" in names else ())]))
 
 
+def our_names(layout: Layout) -> list[str]:
+    """List every name under which one of the layout's columns is looked for."""
+    if not layout.indicators:
+        return list(layout.kinds)
+    measures = [each for name in measures_of(layout) for each in spellings(name)]
+    pairs = [pair for each in product(layout.indicators, measures) for pair in (each, each[::-1])]
+    return [*layout.kinds, *layout.indicators, *measures, *map("_".join, pairs)]
+
+
 def expected_names(source: Source, layout: Layout) -> set[str]:
     options = source.options
-    names = [*layout.kinds, *options.columns.values(), *options.select, *options.exclude]
-    if layout.indicators:
-        names += [*layout.indicators, *(s for name in measures_of(layout) for s in spellings(name))]
+    names = [*our_names(layout), *options.columns.values(), *options.select, *options.exclude]
     return set(map(plain_name, names))
 
 
@@ -41,8 +50,12 @@ def _squeezed(name: str) -> str:
 class Columns:
     """A file's columns, found by our names through the user's mapping."""
 
-    def __init__(self, source: Source, cells: pd.DataFrame) -> None:
-        self.source, self.cells = source, cells
+    def __init__(
+        self, source: Source, cells: pd.DataFrame, labels: dict[str, dict[str, str]] | None = None
+    ) -> None:
+        self.source = source
+        self.cells = cells
+        self.labels = labels or {}
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(cells.columns):
             self._positions.setdefault(_squeezed(name), []).append(position)
@@ -80,7 +93,10 @@ class Columns:
         for name, values in choice.items():
             cells = as_text(self.require(name))
             codes = each_distinct(cells, plain_name)
-            wanted = [values] if isinstance(values, str) else values
+            labels = self.labels.get(str(self.require(name).name), {})
+            code_of = {plain_name(label): code for code, label in labels.items()}
+            given = [values] if isinstance(values, str) else values
+            wanted = [code_of.get(plain_name(value), value) for value in given]
             for value in wanted if must_occur else ():
                 if not (codes == plain_name(value)).any():
                     seen = "" if self.source.private else list_some(cells.dropna().unique(), 20)
@@ -130,7 +146,14 @@ def _gather(columns: Columns, names: dict[str, list[str]]) -> pd.DataFrame:
 
 
 def _with_one_precision(columns: Columns, cells: pd.DataFrame) -> pd.DataFrame:
-    """Of several measures of precision, the one that the user mapped, or else the most exact."""
+    """Leave each row one measure of precision: the one that the user mapped, or the most exact."""
+    options = columns.source.options
     present = [name for name in PRECISIONS if name in cells]
-    present.sort(key=lambda name: name not in columns.source.options.columns)
-    return cells.drop(columns=present[1:])
+    present.sort(key=lambda name: name not in options.columns)
+    lacking = pd.Series(True, cells.index)
+    for better, name in pairwise(present):
+        lacking &= is_missing(cells[better], options.missing) if better in cells else True
+        needed = lacking & ~is_missing(cells[name], options.missing)
+        cells = cells.assign(**{name: cells[name].where(needed)})
+        cells = cells if needed.any() else cells.drop(columns=name)
+    return cells

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 
 from sae_core.errors import list_some
+from sae_io.reading.parquet import join_parts, parts_of
 from sae_io.reading.raw import MOST_FILE_BYTES, Source
 
 _MOST_EXPANSION = 250  # real tables pack to no less than about a fiftieth
@@ -18,6 +19,11 @@ _ALWAYS_UNPACKED = 100 * 10**6
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 # Almost any bytes decode as Windows-1252. These show UTF-8 with a fault, or another script.
 _NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\x9f\xa1-\xbf]|\xe2\x80|[\x80-\xff]{4}")
+# These put Windows-1252's punctuation inside words, where DOS and Mac code pages have letters.
+_OTHER_CODE_PAGE = re.compile(
+    rb"[A-Za-z][\x82\x83\x88\xa4]|\x82[a-z]|[a-z][\x8a\x8c\x8e]"
+    rb"|[A-Za-z][\x84\x85\x87\x89\x8b\x93\x94\x95\xa1\xa2\xa3][a-z]"
+)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,17 +41,16 @@ class FileChangedError(OSError):
 def unchanging(source: Source) -> Iterator[int]:
     """Yields the file's size, and raises if the file is not the same afterwards."""
 
-    def state() -> tuple[int, ...]:
-        found = source.path.stat()
-        return found.st_size, found.st_ino, found.st_mtime_ns, found.st_ctime_ns
+    def state() -> list[tuple[int, ...]]:
+        found = [path.stat() for path in parts_of(source.path)]
+        return [(each.st_size, each.st_ino, each.st_mtime_ns, each.st_ctime_ns) for each in found]
 
-    if not source.path.exists() or source.path.is_dir():
+    if not source.path.exists() or not (before := state()):
         raise source.refuse("there is no such file")
-    before = state()
     try:
-        yield before[0]
+        yield sum(size for size, *_ in before)
     finally:
-        if source.path.is_file() and state() != before:
+        if (source.path.is_file() or source.path.is_dir()) and state() != before:
             raise FileChangedError(f"{source.file} changed while it was being read; try again")
 
 
@@ -53,6 +58,8 @@ def read_bytes(source: Source) -> bytes:
     with unchanging(source) as size:
         if size > MOST_FILE_BYTES:
             raise source.refuse(f"has {size:,} bytes, and the limit is {MOST_FILE_BYTES:,}")
+        if source.path.is_dir():
+            return join_parts(source)
         with source.path.open("rb") as file:
             return file.read() if source.path.is_file() else file.read(_ALWAYS_UNPACKED * 5)
 
@@ -63,44 +70,56 @@ def _require_modest(source: Source, unpacked: int, packed: int) -> None:
         raise source.refuse(f"unpacks to more than {limit:,} bytes, the limit for its size")
 
 
-def unpack(source: Source, content: bytes) -> tuple[bytes, str | None]:
-    """The table's own bytes and what they were packed in. A workbook stays as it is."""
+def unpack(source: Source, content: bytes) -> dict[str, bytes]:
+    """Give the bytes of each table in a file, by what it was packed in. A workbook stays whole."""
     if not content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
-        return content, None
+        return {"": content}
     try:
-        result = _gunzip(source, content) if content[0] == 0x1F else _unzip(source, content)
-        if result[1] and result[0].startswith(b"PK\x03\x04") and _unzip(source, result[0], 2)[1]:
-            raise source.refuse("holds another archive; unpack it first")
+        tables = _gunzip(source, content) if content[0] == 0x1F else _unzip(source, content)
+        for packing, inner in tables.items():
+            if packing and inner.startswith(b"PK\x03\x04") and not _is_workbook(source, inner):
+                raise source.refuse("holds another archive; unpack it first")
     except _DAMAGE as error:
         if hasattr(error, "problems"):
             raise
         raise source.refuse(f"is a truncated, damaged or locked archive: {error}") from None
-    return result
+    return tables
 
 
-def _gunzip(source: Source, content: bytes) -> tuple[bytes, str]:
+def _gunzip(source: Source, content: bytes) -> dict[str, bytes]:
     packed, size = io.BytesIO(content), 0
     with gzip.GzipFile(fileobj=packed) as stream:
         while chunk := stream.read(1 << 22):  # counted first, so that a refusal costs no memory
             size += len(chunk)
             _require_modest(source, size, packed.tell())
-    return gzip.decompress(content), "gzip"
+    return {"gzip": gzip.decompress(content)}
 
 
-def _unzip(source: Source, content: bytes, depth: int = 1) -> tuple[bytes, str | None]:
+def _is_workbook(source: Source, content: bytes) -> bool:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         _require_modest(source, sum(each.file_size for each in archive.infolist()), len(content))
-        if any(name.startswith("xl/") for name in archive.namelist()):
-            return content, None
-        if "mimetype" in archive.namelist():
-            raise source.refuse("is an OpenDocument file; save it as .xlsx or .csv")
+        return any(name.startswith("xl/") or name == "mimetype" for name in archive.namelist())
+
+
+def _unzip(source: Source, content: bytes) -> dict[str, bytes]:
+    if _is_workbook(source, content):
+        return {"": content}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [each for each in archive.infolist() if _is_table(each)]
-        if len(members) != 1:
-            names = list_some(each.filename for each in members) or "none"
-            raise source.refuse(f"a zip must hold one table; this one has {names}")
-        with archive.open(members[0]) as stream:  # bounded, in case the declared size is false
-            inner = stream.read(members[0].file_size + 1) if depth == 1 else b""
-        return inner, f"zip ({members[0].filename})"
+        if named := source.options.member:
+            members = [
+                each
+                for each in archive.infolist()
+                if named in (each.filename, PurePosixPath(each.filename).name)
+            ]
+        if not members:
+            names = list_some(archive.namelist()) or "nothing"
+            raise source.refuse(f"the zip has no {named or 'table'}; it has {names}")
+        # Bounded, in case the declared size is false.
+        return {
+            f"zip ({each.filename})": archive.open(each).read(each.file_size + 1)
+            for each in members
+        }
 
 
 def _is_table(member: zipfile.ZipInfo) -> bool:
@@ -129,10 +148,14 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
             continue
         if "\x00" in text:
             raise source.refuse("is not a table in any known format, or is damaged")
-        if encoding == candidates[0] or not _NOT_WESTERN.search(content):
+        if encoding == candidates[0]:
+            return text, encoding
+        if odd_letter := _NOT_WESTERN.search(content) or _OTHER_CODE_PAGE.search(content):
+            line = content.count(b"\n", 0, odd_letter.start()) + 1
+        else:
             return text, encoding
     advice = "save it as UTF-8"
     if source.path.suffix != ".toml":
-        advice += ", or " + source.advice("encoding", '"NAME"')
+        advice += ", or " + source.advice("encoding", '"NAME"') + ", such as cp850 for DOS"
     cause = f"is not {' or '.join(candidates)} text, or is damaged; {advice}"
     raise source.refuse(cause, line)

@@ -23,28 +23,47 @@ _FORMS = [
         rf"(?P<month>\d\d?)[_/]{_YEAR}",
         rf"{_NAME},?[_/]?{_SHORT_YEAR}",
         rf"(?P<day>\d\d?)(?:er)?[_/]?{_NAME}[_/]?{_SHORT_YEAR}{_TIME}",
-        rf"{_NAME}_(?P<day>\d\d?),?_{_YEAR}",
+        rf"{_NAME}_(?P<day>\d\d?),?_{_SHORT_YEAR}",
         rf"{_YEAR}_?{_NAME}",
     )
 ]
-_TWO_ORDERS = re.compile(rf"(\d\d?)[_/.](\d\d?)[_/.](\d{{4}}){_TIME}", re.ASCII)
+_THREE_NUMBERS = re.compile(rf"(\d\d?)[_/.](\d\d?)[_/.](\d{{4}}|\d\d){_TIME}", re.ASCII)
+_TWO_NUMBERS = re.compile(r"(\d\d?)[_/](\d\d)", re.ASCII)
 _SERIAL = re.compile(r"(\d{5})(?:\.\d+)?", re.ASCII)
 # Excel's day numbers for 2000 to 2099. A smaller one could as well be SAS's, counted from 1960.
 _EXCEL_DAYS = range(36526, 73051)
 
 
 def needs_order(text: str) -> bool:
-    return _TWO_ORDERS.fullmatch(plain_name(text)) is not None
+    """Say whether the text is a date in some order of day, month and year."""
+    return bool(_by_order(plain_name(text)))
+
+
+def _by_order(text: str) -> dict[str, datetime.date]:
+    """Give the date that numbers such as 01/02/24 are in each order that allows one."""
+    if match := _THREE_NUMBERS.fullmatch(text):
+        first, second, third = match.groups()
+        orders = {"dmy": (third, second, first), "mdy": (third, first, second)}
+        orders |= {"ymd": (first, second, third)} if len(first) == len(third) == 2 else {}
+    elif match := _TWO_NUMBERS.fullmatch(text):
+        first, second = match.groups()
+        orders = dict.fromkeys(["dmy", "mdy"], (second, first, "1"))
+        orders |= {"ymd": (first, second, "1")} if len(first) == 2 else {}
+    else:
+        return {}
+    dates = {
+        order: _date(year, int(month), int(day)) for order, (year, month, day) in orders.items()
+    }
+    return {order: date for order, date in dates.items() if date}
 
 
 def find_order(texts: Iterable[str]) -> str:
-    """dmy or mdy if the dates allow only one, or if only one puts them all on the first."""
-    pairs = [(int(m[1]), int(m[2])) for t in texts if (m := _TWO_ORDERS.fullmatch(plain_name(t)))]
-    first, second = ({pair[side] for pair in pairs} for side in (0, 1))
-    for order, days, months in (("dmy", first, second), ("mdy", second, first)):
-        if max(days, default=0) > 12 >= max(months, default=0) or (days == {1} and len(months) > 1):
-            return order
-    return ""
+    """Give the order if the dates allow only one, or if only one puts them all on the first."""
+    dates = [found for text in texts if (found := _by_order(plain_name(text)))]
+    possible = [order for order in ("dmy", "mdy", "ymd") if all(order in each for each in dates)]
+    if len(possible) > 1 and len({each[possible[0]] for each in dates}) > 1:
+        possible = [order for order in possible if all(each[order].day == 1 for each in dates)]
+    return possible[0] if len(possible) == 1 else ""
 
 
 def parse_month(text: str, order: str = "") -> str | None:
@@ -54,16 +73,15 @@ def parse_month(text: str, order: str = "") -> str | None:
     text = plain_name(text[:60])
     if (serial := _SERIAL.fullmatch(text)) and int(serial[1]) in _EXCEL_DAYS:
         return f"{datetime.date(1899, 12, 30) + datetime.timedelta(int(serial[1])):%Y-%m}"
-    if match := _TWO_ORDERS.fullmatch(text):
-        day, month = (int(match[i]) for i in ((2, 1) if order == "mdy" else (1, 2)))
-        return _checked(int(match[3]), month, day) if order or day == month else None
+    if dates := _by_order(text):
+        months = {_month_of(date) for each, date in dates.items() if order in ("", each)}
+        in_doubt = not order and len(dates) == 1  # or the file's other dates would have agreed
+        return months.pop() if len(months) == 1 and not (in_doubt and len(text) > 5) else None
     for form in _FORMS:
         if match := form.fullmatch(text):
             parts = match.groupdict()
-            year = int(parts["year"])
-            year += 0 if len(parts["year"]) == 4 else 2000 if year < 70 else 1900
             month = _named(parts["name"]) if "name" in parts else int(parts["month"])
-            return _checked(year, month, int(parts.get("day") or 1))
+            return _month_of(_date(parts["year"], month, int(parts.get("day") or 1)))
     return None
 
 
@@ -76,9 +94,14 @@ def _named(start: str) -> int:
     return found[0] if len(found) == 1 else 0
 
 
-def _checked(year: int, month: int, day: int) -> str | None:
+def _date(year: str, month: int, day: int) -> datetime.date | None:
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     try:
-        text = datetime.date(year, month, day).isoformat()[:7]
+        return datetime.date(century + int(year), month, day)
     except ValueError:
         return None
+
+
+def _month_of(date: datetime.date | None) -> str | None:
+    text = date.isoformat()[:7] if date else ""
     return text if is_month(text) else None

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from sae_io.reading.content import decode
+from sae_io.reading.footnotes import Row, footer_start
 from sae_io.reading.grid import (
     HEADER_ROWS,
-    Row,
-    footer_start,
     header_score,
     refuse_as_displayed,
     tidy_grid,
+    whole_header,
 )
 from sae_io.reading.raw import RawTable, Source
+from schemas.runs import distinct_values
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 1_000_000
@@ -37,6 +38,11 @@ def read_delimited(source: Source, content: bytes, expected: Collection[str]) ->
     cells = _read_regular(data, offset, delimiter, header, count)
     if cells is None:
         lines, rows = _split(source, data[offset:].decode(), delimiter, line)
+        if _has_row_names(
+            header, rows, quoted=data[offset : offset + 1] == b'"', comma=delimiter == ","
+        ):
+            header = ["row_names", *header]
+            reading["row_names"] = True
         cells, notes = tidy_grid(source, header, lines, rows, ragged=False)
         reading |= notes
     else:
@@ -65,32 +71,53 @@ def _as_utf8(source: Source, content: bytes) -> tuple[bytes, str]:
 
 
 def _find_header(source: Source, text: str, expected: Collection[str]) -> tuple[str, Row, int, int]:
-    """The delimiter and line that show the most expected names, and where the body starts."""
+    """Give the delimiter, the header, its last line, and the byte at which the body starts."""
     head = text.split("\n", HEADER_ROWS)[:HEADER_ROWS]
     hint = _EXCEL_HINT.match(text)
-    delimiters = source.options.delimiter or (hint[1] if hint and hint[1] in _DELIMITERS else "")
-    best: tuple[tuple[int, int], str, Row, int] = ((-1, 0), ",", [], 0)
-    for position, line in enumerate(head):
-        for delimiter in delimiters or [d for d in _DELIMITERS if d in line] or ",":
-            try:
-                row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error:
-                continue
-            source.require_within_limits(0, len(row))
-            if (score := header_score(row, expected)) > best[0]:
-                best = (score, delimiter, row, position)
-        if best[0][0] >= 3 and position > best[3]:
-            break
-    score, delimiter, header, position = best
-    refuse_as_displayed(source, [[line] for line in head], score[0])
+    stated = source.options.delimiter or (hint[1] if hint and hint[1] in _DELIMITERS else "")
+    known, delimiter, position = _best_line(source, head, stated or _DELIMITERS, expected)
+    if known < 2 and not stated and (spaced := _best_line(source, head, " ", expected))[0] > 2:
+        known, delimiter, position = spaced
+    refuse_as_displayed(source, [[line] for line in head], known)
+    rows = [_cells(line, delimiter) for line in head[: position + 2]]
+    header, last = whole_header(rows, position, expected)
     if not "".join(header).strip():
         raise source.refuse(f"has no header in its first {HEADER_ROWS} lines")
-    return (
-        delimiter,
-        header,
-        position + 1,
-        sum(len(line.encode()) + 1 for line in head[: position + 1]),
-    )
+    return delimiter, header, last + 1, sum(len(line.encode()) + 1 for line in head[: last + 1])
+
+
+def _best_line(
+    source: Source, head: list[str], delimiters: str, expected: Collection[str]
+) -> tuple[int, str, int]:
+    """Give the most expected names on a line, with the delimiter and position that show them."""
+    best = ((-1, 0), ",", 0)
+    for position, line in enumerate(head):
+        for delimiter in [each for each in delimiters if each in line] or delimiters[0]:
+            row = _cells(line, delimiter)
+            source.require_within_limits(0, len(row))
+            if (score := header_score(row, expected)) > best[0]:
+                best = (score, delimiter, position)
+        if best[0][0] >= 3 and position > best[2]:
+            break
+    return best[0][0], best[1], best[2]
+
+
+def _cells(line: str, delimiter: str) -> Row:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _has_row_names(header: Row, rows: list[Row], *, quoted: bool, comma: bool) -> bool:
+    """Say whether each row starts with a name that has no header, as R's write.table leaves it."""
+    rows = [row for row in rows if row]
+    if {len(row) for row in rows} != {len(header) + 1} or not any(row[-1].strip() for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    # An unquoted decimal comma also adds a cell to every row.
+    numbered = quoted and names == [str(number + 1) for number in range(len(names))]
+    return numbered or (not comma and len(set(names)) == len(names))
 
 
 def _read_regular(
@@ -119,7 +146,7 @@ def _read_regular(
         return None
     cells = table.to_pandas().set_axis(list(header), axis=1)
     tail = [list(row.values()) for row in table.slice(max(count - 20, 0)).to_pylist()]
-    odd = pd.Series(cells.iloc[:, 0].unique()).str.strip().isin(["", header[0].strip()]).any()
+    odd = distinct_values(cells.iloc[:, 0]).str.strip().isin(["", header[0].strip()]).any()
     if odd or footer_start(tail, len(header)) < len(tail):
         return None
     return cells

@@ -1,6 +1,6 @@
 """Numbers as people write them. A file's decimal mark comes from its own evidence or a setting."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +13,15 @@ MISSING = {
     "..": "not available",
     "...": "not applicable",
     "…": "not applicable",
+    ":": "not available",
     "x": "confidential",
     "f": "too unreliable to publish",
     **dict.fromkeys(["na", "n/a", "#n/a", "nan", "null"], "missing"),
     **{f".{letter}": f"missing (.{letter.upper()})" for letter in "abcdefghijklmnopqrstuvwxyz_"},
 }
 
+# Eurostat's letters after a value or a colon, such as u for low reliability.
+_FLAGGED = "^(.*[0-9%]|:) [bcdefmnprsuz]{1,3}$"
 _SIGN, _EXPONENT, _LEAD = "[+-]?", "[eE][+-]?[0-9]+", "[1-9][0-9]{0,2}"
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 
@@ -71,8 +74,31 @@ def plain_numbers(cells: pd.Series) -> Numbers | None:
     return Numbers(values.astype(float), none, none, none)
 
 
+def has_flags(cells: pd.Series) -> pd.Series:
+    return as_text(cells).str.fullmatch(_FLAGGED)
+
+
+def _unflagged(cells: pd.Series) -> pd.Series:
+    return as_text(cells).str.replace(_FLAGGED, r"\1", regex=True)
+
+
+def is_missing(cells: pd.Series, codes: Collection[str]) -> pd.Series:
+    """Say which cells are empty, marked as missing, or one of the file's own `codes`."""
+    text = _unflagged(cells)
+    return text.isna() | text.str.lower().isin(list(MISSING)) | is_declared(cells, codes)
+
+
+def is_declared(cells: pd.Series, codes: Collection[str]) -> pd.Series:
+    """Say which cells are one of `codes`, as text or as a number."""
+    if not codes:
+        return pd.Series(False, cells.index)
+    numbers = pd.to_numeric(pd.Series(list(codes)), errors="coerce").dropna()
+    text = as_text(cells)
+    return text.isin(list(codes)) | pd.to_numeric(text, errors="coerce").isin(numbers)
+
+
 def _bare(cells: pd.Series) -> pd.Series:
-    return as_text(cells).str.replace("−", "-").str.replace("[ \u00a0\u202f]*%$", "", regex=True)
+    return _unflagged(cells).str.replace("−", "-").str.replace("[ \u00a0\u202f]*%$", "", regex=True)
 
 
 def find_convention(columns: Iterable[pd.Series], setting: str, delimiter: str) -> Convention:
@@ -113,6 +139,6 @@ def parse_numbers(cells: pd.Series, convention: Convention) -> Numbers:
     digits = digits.mask(digits.str.contains("[eE]"), digits.str.replace(other, mark, regex=False))
     digits = digits.str.replace(f"[{other}]|{_SPACES}", "", regex=True)
     digits = digits.str.replace(mark, ".", regex=False).str.removeprefix("+")
-    in_percent = as_text(cells).str.endswith("%")
+    in_percent = _unflagged(cells).str.endswith("%")
     values = digits.astype(float) / np.where(in_percent, 100, 1)
     return Numbers(values, given & ~readable & ~ambiguous, ambiguous, in_percent, reasons)

@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sae_core.errors import list_some
 from schemas.problems import InputError, refuse
 from schemas.reading import Reading
+from schemas.runs import distinct_values, numbered
 
 MOST_FILE_BYTES = 4 * 10**9  # packed or unpacked
 MOST_ROWS = 50_000_000
@@ -28,6 +30,8 @@ class Source:
     setting: str = ""
     implied_month: str = ""  # for a file in a month's own folder that has no month column
     private: bool = False  # person records: no message may quote a cell
+    released: bool = False  # a release's own copy, which is not searched for slips
+    notes: tuple[str, ...] = ()  # what was noticed in looking for it
 
     def refuse(self, cause: str, line: int | None = None, column: str | None = None) -> InputError:
         return refuse(self.file, cause, line, column)
@@ -36,6 +40,21 @@ class Source:
         if self.setting:
             return f"set {key} = {value} under [{self.setting}]"
         return f"pass --read '{key}={value}'"
+
+    def choose(
+        self, what: str, key: str, headers: dict[str, Sequence[str]], wanted: "Wanted"
+    ) -> str:
+        """Pick the sheet or member that has the needed columns, or else the most familiar ones."""
+        fitting = [name for name, header in headers.items() if wanted.suffices(header)]
+        if not fitting:
+            known = {name: count_known(header, wanted.names) for name, header in headers.items()}
+            fitting = [name for name in known if known[name] == max(known.values())]
+        if len(fitting) != 1:
+            advice = self.advice(key, '"NAME"')
+            raise self.refuse(
+                f"has several {what} that could be the table; {advice}, one of {list_some(fitting)}"
+            )
+        return fitting[0]
 
     def require_within_limits(self, rows: int, columns: int) -> None:
         for name, count, limit in (
@@ -53,12 +72,24 @@ class RawTable:
 
     cells: pd.DataFrame
     reading: dict[str, Any]
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and code
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What tells the table from titles, other sheets and other members of an archive."""
+
+    names: Collection[str]  # the plain names of the columns that may be needed
+    suffices: Callable[[Sequence[str]], bool]  # whether a header has all that are
 
 
 def plain_name(text: str) -> str:
     """A header or code without its case, accents or spacing."""
-    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.sub(r"[\s_-]+", "_", "".join(letters).strip(" \t\r\n\ufeff\u200b").casefold())
+    if not text.isascii():
+        text = "".join(
+            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+        )
+    return re.sub(r"[\s_-]+", "_", text.strip(" \t\r\n\ufeff\u200b").casefold())
 
 
 def count_known(row: Collection[str], expected: Collection[str]) -> int:
@@ -89,9 +120,8 @@ def each_distinct(values: pd.Series, convert: Any) -> pd.Series:
 
 def with_distinct(values: pd.Series, convert: Callable[[pd.Series], pd.Series]) -> pd.Series:
     """Apply a conversion of whole columns to the distinct values alone."""
-    distinct = pd.Series(values.unique())
+    distinct = distinct_values(values)
     converted = convert(distinct).astype("str")
     if converted.equals(distinct):
         return values
-    codes = pd.factorize(values, use_na_sentinel=False)[0]
-    return pd.Series(converted.array.take(codes), values.index)
+    return pd.Series(converted.array.take(numbered(values)), values.index)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from sae_core.errors import list_some
 from sae_io.reading.arranging import Columns
+from sae_io.reading.matching import loose
 from sae_io.reading.numbers import MISSING, find_convention, parse_numbers
 from sae_io.reading.raw import Source, as_text, each_distinct, plain_name
 from sae_io.statcan_names import HEADERS
@@ -29,14 +30,19 @@ def from_long_table(source: Source, cells: pd.DataFrame, layout: Layout) -> pd.D
     if not standard.columns.is_unique:
         raise source.refuse("the file has a column more than once")
     keys = {name: standard[theirs] for name, theirs in _OUR_KEYS.items()}
+    identity = standard["GEO"]
+    for name in standard.columns.intersection(["DGUID", options.columns.get("area_id", "")]):
+        identity = identity + "|" + as_text(standard[name]).fillna("")
+    if "DGUID" in standard and _codes_identify(standard, layout):
+        keys["area_id"] = standard["DGUID"]
     if "area_name" in layout.required:  # a list of areas, which has no months and no values
         chosen = columns.chosen(options.select, options.exclude)
-        return cells.assign(**keys)[chosen & ~standard["GEO"].where(chosen).duplicated()]
+        return cells.assign(**keys)[chosen & ~identity.where(chosen).duplicated()]
     table = cells.assign(month=standard["REF_DATE"], **keys)
     if not options.series and "month" in layout.kinds and len(layout.kinds) > 1:
         advice = source.advice("series.NAME", "{ DIMENSION = VALUE }")
         raise source.refuse(f"say which rows hold each figure: {advice}. {_varying(standard)}")
-    place = standard["REF_DATE"] + "|" + standard["GEO"]
+    place = standard["REF_DATE"] + "|" + identity
     value_name = cells.columns[list(standard.columns).index("VALUE")]
     found, used = {}, pd.Series(False, cells.index)
     for name, choice in (options.series or {value_name: {}}).items():
@@ -52,6 +58,16 @@ def from_long_table(source: Source, cells: pd.DataFrame, layout: Layout) -> pd.D
     for name, values in found.items():
         table[name] = place[table.index].map(values.set_axis(place[values.index])).astype("str")
     return table
+
+
+def _codes_identify(standard: pd.DataFrame, layout: Layout) -> bool:
+    """Say whether DGUID is the area's id: `areas` uses it, or two places have one name."""
+    if "area_id" in layout.known:
+        return any(
+            loose(code) in layout.known["area_id"] for code in standard["DGUID"].dropna().unique()
+        )
+    places = standard[["REF_DATE", "GEO", "DGUID"]].drop_duplicates()
+    return bool(places.duplicated(["REF_DATE", "GEO"]).any())
 
 
 def _varying(standard: pd.DataFrame) -> str:

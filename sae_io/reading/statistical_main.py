@@ -1,10 +1,22 @@
-"""Converts a SAS, Stata or SPSS file to Parquet on standard output. Run as a script."""
+"""Converts a SAS, Stata or SPSS file to a line of value labels and Parquet. Run as a script."""
 
+import json
+import re
 import sys
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import pyreadstat
 
-from sae_io.reading.raw import MOST_CELLS
+from sae_io.reading.raw import MOST_CELLS, number_as_text
+
+_DATE_FORMATS: dict[str, tuple[str, Any]] = {
+    "%-?tm": ("1960-01", "M"),  # Stata
+    "MOYR": ("1582-10-14", "s"),  # SPSS
+    "DTMONYY|DTDATE": ("1960-01-01", "s"),  # SAS, like the next
+    "MONYY|YYMON|YYMM|MMYY|MMDDYY|DDMMYY|NLDATE|EURDFMY|WORDDAT": ("1960-01-01", "D"),
+}
 
 
 def convert(kind: str, path: str, encoding: str) -> bytes:
@@ -20,16 +32,28 @@ def convert(kind: str, path: str, encoding: str) -> bytes:
     if declared.number_rows and len(table) != declared.number_rows:
         sys.exit(f"it has {len(table)} of its {declared.number_rows} rows")
     for name, display in about.original_variable_types.items():
-        if kind == "dta" and str(display).startswith("%tm"):  # months since January 1960
-            table[name] = table[name].map(
-                lambda count: f"{1960 + int(count) // 12}-{int(count) % 12 + 1:02}",
-                na_action="ignore",
+        if pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = _as_dates(table[name], str(display))
+    labels = {
+        name: {_text(code): str(label).strip() for code, label in pairs.items()}
+        for name, pairs in about.variable_value_labels.items()
+    }
+    return json.dumps(labels).encode() + b"\n" + table.to_parquet(index=False)
+
+
+def _text(code: str | float) -> str:
+    return code.strip() if isinstance(code, str) else number_as_text(code)
+
+
+def _as_dates(counts: pd.Series, display: str) -> pd.Series:
+    """Turn the date formats that pyreadstat leaves as numbers into text."""
+    for pattern, (origin, unit) in _DATE_FORMATS.items():
+        if re.match(pattern, display):
+            dates = np.datetime64(origin, unit) + counts.to_numpy(float).astype(
+                f"timedelta64[{unit}]"
             )
-    for name, labels in about.variable_value_labels.items():
-        if name.lower() in ("indicator", "status", "province", "area_name"):
-            table[name] = table[name].map(lambda code, known=labels: known.get(code, code))
-            table[name] = table[name].astype("str")
-    return table.to_parquet(index=False)
+            return pd.Series(dates.astype("datetime64[D]").astype(str)).where(counts.notna())
+    return counts
 
 
 if __name__ == "__main__":

@@ -1,15 +1,19 @@
 """From a file to a typed table. Every command that reads a table comes through here."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from sae_io.reading import statcan
 from sae_io.reading.arranging import PRECISIONS, Columns, arrange, expected_names
 from sae_io.reading.files import read_raw
-from sae_io.reading.raw import RawTable, Source, as_text
+from sae_io.reading.raw import RawTable, Source, Wanted, as_text
+from sae_io.reading.slips import codes_for_missing, other_months, total_rows
 from sae_io.reading.typing_cells import Typist
-from sae_io.reading.units import to_our_units
+from sae_io.reading.units import from_percent, missing_percent_signs, to_our_units
+from sae_io.reading.unused_options import check_options
+from sae_io.reading.value_labels import with_labels
 from schemas.problems import InputError, Problem
 from schemas.table import Layout, Table
 
@@ -18,31 +22,41 @@ _OFTEN_CONSTANT = ("indicator", "province")
 
 def read_table(source: Source, layout: Layout, months: Collection[str] | None = None) -> Table:
     """Read the columns of `layout`, keeping only the rows of `months` if they are given."""
-    raw = read_raw(source, expected_names(source, layout) | statcan.NAMES)
-    return type_table(source, raw, layout, months)
+    raw = read_raw(source, wanted_by(source, layout))
+    notes = check_options(source, raw, layout)
+    table = type_table(source, raw, layout, months)
+    return replace(table, notes=(*notes, *table.notes))
+
+
+def wanted_by(source: Source, layout: Layout) -> Wanted:
+    """Describe the table that a layout looks for."""
+
+    def suffices(header: Sequence[str]) -> bool:
+        cells = pd.DataFrame(columns=list(header), dtype="str")
+        try:
+            return statcan.is_long_table(cells) or _arranged(source, cells, layout) is not None
+        except InputError:
+            return False
+
+    return Wanted(expected_names(source, layout) | statcan.NAMES, suffices)
 
 
 def type_table(
     source: Source, raw: RawTable, layout: Layout, months: Collection[str] | None = None
 ) -> Table:
-    cells, reading, options = raw.cells, dict(raw.reading), source.options
-    reading["last_line"] = int(cells.index[-1]) if len(cells) else 0
-    delimiter = reading.get("delimiter", "")
-    if statcan.is_long_table(cells):
-        cells, delimiter = statcan.from_long_table(source, cells, layout), ","
-        reading["layout"] = "Statistics Canada long table"
-    elif options.select or options.exclude:
-        cells = cells[Columns(source, cells).chosen(options.select, options.exclude)]
-    columns = Columns(source, cells)
-    arranged = arrange(columns, layout)
-    if source.implied_month and "month" in layout.kinds and "month" not in arranged:
-        arranged = arranged.assign(month=source.implied_month)
-    _require_columns(columns, arranged, layout)
-    kinds = dict.fromkeys(PRECISIONS, "number") | layout.kinds
-    typist = Typist(source, arranged, kinds, delimiter)
-    rows, problems = typist.rows(months), typist.problems
+    """Choose, arrange and type a file's cells. What cannot be read is in the table's problems."""
+    raw = with_labels(source, raw, layout)
+    cells, reading = _chosen_rows(source, raw, layout)
+    arranged = _arranged(source, cells, layout)
+    delimiter = "," if "layout" in reading else reading.get("delimiter", "")
+    typist = Typist(source, arranged, dict.fromkeys(PRECISIONS, "number") | layout.kinds, delimiter)
+    rows = typist.rows(months)
+    problems = [*typist.problems, *missing_percent_signs(source, rows, typist.numbers, layout)]
+    if not source.released:
+        problems += _slips(source, rows, layout, list(typist.numbers))
     if reading.get("last_line_unterminated") and reading["last_line"] in rows.index:
         problems += _cut_short(source, raw.cells, arranged)
+    rows = from_percent(source, rows, typist.numbers, layout)
     if layout.indicators:
         reading["precision"] = ", ".join(name for name in PRECISIONS if name in rows) or "none"
         rows, unit_problems = to_our_units(source, rows, typist.numbers, layout)
@@ -51,14 +65,52 @@ def type_table(
         reasons = typist.numbers["estimate"].reasons
         if reasons is not None and reasons[rows["estimate"].isna()].notna().any():
             rows["missing_reason"] = reasons.astype("str")
-    rows = rows[[name for name in layout.kinds if name in rows]]
     if signed := [name for name, numbers in typist.numbers.items() if numbers.in_percent.any()]:
         reading["percent_signs"] = signed
-    if layout.indicators and options.percent:
+    if layout.indicators and source.options.percent:
         reading["rates"] = "percent"
     return Table(
-        source.file, rows, reading | typist.reading, tuple(problems), private=source.private
+        source.file,
+        rows[[name for name in layout.kinds if name in rows]],
+        reading | typist.reading,
+        tuple(problems),
+        (*source.notes, *typist.notes),
+        private=source.private,
     )
+
+
+def _chosen_rows(source: Source, raw: RawTable, layout: Layout) -> tuple[pd.DataFrame, dict]:
+    cells = raw.cells
+    options = source.options
+    reading = raw.reading | {"last_line": int(cells.index[-1]) if len(cells) else 0}
+    if statcan.is_long_table(cells):
+        reading["layout"] = "Statistics Canada long table"
+        return statcan.from_long_table(source, cells, layout), reading
+    if options.select or options.exclude:
+        chosen = Columns(source, cells, raw.labels).chosen(options.select, options.exclude)
+        return cells[chosen], reading | {"rows_left_out": int((~chosen).sum())}
+    return cells, reading
+
+
+def _arranged(source: Source, cells: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    columns = Columns(source, cells)
+    arranged = arrange(columns, layout)
+    if source.implied_month and "month" in layout.kinds and "month" not in arranged:
+        if stacked := list(other_months(source, cells)):
+            raise InputError(stacked)
+        arranged = arranged.assign(month=source.implied_month)
+    _require_columns(columns, arranged, layout)
+    return arranged
+
+
+def _slips(
+    source: Source, rows: pd.DataFrame, layout: Layout, numbers: list[str]
+) -> Iterator[Problem]:
+    table = Table(source.file, rows, private=source.private)
+    yield from codes_for_missing(source, table, numbers)
+    # In a table of indicators, a total is refused as an area that `areas` does not have.
+    if layout.area in rows and not (source.private or layout.indicators):
+        yield from total_rows(source, table, layout.area, numbers)
 
 
 def _require_columns(columns: Columns, arranged: pd.DataFrame, layout: Layout) -> None:

@@ -4,15 +4,19 @@ import re
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
+from typing import Any
 
 import pandas as pd
 
+from sae_core.errors import list_some
 from sae_io.reading.dates import find_order, needs_order, parse_month
 from sae_io.reading.numbers import (
     MISSING,
     Convention,
     Numbers,
     find_convention,
+    has_flags,
+    is_declared,
     parse_numbers,
     plain_numbers,
 )
@@ -23,6 +27,8 @@ from schemas.table import Table
 _EXCEL_TEXT = re.compile(r'^="(.*)"$|^\'(\d+)$')
 _MONEY = "[$€£] ?[0-9][0-9 ,.]*|[0-9][0-9 ,.]*[$€£]"
 _NO_CATEGORY = [mark for mark in MISSING if mark not in ("x", "f")]  # those two are common codes
+_WORDS = ("id", "key", "text", "code", "category")
+_DITTO = ['"', '""', "''", "〃", "”", "“", "„", "»", '-"-', "-do-", "do.", "ditto", "idem", "id."]
 
 
 def _categories(text: pd.Series, ours: dict[str, str]) -> pd.Series:
@@ -41,59 +47,82 @@ class Typist:
         self._source, self._whole, self._kinds, self._delimiter = source, cells, kinds, delimiter
         self.problems: list[Problem] = []
         self.numbers: dict[str, Numbers] = {}
-        self.reading: dict[str, str] = {}
+        self.reading: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self._dittoed: list[str] = []
 
     def rows(self, months: Collection[str] | None) -> pd.DataFrame:
         cells = self._whole
         if self._kinds.get("month") == "month" and "month" in cells:
             cells = cells.assign(month=self._months(cells))
             cells = cells if months is None else cells[cells["month"].isin(list(months))]
+        cells = self._without_declared(cells)
         numeric = [name for name in cells if self._kinds[name] in ("number", "auto")]
-        words = [name for name in cells if self._kinds[name] in ("id", "text", "code", "category")]
-        rows = cells.assign(
-            **{name: with_distinct(cells[name], partial(self._words, name)) for name in words}
-        )
+        words = [name for name in cells if self._kinds[name] in _WORDS]
         with ThreadPoolExecutor(2) as pool:
-            plain = dict(
-                zip(numeric, pool.map(plain_numbers, [cells[n] for n in numeric]), strict=True)
+            parsed = pool.map(plain_numbers, [cells[name] for name in numeric])
+            rows = cells.assign(
+                **{name: with_distinct(cells[name], partial(self._words, name)) for name in words}
             )
+            plain = dict(zip(numeric, parsed, strict=True))
         regular = self._delimiter != ";" and self._source.options.decimal != ","
         regular &= all(each is not None for each in plain.values())
         for name in numeric:
             stored = pd.api.types.is_numeric_dtype(cells[name])
             numbers = plain[name] if regular or stored else None
             rows[name] = self._numbers(name, rows, numbers)
+        for name in [] if self._source.released else self._dittoed:
+            cause = "{value} is a ditto mark; write the value in every row"
+            self._flag(rows, as_text(cells[name]).str.lower().isin(_DITTO), name, cause)
         return rows
 
+    def _without_declared(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """Empty the cells that hold one of the file's own codes for missing. Ids are left alone."""
+        codes = self._source.options.missing
+        for name in cells if codes else ():
+            declared = is_declared(cells[name], codes)
+            if self._kinds[name] not in ("id", "month") and declared.any():
+                cells = cells.assign(**{name: cells[name].mask(declared)})
+                self.reading.setdefault("declared_missing", {})[name] = int(declared.sum())
+        return cells
+
     def _flag(self, rows: pd.DataFrame, where: pd.Series, name: str, cause: str) -> None:
-        if where.any():
-            table = Table(self._source.file, rows, private=self._source.private)
-            self.problems += table.problems_at(where, name, cause)
+        table = Table(self._source.file, rows, private=self._source.private)
+        self.problems += table.problems_at(where, name, cause)
 
     def _months(self, cells: pd.DataFrame) -> pd.Series:
-        text = with_distinct(cells["month"], as_text)
-        order = self._source.options.date_order or find_order(text.dropna().unique())
-        months = each_distinct(text, partial(parse_month, order=order))
-        if order:
-            self.reading["date_order"] = order
+        months = with_distinct(cells["month"], self._distinct_months)
         if months.hasnans:
+            text = as_text(cells["month"])
+            order = self.reading.get("date_order")
             two_ways = months.isna() & text.fillna("").map(needs_order).astype(bool) & (not order)
-            advice = self._source.advice("date_order", '"dmy"') + " or mdy"
+            advice = self._source.advice("date_order", '"dmy"') + ", mdy or ymd"
             self._flag(cells, two_ways, "month", f"{{value}} could be day or month first; {advice}")
             self._flag(cells, text.isna(), "month", "has no value")
             other = months.isna() & text.notna() & ~two_ways
             self._flag(cells, other, "month", "{value} is not a month, such as 2023-12")
         return months
 
+    def _distinct_months(self, cells: pd.Series) -> pd.Series:
+        text = as_text(cells)
+        order = self._source.options.date_order or find_order(text.dropna())
+        if order:
+            self.reading["date_order"] = order
+        return text.map(partial(parse_month, order=order), na_action="ignore")
+
     def _words(self, name: str, cells: pd.Series) -> pd.Series:
         text, kind = as_text(cells), self._kinds[name]
-        if kind == "id" and text.str.startswith(('="', "'")).any():
+        if text.str.lower().isin(_DITTO).any():
+            self._dittoed.append(name)
+        if kind in ("id", "key") and text.str.startswith(('="', "'")).any():
             text = each_distinct(text, partial(_EXCEL_TEXT.sub, r"\1\2"))
-        if kind == "id" and text[:1].str.endswith(".0").all():
+        if kind in ("id", "key") and text[:1].str.endswith(".0").all():
             floats = text.dropna().str.fullmatch(r"[0-9]+\.0").all()
             text = text.str.removesuffix(".0") if floats else text
         labels = self._source.options.labels.get(name, {})
         ours = {plain_name(theirs): label for label, theirs in labels.items()}
+        if kind == "key":
+            text = text.mask(text.str.lower().isin(list(set(_NO_CATEGORY) - set(ours))))
         if kind == "code":
             return each_distinct(text, lambda each: ours.get(plain_name(each), plain_name(each)))
         if kind in ("category", "auto"):
@@ -125,5 +154,13 @@ class Typist:
             advice = self._source.advice("decimal", '"."') + ' or ","'
             cause = f"{{value}} could have a decimal mark or a thousands separator; {advice}"
             self._flag(rows, numbers.ambiguous, name, cause)
+            self._note_flags(name, rows[name])
         self.numbers[name] = numbers
         return numbers.values
+
+    def _note_flags(self, name: str, cells: pd.Series) -> None:
+        flags = as_text(cells)[has_flags(cells)].str.replace(".* ", "", regex=True)
+        if len(flags):
+            listed = list_some(f"{letters} on line {line}" for line, letters in flags.items())
+            self.reading.setdefault("flags", {})[name] = listed
+            self.notes.append(f"{name} has flags, which do not change its values: {listed}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from sae_core.intervals import normal_quantile
@@ -38,6 +39,37 @@ def to_our_units(
             variance=rows["variance"].fillna(variance) if "variance" in rows else variance
         )
     return rows.drop(columns=others), problems
+
+
+def from_percent(
+    source: Source, rows: pd.DataFrame, numbers: dict[str, Numbers], layout: Layout
+) -> pd.DataFrame:
+    """Turn the layout's `rates` into proportions, where no % sign has done it already."""
+    for name, power in layout.rates.items() if source.options.percent else ():
+        if name in rows:
+            rows[name] = rows[name].where(numbers[name].in_percent, rows[name] / 100**power)
+    return rows
+
+
+def missing_percent_signs(
+    source: Source, rows: pd.DataFrame, numbers: dict[str, Numbers], layout: Layout
+) -> Iterator[Problem]:
+    """Find numbers without a % sign among others with one, unless a setting gives their unit."""
+    options = source.options
+    for name, column in numbers.items():
+        if not column.in_percent.any():
+            continue
+        scalable = name in layout.rates or (bool(layout.indicators) and name != "sample_size")
+        key = "cv_percent" if name == "cv" else "percent"
+        if scalable and getattr(options, key):
+            continue
+        signed = column.in_percent.reset_index(drop=True)
+        among = rows["indicator"].to_numpy() if layout.indicators else np.zeros(len(rows))
+        bare = signed.groupby(among, dropna=False).transform("any") & ~signed
+        cause = "{value} has no % sign, unlike others in its column; add the sign"
+        cause += f", or {source.advice(key, 'true')}" if scalable else ""
+        table = Table(source.file, rows, private=source.private)
+        yield from table.problems_at(bare & (rows[name].abs() > 0).to_numpy(), name, cause)
 
 
 def _to_standard_error(source: Source, rows: pd.DataFrame, name: str) -> float | pd.Series:

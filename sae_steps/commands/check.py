@@ -1,6 +1,6 @@
 """Everything that would make a run refuse or hold a month, found without writing anything."""
 
-from sae_io.inputs import find_input, read_input
+from sae_io.inputs import read_input
 from sae_io.workspace import Workspace
 from sae_steps.check.review import Review
 from sae_steps.ingest.month_inputs import MonthInputs
@@ -19,8 +19,6 @@ def check_month(workspace: Workspace, month: str) -> tuple[Review, list[str]]:
 
 def _reference_notes(workspace: Workspace, inputs: MonthInputs) -> list[str]:
     """A run does not read `reference`, so its problems are only warnings."""
-    if find_input(workspace, "reference", inputs.month) is None:
-        return []
     try:
         table = read_input(workspace, "reference", inputs.month, inputs.tables["areas"])
     except InputError as error:

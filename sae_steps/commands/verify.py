@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sae_core import ConvergenceError, DataError
 from sae_io.durable import sha256_of
@@ -77,7 +77,8 @@ def _inspect(release: Release) -> tuple[list[str], list[str]]:
 
 
 def _recompute(release: Release) -> tuple[list[str], list[str]]:
-    draft = estimate_month(ingest_month(open_workspace(release.path), release.month))
+    stored_inputs = replace(open_workspace(release.path), released=True)
+    draft = estimate_month(ingest_month(stored_inputs, release.month))
     modelled_as = draft.inputs.settings.modelled_as
     unexplained: list[str] = []
     remarks = []

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core import DataError, Design, SmootherOptions, Smoothing, build_design, smooth_variances
+from sae_core import DataError, Design, SmootherOptions, Smoothing, smooth_variances
+from sae_core.arrays import Array
+from sae_core.formulas.design import ModelFormula
 from sae_core.models.area_data import prepare_areas
 from sae_core.models.interface import ModelInputs
 from sae_steps.failures import blaming
@@ -53,7 +55,10 @@ def smooth_indicator(table: IndicatorTable) -> Smoothed:
     """Smooth the variances and build the covariates, for this month and the earlier ones."""
     spec = table.spec
     sample = table.sample
+    sampled = sample["direct"].notna().to_numpy()
     with blaming(table.name):
+        if not table.released:
+            refuse_formula_slips(spec, sample, table.covariates)
         smoothing = smooth_variances(
             sample["direct"],
             sample["direct_variance"],
@@ -62,7 +67,7 @@ def smooth_indicator(table: IndicatorTable) -> Smoothed:
             large_area=spec.cut_off,
             options=smoother_options(spec, sample, table.covariates),
         )
-        design = build_design(spec.formula, table.covariates, sampled=sample["direct"].notna())
+        design = ModelFormula(spec.formula).build(table.covariates, sampled)
     earlier = {}
     gaps = []
     for period, month in table.earlier.items():
@@ -77,6 +82,19 @@ def smooth_indicator(table: IndicatorTable) -> Smoothed:
     return Smoothed(table, smoothing, design, earlier, tuple(gaps))
 
 
+def refuse_formula_slips(spec: Indicator, sample: pd.DataFrame, covariates: pd.DataFrame) -> None:
+    """Refuse a model or variance formula that cannot be what was meant."""
+    ModelFormula(spec.formula).refuse_slips(covariates, sample["direct"].notna().to_numpy())
+    if spec.gvf_formula:
+        ModelFormula(spec.gvf_formula).refuse_slips(*_gvf_data(sample, covariates))
+
+
+def _gvf_data(sample: pd.DataFrame, covariates: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+    own = {name: sample[name].astype(float) for name in ("direct", "sample_size") if name in sample}
+    data = covariates.assign(**own)[sample["direct"].notna()]
+    return data, np.ones(len(data), bool)
+
+
 def smoother_options(
     spec: Indicator, sample: pd.DataFrame, covariates: pd.DataFrame
 ) -> SmootherOptions:
@@ -84,12 +102,9 @@ def smoother_options(
     sampled = sample["direct"].notna()
     gvf_terms = linking = None
     if spec.gvf_formula:
-        own = {
-            name: sample[name].astype(float) for name in ("direct", "sample_size") if name in sample
-        }
-        gvf_terms = build_design(spec.gvf_formula, covariates.assign(**own)[sampled]).matrix
+        gvf_terms = ModelFormula(spec.gvf_formula).build(*_gvf_data(sample, covariates)).matrix
     if spec.smoother == "wasm" and not spec.wasm_weights:
-        linking = build_design(spec.formula, covariates, sampled=sampled).matrix
+        linking = ModelFormula(spec.formula).build(covariates, sampled.to_numpy()).matrix
     return SmootherOptions(
         gvf_terms=gvf_terms,
         rate=covariates[spec.rate_column] if spec.rate_column else None,

@@ -108,9 +108,8 @@ class History:
         for name in ("areas", "direct", "auxiliary"):
             release.intact(f"inputs/{name}.csv")
         plain = {"paths": Paths(), "tables": {}, "microdata": None}
-        stored = Workspace(
-            release.path / "sae.toml", self._workspace.settings.model_copy(update=plain)
-        )
+        settings = self._workspace.settings.model_copy(update=plain)
+        stored = Workspace(release.path / "sae.toml", settings, released=True)
         try:
             return replace(self._read(stored, release.month), source=f"v{release.version}")
         except DataError:

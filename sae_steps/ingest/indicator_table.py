@@ -23,3 +23,4 @@ class IndicatorTable:
     size: pd.Series | None = None  # the population
     places: pd.DataFrame | None = None  # longitude and latitude
     shares: pd.Series | None = None  # of the areas across a border, by area and province
+    released: bool = False  # from a release, which later refusals must not lock away

@@ -33,6 +33,7 @@ class MonthInputs:
     notes: tuple[str, ...]
     history: tuple["MonthInputs", ...] = ()  # the earlier months that a time model uses
     source: str = UNPUBLISHED
+    released: bool = False
 
     @cached_property
     def areas(self) -> pd.DataFrame:
@@ -95,6 +96,7 @@ class MonthInputs:
             size=self.population_for(name),
             places=self.places,
             shares=self.shares,
+            released=self.released,
         )
 
     def population_for(self, name: str) -> pd.Series | None:

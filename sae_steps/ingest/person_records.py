@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import list_some
+from sae_io.reading.matching import known_places, loose
 from sae_io.reading.raw import plain_name
 from schemas.across_tables import absent_from
 from schemas.microdata import Microdata
@@ -15,13 +16,15 @@ from schemas.table import Layout, Table
 _MOST_CODES = 10  # with more, the column holds something else, which may be personal
 
 
-def person_layout(spec: Microdata) -> Layout:
+def person_layout(spec: Microdata, areas: Table | None = None) -> Layout:
     """List the columns that person records need under these settings."""
-    ids = filter(None, [spec.household, spec.strata, spec.cluster, spec.id])
-    kinds = {"month": "month", "area_id": "id", spec.weight: "number"}
-    kinds |= dict.fromkeys(ids, "id") | dict.fromkeys(spec.variables, "number")
+    keys = filter(None, [spec.household, spec.strata, spec.cluster, spec.id])
+    kinds = dict.fromkeys(keys, "key") | {"month": "month", "area_id": "id", spec.weight: "number"}
+    kinds |= dict.fromkeys(spec.variables, "number")
     kinds |= {spec.status: "code"} if spec.codes or spec.out_of_scope else {}
-    return Layout(kinds, {"province": "id"})
+    known = known_places(areas) if areas else {}
+    known[spec.status] = {loose(code): code for code in [*spec.statuses, *spec.out_of_scope]}
+    return Layout(kinds, {"province": "id"}, known=known)
 
 
 def in_scope(persons: Table, spec: Microdata, areas: Table | None) -> pd.DataFrame:

@@ -8,13 +8,13 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.models.interface import PLACE_COLUMNS
-from sae_io.boundaries import centroids, find_boundaries, read_boundaries
+from sae_io.boundaries import centroids, find_boundaries, read_boundaries, unread_boundaries
 from sae_io.inputs import layout_of, read_input
 from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.tabulation import tabulate_month
-from schemas.across_tables import check_across
+from schemas.across_tables import check_across, samples_above_populations
 from schemas.months import require_month
 from schemas.problems import InputError, Problem, refuse
 from schemas.settings import Settings
@@ -39,6 +39,7 @@ def load_inputs(
     `tabulated` holds the tables made from microdata, if that has been done already.
     """
     inputs = read_month(workspace, month, needed_tables(workspace.settings), tabulated)
+    inputs = replace(inputs, notes=(*inputs.notes, *unread_boundaries(workspace, month)))
     if workspace.settings.window == 1:
         return inputs
     earlier, notes = (history or history_of(workspace)).before(month)
@@ -71,13 +72,15 @@ def read_month(
         else:
             problems += check_table(tables[name], input_schema(name, settings))
     problems += check_across(tables, settings)
+    if not problems and not workspace.released:
+        problems += samples_above_populations(tables, settings)
     if problems:
         raise InputError(problems)
     tables = {name: _without_unused(name, table, settings) for name, table in tables.items()}
     if settings.needs_places:
         tables["areas"] = _with_places(workspace, month, tables["areas"])
     notes = [f"{table.file}: {note}" for table in tables.values() for note in table.notes]
-    return MonthInputs(month, settings, tables, tuple(notes))
+    return MonthInputs(month, settings, tables, tuple(notes), released=workspace.released)
 
 
 def _as_input(table: Table, settings: Settings, name: str) -> Table:

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from sae_io.reading.parquet import parts_of
 from sae_io.workspace import Workspace
 from schemas.months import add_months
 
@@ -26,7 +27,7 @@ def take_snapshot(workspace: Workspace, month: str) -> Snapshot:
     named = [table.file for name, table in settings.tables.items() if name in _READ_BY_A_RUN]
     paths += [workspace.root / file.replace("{month}", month) for file in named if file]
     snapshot = {}
-    for path in paths:
+    for path in (part for each in paths for part in parts_of(each)):
         with suppress(FileNotFoundError):
             found = path.stat()
             # Unlike mtime, ctime cannot be carried over by a copy.

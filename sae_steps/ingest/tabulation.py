@@ -1,8 +1,8 @@
 """From person records to the tables `direct` and `totals`. Only these leave this module."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,10 @@ from sae_core import (
     DataError,
     Quantity,
     design_quantities,
-    linearised_estimates,
     replicate_estimates,
 )
 from sae_core.arrays import Array
+from sae_core.direct.replicate_check import check_replicates
 from sae_core.formulas.expressions import Expression
 from sae_io.durable import sha256_of
 from sae_io.inputs import matched_to, read_input, require_input, require_rows
@@ -22,10 +22,13 @@ from sae_io.persons import PersonFile, open_persons
 from sae_io.reading.raw import Source, plain_name
 from sae_io.workspace import Workspace
 from sae_steps.ingest.person_records import in_scope, join_by_id, person_layout
+from sae_steps.ingest.sample_design import design_notes, households, linearise
 from schemas.across_tables import main_provinces
 from schemas.microdata import Measure, Microdata, Part
 from schemas.problems import InputError
 from schemas.table import Layout, Table
+
+_PERSONS_CHECKED = 2000
 
 
 @dataclass(frozen=True)
@@ -61,31 +64,43 @@ def tabulate(
     `totals` is left out if neither the records nor `areas` give provinces.
     """
     months = [month] if month else None
+    layout = person_layout(spec, areas)
     with ExitStack() as stack:
-        file = stack.enter_context(open_persons(source, person_layout(spec), months))
+        file = stack.enter_context(open_persons(source, layout, months))
         persons = matched_to(areas, require_rows(file.table, month or "any month"))
         rows = in_scope(persons, spec, areas)
-        if areas and "province" not in rows:
-            rows = rows.assign(province=rows["area_id"].map(main_provinces(areas.rows)))
+        others = _left_out(file, layout, persons, areas, rows.index)
+        rows, others = (_with_provinces(each, areas) for each in (rows, others))
+        notes = list(persons.notes)
         jobs = _jobs(source, rows, spec)
         reading = dict(persons.reading)
         lines = rows.index
         if weights:
-            layout = Layout({spec.id: "id"}, {"month": "month"})
-            file = stack.enter_context(open_persons(weights, layout, months))
+            joining = Layout({spec.id: "id"}, {"month": "month"})
+            file = stack.enter_context(open_persons(weights, joining, months))
             lines = join_by_id(persons, rows.index, file.table, spec.id)
         try:
-            estimates = _estimate(jobs, rows, spec, _replicates(file, spec, lines))
+            if spec.replication:
+                weight = rows[spec.weight]
+                replicates = _replicates(file, spec, lines, weight.to_numpy(), notes)
+                quantities = [job.quantity for job in jobs]
+                estimates = replicate_estimates(quantities, weight, replicates, spec.replication)
+            else:
+                estimates = [linearise(job.quantity, job.keys, rows, others, spec) for job in jobs]
+                notes += design_notes(rows, others, spec)
         except InputError:
             raise
         except DataError as error:
             raise source.refuse(str(error)) from None
         if hashed:
             reading["sha256"] = reading.get("sha256") or sha256_of(source.path)
-            reading |= {"replicates_sha256": sha256_of(weights.path)} if weights else {}
+            if weights:
+                reading["replicates_sha256"] = file.table.reading.get("sha256") or sha256_of(
+                    weights.path
+                )
     reading |= {"persons": len(rows), "microdata": spec.model_dump(exclude_defaults=True)}
     reading.pop("last_line")
-    notes = [*persons.notes, *_notes(persons, rows, spec, estimates)]
+    notes += _notes(persons, rows, spec, estimates)
     return {
         name: Table(
             f"{source.file} (as {name})", table, reading, notes=tuple(notes * (name == "direct"))
@@ -94,11 +109,36 @@ def tabulate(
     }
 
 
-def _replicates(file: PersonFile, spec: Microdata, lines: pd.Index) -> Iterable[Array]:
-    if not spec.replicates:
-        return ()
+def _left_out(
+    file: PersonFile, layout: Layout, persons: Table, areas: Table | None, kept: pd.Index
+) -> pd.DataFrame:
+    """Give the sampled persons who are out of scope, or not selected."""
+    options = file.source.options
+    if options.select or options.exclude:
+        persons = matched_to(areas, replace(persons, rows=file.whole_sample(layout)))
+    return persons.rows.drop(kept)
+
+
+def _with_provinces(rows: pd.DataFrame, areas: Table | None) -> pd.DataFrame:
+    if areas is None or "province" in rows:
+        return rows
+    return rows.assign(province=rows["area_id"].map(main_provinces(areas.rows)).astype("str"))
+
+
+def _replicates(
+    file: PersonFile, spec: Microdata, lines: pd.Index, weight: Array, notes: list[str]
+) -> Iterator[Array]:
+    """Yield each replicate weight. Then check them all on some persons, and add to `notes`."""
     names = file.replicate_names(spec.replicates, spec.weight)
-    return file.replicates(names, lines, spec.negative_replicates)
+    checked = np.flatnonzero(weight > 0)
+    checked = checked[:: len(checked) // _PERSONS_CHECKED + 1]
+    seen = []
+    for values in file.replicates(names, lines, spec.negative_replicates):
+        replicate = values * weight if spec.replicate_factors else values
+        seen.append(replicate[checked])
+        yield replicate
+    if spec.replication and len(checked):
+        notes += check_replicates(weight[checked], np.array(seen), spec.replication)
 
 
 def _jobs(source: Source, rows: pd.DataFrame, spec: Microdata) -> list[_Job]:
@@ -109,7 +149,14 @@ def _jobs(source: Source, rows: pd.DataFrame, spec: Microdata) -> list[_Job]:
         if isinstance(among, list):  # a mean over those statuses
             found = found.where(values(among), 0)
         if not np.isfinite(found).all():
-            raise source.refuse("has no finite value", int((~np.isfinite(found)).idxmax()), part)
+            line = int((~np.isfinite(found)).idxmax())
+            empty = [name for name in Expression(part).columns if np.isnan(rows[name][line])]
+            cause = (
+                f"has no value, so {part} has none"
+                if empty and empty != [part]
+                else "has no finite value"
+            )
+            raise source.refuse(cause, line, (empty or [part])[0])
         return found
 
     def quantity(domain: pd.Series, measure: Measure) -> Quantity:
@@ -128,30 +175,6 @@ def _jobs(source: Source, rows: pd.DataFrame, spec: Microdata) -> list[_Job]:
     return jobs
 
 
-def _estimate(
-    jobs: list[_Job], rows: pd.DataFrame, spec: Microdata, replicates: Iterable[Array]
-) -> list[pd.DataFrame]:
-    weight = rows[spec.weight]
-    if spec.replication:
-        return replicate_estimates(
-            [job.quantity for job in jobs], weight, replicates, spec.replication
-        )
-    designed = bool(spec.strata or spec.cluster)
-    # Each month is a sample of its own. With no design at all, so is each domain.
-    strata = rows["month"] + (" " + rows[spec.strata] if spec.strata else "")
-    return [
-        linearised_estimates(
-            job.quantity,
-            weight,
-            strata=strata if designed else job.quantity.domain,
-            clusters=rows[spec.cluster] if spec.cluster else None,
-            single_cluster=spec.single_cluster if designed else "certainty",
-            calibrated=not designed if spec.calibrated is None else spec.calibrated,
-        )
-        for job in jobs
-    ]
-
-
 def _tables(
     jobs: list[_Job], estimates: list[pd.DataFrame], rows: pd.DataFrame, spec: Microdata
 ) -> dict[str, pd.DataFrame]:
@@ -166,7 +189,7 @@ def _tables(
             counted &= True if quantity.denominator is None else quantity.denominator != 0
             chosen = rows[counted]
             part = part.join(
-                design_quantities(quantity.domain, chosen[spec.weight], chosen[spec.household])
+                design_quantities(quantity.domain, chosen[spec.weight], households(chosen, spec))
             )
         parts.setdefault(job.table, []).append(part)
     tables = {

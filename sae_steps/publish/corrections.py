@@ -42,6 +42,15 @@ CORRECTIONS = (
         _EVERYTHING,
         lambda table: table.spec.outliers == "set-aside",
     ),
+    Correction(
+        "unsampled-mse-bias",
+        "the MSE of an unsampled area now allows for the bias of the model variance",
+        _UNCERTAINTY,
+        lambda table: (
+            table.spec.method in ("ml", "fh", "adjusted-reml", "adjusted-ml")
+            and table.sample["direct"].hasnans
+        ),
+    ),
 )
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sae_core import DataError, compare_estimates
+from sae_core.errors import list_some
 from sae_io.boundaries import find_boundaries, read_boundaries
 from sae_io.exports.public_table import presentations
 from sae_io.store.entries import Entry, describe_rejection
@@ -41,9 +42,11 @@ def draw_sections(workspace: Workspace, draft: Draft) -> list[Section]:
         rings = read_boundaries(path, areas, workspace.settings.report.boundary_id)
     except DataError as error:
         return [*sections, Section("Map", f"{workspace.label(path)} was not drawn: {error}")]
-    drawn = len({area for area, _ in rings})
+    shapeless = areas.difference([area for area, _ in rings])
+    reading = "Look for an area unlike its neighbours. "
+    reading += f"{len(areas) - len(shapeless):,} of {len(areas):,} are drawn."
+    reading += f" There is no shape for {list_some(shapeless)}." if len(shapeless) else ""
     for section, result in zip(sections, draft.results, strict=True):
-        reading = f"Look for an area unlike its neighbours. {drawn:,} of {len(areas):,} are drawn."
         values = rows_of(draft.estimates, result.name)["estimate"]
         section.wide_charts.append(draw_map(Chart("Map of the estimates", reading), rings, values))
     return sections

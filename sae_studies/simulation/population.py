@@ -117,9 +117,8 @@ def read_population(source: Source, settings: Settings) -> Population:
         "month": "month",
         "area_name": "text",
     }
-    table = read_table(
-        source, Layout({"area_id": "id", "province": "id"} | settings.auxiliary_columns, optional)
-    )
+    required = {"area_id": "id", "province": "id"} | settings.auxiliary_columns
+    table = read_table(source, Layout(required, optional, rates=dict.fromkeys(rates, 1)))
     known = {name: settings.indicators[name] for name in rates if name in table.rows}
     if not known or table.rows.empty:
         raise source.refuse(

@@ -7,6 +7,7 @@ import io
 import tempfile
 import zipfile
 from pathlib import Path
+from xml.sax.saxutils import escape
 
 import pandas as pd
 import pyreadstat
@@ -72,14 +73,23 @@ def as_text(
             writer.writerow([""] * len(row))
     if footnotes:
         text.write(newline.join(["", "Source: a survey, table 14, 2024", "1. Not adjusted.", ""]))
-    return text.getvalue().encode(encoding)
+    return (
+        text.getvalue()
+        .replace("\u202f", "\xa0" if encoding == "cp1252" else "\u202f")
+        .encode(encoding)
+    )
+
+
+def archive_of(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
 
 
 def zipped(content):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("table.csv", content)
-    return packed.getvalue()
+    return archive_of({"table.csv": content})
 
 
 def with_dates(table):
@@ -93,6 +103,51 @@ def as_excel(table):
         with_dates(table).to_excel(book, sheet_name="Data", index=False, startrow=2)
         book.sheets["Data"].write(0, 0, "Estimates by area")
     return content.getvalue()
+
+
+def as_ods(table):
+    def cell(value):
+        if isinstance(value, str):
+            return f"<t:table-cell><x:p>{escape(value)}</x:p></t:table-cell>"
+        if isinstance(value, datetime.date):
+            return f'<t:table-cell o:value-type="date" o:date-value="{value}"/>'
+        number = f'<t:table-cell o:value-type="float" o:value="{value!r}"/>'
+        return number if value == value else "<t:table-cell/>"
+
+    rows = [list(table), *(row.values() for row in with_dates(table).to_dict("records"))]
+    end = '<t:table-cell t:number-columns-repeated="16000"/>'
+    body = "".join(f"<t:table-row>{''.join(map(cell, row))}{end}</t:table-row>" for row in rows)
+    return ods_of(f'{body}<t:table-row t:number-rows-repeated="1000000">{end}</t:table-row>')
+
+
+def ods_of(rows):
+    spaces = {"o": "office", "t": "table", "x": "text"}
+    declared = " ".join(
+        f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for prefix, name in spaces.items()
+    )
+    table = f'<t:table t:name="Data">{rows}</t:table>'
+    content = f"<o:document-content {declared}>{table}</o:document-content>"
+    return archive_of(
+        {"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "content.xml": content}
+    )
+
+
+def as_r_table(table, delimiter=" "):
+    def cell(value):
+        if isinstance(value, str):
+            return '"' + value.replace('"', '""') + '"'
+        return repr(value) if value == value else "NA"
+
+    rows = [[str(n), *row.values()] for n, row in enumerate(table.to_dict("records"), start=1)]
+    return "".join(delimiter.join(map(cell, row)) + "\n" for row in [list(table), *rows]).encode()
+
+
+def with_two_header_rows(table):
+    first, *rest = table
+    return f"{first},Survey{',' * (len(rest) - 1)}\n".encode() + as_text(
+        table.rename(columns={first: ""})
+    )
 
 
 def as_old_excel(table):
@@ -137,6 +192,14 @@ FORMS = {
     "zip": ("zip", lambda table: zipped(as_text(table))),
     "xlsx": ("xlsx", as_excel),
     "xls": ("xls", as_old_excel),
+    "ods": ("ods", as_ods),
+    "R": ("txt", as_r_table),
+    "R with commas": ("csv", lambda table: as_r_table(table, ",")),
+    "two header rows": ("csv", with_two_header_rows),
+    "zip with a codebook": (
+        "zip",
+        lambda table: archive_of({"codes.csv": "column,meaning\na,b\n", "t.csv": as_text(table)}),
+    ),
     "parquet": ("parquet", lambda table: with_dates(table).to_parquet()),
     "sas": ("xpt", statistical("write_xport")),
     "stata": ("dta", statistical("write_dta")),

@@ -62,6 +62,7 @@ def test_settings_saved_by_notepad(tmp_path, encoding):
 
 names = st.text("abcé ,;'\"=-<", min_size=1, max_size=12).map(lambda text: f"X{text}x")
 numbers = st.one_of(st.floats(-1e9, 1e9), st.integers(0, 10**7), st.just(float("nan")))
+numbers = numbers.filter(lambda number: len(set(f"{abs(number):.0f}"[:-1])) != 1)  # no 9999 or 888
 months = st.dates(pd.Timestamp("2000-01-01").date(), pd.Timestamp("2060-12-31").date())
 
 
@@ -84,6 +85,17 @@ def test_any_dialect_reads_back_equal(rows, dialect):
     table = pd.DataFrame(rows, columns=["month", "name", "a"]).astype({"a": float})
     table = table.assign(area_id=[f"{i:03}" for i in table.index], b=1234.25)[list(SIMPLE.kinds)]
     assert_frame_equal(rows_of(as_text(table, **dialect), SIMPLE), table, rtol=1e-15, atol=0)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@settings(max_examples=3)
+@given(st.lists(st.tuples(months.map("{:%Y-%m}".format), names, numbers), min_size=1, max_size=9))
+def test_any_table_reads_back_equal_from_every_format(form, rows):
+    table = pd.DataFrame(rows, columns=["month", "name", "a"]).astype({"a": float})
+    table["a"] = table["a"].round(20)  # SAS has no smaller numbers
+    table = table.assign(area_id=[f"{i:03}" for i in table.index], b=1234.25)[list(SIMPLE.kinds)]
+    found = rows_of(FORMS[form][1](table), SIMPLE)
+    assert_frame_equal(found, table, rtol=1e-14, atol=0)
 
 
 @cache
@@ -113,7 +125,9 @@ def test_arbitrary_bytes_give_a_table_or_a_clear_error(form, place, cut, noise, 
         assert list(table.rows) == list(SIMPLE.kinds)
 
 
-@pytest.mark.parametrize("form", ["gzip", "zip", "xlsx", "xls", "parquet", "sas", "stata", "spss"])
+@pytest.mark.parametrize(
+    "form", ["gzip", "zip", "xlsx", "xls", "ods", "parquet", "sas", "stata", "spss"]
+)
 def test_a_truncated_file_is_refused(form):
     content = sample_file(form)
     with pytest.raises(InputError, match=r"truncated|damaged"):

@@ -50,7 +50,7 @@ def test_simulate_shows_what_one_variance_misses_in_the_counties(us):
     assert result.status == 0, result.err
     assert "smallest fifth" in result.out
     scores = pd.read_csv(us.root / "scores.csv").set_index(["indicator", "areas", "estimator"])
-    rate = scores.loc["unemployment_rate", "all"]
+    rate = scores.sort_index().loc["unemployment_rate", "all"]
     assert rate.coverage["published"] < 0.9 < 0.93 < rate.coverage["current"]
     assert rate.relative_error["current"] < 0.9 * rate.relative_error["published"]
     assert abs(rate.bias["direct"]) < 3 * rate.bias_se["direct"]

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from deployments.server import start_server
+from sae_io.store.runs import RunRecord
 from schemas.months import month_number
 from tests.receiver import receiver
 from tests.system.serving import serving
@@ -91,10 +92,11 @@ def test_a_run_ends_up_true_when_a_joined_server_restarts(us, demo):
         (process,) = [p for p in server.descendants() if "deployments.run_main" in p.cmdline()]
         joined.close()
         (us.root / "ready").touch()
-        wait_for(lambda: not process.is_running(), 150)
+        wait_for(RunRecord(us.workspace.state, run).ending, 150)
         assert us.status()[us.month]["version"] == 1
         start_joined()
         assert "published as v1" in server.wait(run, "COMPLETED")["state"]["message"]
+        wait_for(lambda: not process.is_running(), 150)  # it stays to deliver its logs
 
 
 def test_releases_on_a_bind_mount(us, tmp_path):

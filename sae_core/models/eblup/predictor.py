@@ -98,7 +98,7 @@ class EblupProblem:
         g3 = squared * weight * spread[:, None]
         leading = g1 + g3
         if bias is not None:
-            leading -= bias[:, None] * squared * self.sampled
+            leading -= bias[:, None] * squared
         mse = np.maximum(leading, 0) + g2 + g3
         if self.freedom is not None:
             mse += 4 / self.freedom * gamma * s2 * squared

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_core.diagnostics.wild_values import wild_values
 from sae_core.formulas.expressions import Expression, derive_columns
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.plausibility import Expectation
@@ -21,6 +22,16 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
         yield Expectation(
             "auxiliary_range", "blocking", name, message, inputs.covariates[name], low, high
         )
+    specs = inputs.settings.indicators.values()
+    used = dict.fromkeys(name for spec in specs for name in spec.column_kinds())
+    yield Expectation(
+        "covariate_gap",
+        "blocking",
+        "auxiliary",
+        "a covariate has a value this many times the others' range away from them",
+        wild_values(inputs.covariates[list(used)]),
+        high=gates.covariate_gap,
+    )
     rows = inputs.tables["auxiliary"].rows.set_index("area_id").select_dtypes("number")
     before = None if earlier is None else earlier.set_index("area_id").select_dtypes("number")
     if len(rows) >= _FEWEST_AREAS:

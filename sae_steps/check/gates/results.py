@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_core import compare_estimates
+from sae_core import Raking, compare_estimates
 from sae_steps.check.residuals import IndicatorResult
 from schemas.plausibility import Expectation
 from schemas.review import Gates
@@ -19,13 +19,30 @@ def expect_raking(result: IndicatorResult, gates: Gates) -> Iterator[Expectation
         return
     groups = result.raking.groups
     name = str(result.spec.count)
+    yield from expect_factors(name, result.raking, result.spec.raking, gates)
+    ratio = groups["total_variance"] / groups["summed_variance"].where(lambda value: value > 0)
+    yield Expectation(
+        "total_variance",
+        "blocking",
+        name,
+        "a total's variance is this many times the sum of its areas': one of the two variance "
+        "columns may hold standard errors, or be in other units",
+        ratio[ratio > 0],
+        1 / gates.total_variance,
+        gates.total_variance,
+    )
+
+
+def expect_factors(name: str, raking: Raking, method: str, gates: Gates) -> Iterator[Expectation]:
+    """Expect raking factors near 1. One that is far off, and beyond chance, blocks."""
+    groups = raking.groups
     factor = groups["factor"]
     gap = (groups["total"] - groups["unraked"]).abs()
     # A thinly sampled province's total is itself far off now and then.
     chance = np.sqrt(groups["total_variance"].fillna(groups["summed_variance"]))
     scale = np.log10(factor.abs().where(factor != 0))
     held = ((factor - 1).abs() > gates.raking_hold) & (
-        (gap > _BEYOND_CHANCE * chance) | (scale.abs() > 1) & (result.spec.raking == "ratio")
+        (gap > _BEYOND_CHANCE * chance) | (scale.abs() > 1) & (method == "ratio")
     )
     hint = "check the totals, and the populations and provinces of the areas"
     if ((scale[held].abs() - 3).abs() < 0.2).any():
@@ -39,17 +56,6 @@ def expect_raking(result: IndicatorResult, gates: Gates) -> Iterator[Expectation
     limit = gates.raking_warning
     yield Expectation(
         "raking_factor", "warning", name, message, factor[~held], 1 - limit, 1 + limit
-    )
-    ratio = groups["total_variance"] / groups["summed_variance"].where(lambda value: value > 0)
-    yield Expectation(
-        "total_variance",
-        "blocking",
-        name,
-        "a total's variance is this many times the sum of its areas': one of the two variance "
-        "columns may hold standard errors, or be in other units",
-        ratio[ratio > 0],
-        1 / gates.total_variance,
-        gates.total_variance,
     )
 
 
