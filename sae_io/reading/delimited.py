@@ -130,15 +130,18 @@ def _read_regular(
     ending = data[max(start, len(data) - 1000) :]
     blank = len(ending) - len(ending.rstrip(b"\n"))
     count = breaks - blank + 1
-    if b'"' in data and (data.count(b'"', start) % 2 or f'{delimiter} "'.encode() in data):
+    quoted = b'"' in data
+    if quoted and (data.count(b'"', start) % 2 or f'{delimiter} "'.encode() in data):
         return None
     names = [str(position) for position in range(len(header))]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(memoryview(data)[start : len(data) - blank]),
             arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
-            arrow_csv.ParseOptions(delimiter=delimiter),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            arrow_csv.ParseOptions(delimiter=delimiter, quote_char='"' if quoted else False),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
+            ),
         )
     except (pa.ArrowInvalid, UnicodeError):
         return None

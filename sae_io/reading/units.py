@@ -19,7 +19,9 @@ def to_our_units(
     source: Source, rows: pd.DataFrame, numbers: dict[str, Numbers], layout: Layout
 ) -> tuple[pd.DataFrame, list[Problem]]:
     options, value = source.options, "value" if "value" in rows else "estimate"
-    is_rate = rows["indicator"].isin([name for name, rate in layout.indicators.items() if rate])
+    rates = [name for name, is_rate in layout.indicators.items() if is_rate]
+    in_doubt = options.percent or (rows[value] > 1).any()  # which rows are rates is slow to find
+    is_rate = rows["indicator"].isin(rates) if in_doubt else pd.Series(False, rows.index)
     powers = {value: 1, "variance": 2, "standard_error": 1, "margin_of_error": 1}
     divided = {name: is_rate for name in powers if options.percent} | (
         {"cv": pd.Series(True, rows.index)} if options.cv_percent else {}
