@@ -6,6 +6,9 @@ from pathlib import Path
 from sae_io.workspace import Workspace
 
 _KEPT_ASIDE = re.compile(r"notes?|read_?me|codebook|meta|old|backup|\.bak|\.orig|~$", re.IGNORECASE)
+_COMPANION = re.compile(
+    r"\.(log|lst|sas|do|sps|r|py|md|pdf|docx?|sha\d+|md5|sig|asc|done|ready|ok)", re.I
+)
 _STILL_COPYING = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
@@ -17,7 +20,9 @@ def near_misses(workspace: Workspace, folder: Path, name: str, month: str) -> li
         for table in workspace.settings.tables.values()
     }
     return [
-        path for path in sorted(folder.glob("*")) if like.fullmatch(path.name) and path not in named
+        path
+        for path in sorted(folder.glob("*"))
+        if like.fullmatch(path.name) and path not in named and not _COMPANION.fullmatch(path.suffix)
     ]
 
 

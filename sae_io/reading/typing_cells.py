@@ -126,7 +126,9 @@ class Typist:
         if kind == "code":
             return each_distinct(text, lambda each: ours.get(plain_name(each), plain_name(each)))
         if kind in ("category", "auto"):
-            return _categories(text, ours)
+            levels = _categories(text, ours)
+            self._note_like_levels(name, pd.Series(levels.dropna().unique()))
+            return levels
         return each_distinct(text, lambda each: ours.get(plain_name(each), each)) if ours else text
 
     @cached_property
@@ -164,3 +166,10 @@ class Typist:
             listed = list_some(f"{letters} on line {line}" for line, letters in flags.items())
             self.reading.setdefault("flags", {})[name] = listed
             self.notes.append(f"{name} has flags, which do not change its values: {listed}")
+
+    def _note_like_levels(self, name: str, levels: pd.Series) -> None:
+        alike = levels[levels.astype("str").str.rstrip(".,;").duplicated(keep=False)]
+        if len(alike):
+            self.notes.append(
+                f"{name} has {list_some(map(repr, alike))}, which are different categories"
+            )

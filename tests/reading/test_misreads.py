@@ -292,3 +292,8 @@ def test_statistics_canada_places_that_share_a_name(read):
     layout = Layout({"month": "month", "area_id": "id", "jobs": "number"})
     rows = read(text, layout, series={"jobs": {"Measure": "Jobs"}}).rows
     assert dict(zip(rows.area_id, rows.jobs, strict=True)) == {"2021A59": 59, "2021A24": 24}
+
+
+def test_categories_that_differ_by_a_full_stop_are_pointed_out(read):
+    table = read("zone,n\nEast,1\nWest,2\nEast.,3\n", Layout({"zone": "category", "n": "number"}))
+    assert table.notes == ("zone has 'East', 'East.', which are different categories",)

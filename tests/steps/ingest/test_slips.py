@@ -20,13 +20,14 @@ def test_files_with_like_names(published_demo):
     for stale in inputs.glob("boundaries.*"):
         stale.unlink()
     (inputs / "boundaries.gpkg").touch()
+    (inputs / demo.month).mkdir()
+    (inputs / demo.month / "direct.log").touch()
     notes = "\n".join(ingest_month(demo.workspace, demo.month).notes)
     assert "inputs/Copy of direct.csv has a like name" in notes
     assert "inputs/boundaries.gpkg is not read" in notes
 
     demo.path("direct").unlink()
     assert "Copy of direct.csv is not read under that name" in demo("check", demo.month).err
-    (inputs / demo.month).mkdir()
     (inputs / demo.month / "totals (2).xlsx").touch()
     assert (
         "totals (2).xlsx: is not read under this name; rename it totals.xlsx"
