@@ -1,6 +1,9 @@
 PYTHON ?= python3.11
 BIN := .venv/bin
 
+# The tests start many Python processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-system lint bench
 
 demo: .venv/installed

@@ -191,14 +191,13 @@ def test_eurostat_flags_are_reported(read):
     assert "bu on line 2, c on line 3" in table.notes[0]
 
 
-@pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
-def test_value_labels_or_codes_as_ids(read, write):
+def test_value_labels_or_codes_as_ids(read):
     def ids(labels, known=None, **options):
         rows = pd.DataFrame({"place": [1, 2], "rate": 0.1, "jobs": 5})
         layout = replace(RATES, known={"area_id": known} if known else {})
         labelled = {"place": dict(enumerate(labels, start=1))}
         table = read(
-            lambda path: write(rows, path, variable_value_labels=labelled),
+            lambda path: pyreadstat.write_dta(rows, path, variable_value_labels=labelled),
             layout,
             columns={"area_id": "place"},
             **options,

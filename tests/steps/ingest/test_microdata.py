@@ -44,7 +44,8 @@ def test_a_release_from_microdata_equals_one_from_tables(us, prefect):
     assert verify_release(us.release()) == []
 
 
-def test_every_smoother_works_in_a_month_and_on_the_command_line(us, sae, tmp_path):
+def test_every_smoother_works_in_a_month_and_on_the_command_line(published_us, sae, tmp_path):
+    us = published_us
     start_from_persons(us, household="home")
     persons = pd.read_parquet(shared(PERSONS)).query("month == @us.month")
     persons.assign(home=np.arange(len(persons)) // 2).to_parquet(us.root / "inputs/persons.parquet")

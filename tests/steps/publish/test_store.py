@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 
 import pytest
 
+from sae_io.examples.labour import write_demo_workspace
+from sae_io.examples.starter import labour_settings
 from sae_io.store.attempts import Outcome, record_attempt
 from sae_io.store.release import seal
 from sae_io.store.releases import ReleaseStore
@@ -16,8 +18,10 @@ from tests.workspaces import Space
 
 
 @pytest.mark.long
-def test_sigkill_anywhere_in_publication_leaves_a_whole_store(published_demo):
-    demo = published_demo
+def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
+    write_demo_workspace(tmp_path / "demo", areas=40, months=1)
+    demo = Space(tmp_path / "demo", None, "2025-12")
+    demo.config.write_text(labour_settings("published"))
     demo.publish()
     first = demo.released_files()
     demo.set_cell("totals", "estimate", lambda total: total + 100, province="Quebec")
