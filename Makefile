@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The tests start many Python processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-system lint bench
+.PHONY: demo test test-system test-drills lint bench
 
 demo: .venv/installed
 	$(BIN)/sae demo demo
@@ -14,7 +14,10 @@ test: .venv/installed-dev
 
 # More workers than cores starve the servers.
 test-system: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m system
+	$(BIN)/pytest -n 2 --dist worksteal -m "system and not drill"
+
+test-drills: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m drill
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from sae_io.reading.raw import MOST_FILE_BYTES, Source
 
 _MOST_EXPANSION = 250  # real tables pack to no less than about a fiftieth
 _ALWAYS_UNPACKED = 100 * 10**6
+_NOT_TABLES = ("_metadata.csv", ".pdf", ".doc", ".docx", ".odt", ".html", ".md")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 # Almost any bytes decode as Windows-1252. These show UTF-8 with a fault, or another script.
 _NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\x9f\xa1-\xbf]|\xe2\x80|[\x80-\xff]{4}")
@@ -124,7 +125,7 @@ def _unzip(source: Source, content: bytes) -> dict[str, bytes]:
 
 def _is_table(member: zipfile.ZipInfo) -> bool:
     name = PurePosixPath(member.filename).name.lower()
-    beside = name.endswith(("_metadata.csv", ".pdf")) or name.startswith((".", "readme"))
+    beside = name.endswith(_NOT_TABLES) or name.startswith((".", "readme"))
     return not member.is_dir() and not beside
 
 

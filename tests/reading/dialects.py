@@ -198,7 +198,13 @@ FORMS = {
     "two header rows": ("csv", with_two_header_rows),
     "zip with a codebook": (
         "zip",
-        lambda table: archive_of({"codes.csv": "column,meaning\na,b\n", "t.csv": as_text(table)}),
+        lambda table: archive_of(
+            {
+                "guide.docx": zipped("a"),
+                "codes.csv": "column,meaning\na,b\n",
+                "t.csv": as_text(table),
+            }
+        ),
     ),
     "parquet": ("parquet", lambda table: with_dates(table).to_parquet()),
     "sas": ("xpt", statistical("write_xport")),

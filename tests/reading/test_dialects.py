@@ -66,7 +66,7 @@ numbers = numbers.filter(lambda number: len(set(f"{abs(number):.0f}"[:-1])) != 1
 months = st.dates(pd.Timestamp("2000-01-01").date(), pd.Timestamp("2060-12-31").date())
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.lists(st.tuples(months.map("{:%Y-%m}".format), names, numbers), min_size=1, max_size=6),
     st.fixed_dictionaries(

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.system
 CHECKOUT = Path(__file__).resolve().parents[2]
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.drill)])
 def test_an_installed_copy_runs_the_demo_outside_the_checkout(source, tmp_path):
     def run(*command):
         return subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True)

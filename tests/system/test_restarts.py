@@ -40,6 +40,7 @@ def us(us):
     return us
 
 
+@pytest.mark.drill
 def test_a_waiting_run_outlasts_a_stop_then_a_power_cut_then_a_cancellation(us):
     def state():
         return us.status()[us.month]
@@ -72,6 +73,7 @@ def test_a_waiting_run_outlasts_a_stop_then_a_power_cut_then_a_cancellation(us):
     assert state()["version"] == 1
 
 
+@pytest.mark.drill
 def test_a_run_ends_up_true_when_a_joined_server_restarts(us, demo):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = probe.getsockname()

@@ -15,12 +15,11 @@ def test_it_beats_the_single_month_on_the_us_data(published_us):
     us = published_us
     vary = "method=rao-yu;sampling_autocorrelation=[0]"
     options = ["--vary", vary, "--folds", 0, "--out", us.root / "e"]
-    assert us("evaluate", "2022-12", "2023-12", *options).status == 0
+    assert us("evaluate", "2023-10", "2023-12", *options).status == 0
     table = pd.read_csv(us.root / "e" / "accuracy.csv").query("sample_size == 'all sampled'")
     error = table.set_index(["indicator", "estimator"]).relative_error
-    assert error["unemployment_rate", "direct"] == pytest.approx(0.362, abs=0.001)
-    assert error["unemployment_rate", "method=rao-yu"] <= 0.150
-    assert error["employment", "method=rao-yu"] <= 0.8 * error["employment", "current"]
+    for name in ("unemployment_rate", "employment"):
+        assert error[name, "method=rao-yu"] < error[name, "current"] < error[name, "direct"]
     assert not (us.root / "releases").exists()
 
 

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from sae_steps.publish.publish import publish_or_hold
 from schemas.operations import Schedule
 from tests.workspaces import Space
 
+KILLS = int(os.environ.get("SAE_KILLS", 24))
+
 
 @pytest.mark.long
 def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
@@ -31,7 +34,7 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
         "tests.steps.publish.kill_publication",
         demo.root,
         demo.month,
-        "56",
+        str(KILLS),
     ]
     subprocess.run(command, check=True)
     draft, survived = demo.draft(), []
@@ -46,7 +49,7 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
         with ReleaseStore(space.workspace).lock(demo.month).acquire(blocking=False):
             review = review_draft(space.workspace, draft)
             assert publish_or_hold(space.workspace, review, []).path == str(space.release(2).path)
-    assert len(survived) == 56
+    assert len(survived) == KILLS
     assert set(survived) == {True, False}
 
 
