@@ -67,6 +67,19 @@ def test_every_smoother_works_in_a_month_and_on_the_command_line(published_us, s
         )
 
 
+def test_model_iv_works_with_the_bootstrap(published_us):
+    us = published_us
+    start_from_persons(us, household="home")
+    persons = pd.read_parquet(shared(PERSONS)).query("month == @us.month")
+    persons.assign(home=np.arange(len(persons)) // 2).to_parquet(us.root / "inputs/persons.parquet")
+    us.configure("indicators.employment_rate", smoother="hl-4", large_area=False, raking="none")
+    analytic = us.draft().estimates.query("indicator == 'employment_rate'").mse
+    us.configure("indicators.employment_rate", mse="bootstrap")
+    drawn = us.draft().estimates.query("indicator == 'employment_rate'").mse
+    assert 0.5 < (drawn / analytic).median() < 2
+    assert not drawn.equals(analytic)
+
+
 def test_a_gvf_formula_is_a_setting(published_us):
     us = published_us
     before = us.draft().results[0].fitted.smoothed.smoothing.variance
