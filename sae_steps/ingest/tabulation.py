@@ -69,7 +69,10 @@ def tabulate(
         file = stack.enter_context(open_persons(source, layout, months))
         persons = matched_to(areas, require_rows(file.table, month or "any month"))
         rows = in_scope(persons, spec, areas)
-        others = _left_out(file, layout, persons, areas, rows.index)
+        # Replicate weights carry the whole design, so only linearisation needs the others.
+        others = (
+            rows[:0] if spec.replication else _left_out(file, layout, persons, areas, rows.index)
+        )
         rows, others = (_with_provinces(each, areas) for each in (rows, others))
         notes = list(persons.notes)
         jobs = _jobs(source, rows, spec)
