@@ -36,5 +36,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,dask]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,dask,s3]"
 	touch $@ .venv/installed

@@ -8,7 +8,6 @@ import itertools
 import json
 import logging
 import os
-import re
 import secrets
 import time
 from collections.abc import Iterator
@@ -21,19 +20,16 @@ from filelock import Timeout
 from deployments.server import ServerError, prefect_home, server_lock_path, start_server
 from sae_io.durable import is_locked, lock_at, replacing, write_whole
 from sae_io.workspace import Workspace
+from schemas.environment import without_login
 
 _HISTORY_SECONDS = 60
 
 progress = logging.getLogger("sae.progress")
 
 
-def serve_lock_path(workspace: Workspace) -> Path:
-    return workspace.state / "locks" / "serve.lock"
-
-
 @contextmanager
-def advertise(workspace: Workspace, api_url: str) -> Iterator[None]:
-    """Tell the workspace's other commands where `sae serve` has its server.
+def advertise(workspace: Workspace, api_url: str, reports: str) -> Iterator[None]:
+    """Tell the workspace's other commands where `sae serve` has its server and its reports.
 
     Its password is for this login alone. Another login gives it in the environment.
     """
@@ -42,7 +38,7 @@ def advertise(workspace: Workspace, api_url: str) -> Iterator[None]:
     with replacing(password) as scratch:
         scratch.touch(mode=0o600)
         scratch.write_text(os.environ.get("PREFECT_API_AUTH_STRING", ""), encoding="utf-8")
-    write_whole(address, json.dumps({"api_url": api_url}))
+    write_whole(address, json.dumps({"api_url": api_url, "reports": reports}))
     try:
         yield
     finally:
@@ -52,7 +48,7 @@ def advertise(workspace: Workspace, api_url: str) -> Iterator[None]:
 
 def _advertised_api_url(workspace: Workspace) -> str | None:
     """Find the server of `sae serve`, waiting for one that is starting."""
-    while is_locked(serve_lock_path(workspace)):
+    while is_locked(workspace.serve_lock):
         with suppress(FileNotFoundError):
             details = json.loads((workspace.state / "server.json").read_bytes())
             with suppress(OSError):
@@ -74,15 +70,9 @@ def join_configured_server(api_url: str) -> str | None:
     }
     for source, url in sources.items():
         if url:
-            progress.info(
-                "using the Prefect server at %s, named by %s", _without_login(url), source
-            )
+            progress.info("using the Prefect server at %s, named by %s", without_login(url), source)
             return url
     return None
-
-
-def _without_login(url: str) -> str:
-    return re.sub(r"//[^/]*@", "//", url)
 
 
 @contextmanager
@@ -124,7 +114,7 @@ def prefect_session(workspace: Workspace) -> Iterator[None]:
 def _connect(workspace: Workspace, stack: ExitStack) -> None:
     for attempt in itertools.count():
         if api_url := _advertised_api_url(workspace):
-            progress.info("using the Prefect server of `sae serve`, at %s", _without_login(api_url))
+            progress.info("using the Prefect server of `sae serve`, at %s", without_login(api_url))
         if api_url := api_url or join_configured_server(workspace.settings.server.api_url):
             point_client_at(api_url)
             claim_identity(workspace, api_url)
@@ -143,16 +133,16 @@ def claim_identity(workspace: Workspace, api_url: str) -> None:
     """Check that the server answers, and that the workspace's name on it is not its original's."""
     from prefect.client.orchestration import get_client
 
-    from flows.launching import month_deployment
+    from flows.launching import deployment_of
 
     try:
         with get_client(sync_client=True) as client:
             client.read_flow_runs(limit=1)  # a wrong address is not just a missing deployment
-            deployment = month_deployment(client, workspace)
+            deployment = deployment_of(client, workspace)
     except Exception as error:
-        cause = _without_login(str(error)).partition("\n")[0]
+        cause = without_login(str(error)).partition("\n")[0]
         raise ServerError(
-            f"cannot use the Prefect server at {_without_login(api_url)}: "
+            f"cannot use the Prefect server at {without_login(api_url)}: "
             f"{cause}. Start it, set PREFECT_API_AUTH_STRING "
             "if it has a password, or remove its address to use none"
         ) from None

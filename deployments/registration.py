@@ -15,6 +15,7 @@ from prefect.workers.process import ProcessWorker
 
 from deployments.schedule import cron_schedule
 from flows.backfill import backfill
+from flows.delivery import DELIVERY, deliver, withdraw_month
 from flows.evaluation import evaluate
 from flows.month import run_month
 from flows.tracking import find_runs
@@ -23,7 +24,7 @@ from sae_io.workspace import Workspace
 SILENCE = timedelta(seconds=90)  # three missed heartbeats
 
 _RUN_COMMAND = shlex.join([sys.executable, "-P", "-m", "deployments.run_main"])
-_FLOWS: list[Any] = [run_month, backfill, evaluate]
+_FLOWS: list[Any] = [run_month, backfill, deliver, withdraw_month, evaluate]
 
 
 def register(client: Any, workspace: Workspace) -> list[str]:
@@ -90,7 +91,7 @@ def _register_deployment(client: Any, workspace: Workspace, flow: Any) -> list[s
         enforce_parameter_schema=True,
         schedules=schedules,
         paused=is_paused,
-        tags=[name],
+        tags=[name, DELIVERY] if flow in (deliver, withdraw_month) else [name],
     )
     return paused
 

@@ -1,7 +1,8 @@
 """The monthly schedule, as Prefect's own parser reads it."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from schemas.operations import Schedule
 from schemas.problems import refuse
@@ -23,3 +24,25 @@ def cron_schedule(schedule: Schedule) -> Any:
         "month weekday: 0 9 20 * *, say, or 0 9 L * * for a month's last day"
     )
     raise refuse("sae.toml", cause, column="schedule.cron")
+
+
+def passed_deadlines(schedule: Schedule, first: str | None) -> dict[str, datetime]:
+    """Give the months, from `first` on, whose scheduled run has passed its deadline for inputs.
+
+    With no `first`, it is only the latest of them.
+    """
+    if not schedule.enabled:
+        return {}
+    from prefect._vendor.croniter import croniter
+
+    cron_schedule(schedule)
+    wait = timedelta(hours=schedule.wait_hours)
+    before = (datetime.now(UTC) - wait).astimezone(ZoneInfo(schedule.timezone))
+    deadlines: dict[str, datetime] = {}
+    while True:
+        scheduled = croniter(schedule.cron, before).get_prev(datetime)
+        month = schedule.month_for(scheduled)
+        if month < first if first else deadlines:
+            return deadlines
+        deadlines[month] = scheduled + wait
+        before = scheduled.replace(day=1, hour=0, minute=0)

@@ -107,10 +107,8 @@ def start_server(
     log_start = log.stat().st_size if log.exists() else 0
     if DATABASE_URL not in environment and not (home / "prefect.db").exists():
         (home / "prefect.db").touch()  # SQLite itself would not follow the umask
-    with _bind(*(listen or ("127.0.0.1", 0))) as listener:
-        host, port = listener.getsockname()[:2]
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    with bind(*(listen or ("127.0.0.1", 0))) as listener:
+        address = address_of(listener)
         environment = {  # the database's path is relative, since a URL would misread % or ? in it
             "PREFECT_HOME": str(home),
             DATABASE_URL: "sqlite+aiosqlite:///prefect.db",
@@ -120,12 +118,20 @@ def start_server(
         } | environment
         mode = "full" if listen else "embedded"
         arguments = ["deployments.server_main", str(listener.fileno()), mode]
+        arguments += [str(workspace.releases), str(workspace.drafts)]
         with child_process(arguments, log, environment, (listener.fileno(),)) as process:
             listener.close()
             yield Server(process, address, log, log_start)
 
 
-def _bind(host: str, port: int) -> socket.socket:
+def address_of(listener: socket.socket) -> str:
+    """Give the address at which this machine reaches a listening socket."""
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def bind(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, port), family=family)

@@ -5,19 +5,23 @@ import os
 import socket
 import sys
 import threading
+from pathlib import Path
 
 
-def main(descriptor: int, embedded: bool) -> None:
+def main(descriptor: int, embedded: bool, releases: Path, drafts: Path) -> None:
     gc.disable()  # a third of the start-up is otherwise spent scanning newly imported modules
     import uvicorn
     from prefect.server.api.server import create_app
 
     from deployments.busy_database import RetryWhileBusy
+    from deployments.reports import Reports
     from deployments.same_origin import SameOriginOnly
 
+    password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING", "")
+    prefect = RetryWhileBusy(create_app(ephemeral=embedded, final=True))
     app = SameOriginOnly(
-        RetryWhileBusy(create_app(ephemeral=embedded, final=True)),
-        loopback_names_only=not os.environ.get("PREFECT_SERVER_API_AUTH_STRING"),
+        Reports(prefect, releases=releases, drafts=drafts, password=password),
+        loopback_names_only=not password,
     )
     gc.freeze()
     gc.enable()
@@ -33,4 +37,4 @@ def main(descriptor: int, embedded: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), embedded=sys.argv[2] == "embedded")
+    main(int(sys.argv[1]), sys.argv[2] == "embedded", Path(sys.argv[3]), Path(sys.argv[4]))

@@ -16,9 +16,9 @@ from deployments.connection import (
     claim_identity,
     join_configured_server,
     point_client_at,
-    serve_lock_path,
 )
 from deployments.database import database_environment
+from deployments.report_server import report_server
 from deployments.same_origin import is_loopback
 from deployments.schedule import cron_schedule
 from deployments.server import (
@@ -30,7 +30,8 @@ from deployments.server import (
     start_server,
 )
 from sae_core import DataError
-from sae_io.durable import lock_at
+from sae_io.delivery.destination import destinations
+from sae_io.durable import lock_at, write_whole
 from sae_io.notifications import check_addresses
 from sae_io.workspace import Workspace
 from schemas.operations import Server as ServerSettings
@@ -48,9 +49,11 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     check_addresses(workspace)
+    for destination in destinations(workspace):
+        destination.check()
     with suppress(KeyboardInterrupt), away_from_personal_settings(workspace), ExitStack() as stack:
         try:
-            stack.enter_context(lock_at(serve_lock_path(workspace)).acquire(timeout=1))
+            stack.enter_context(lock_at(workspace.serve_lock).acquire(timeout=1))
         except Timeout:
             raise DataError("`sae serve` is already running in this workspace") from None
         (workspace.state / "server.json").unlink(missing_ok=True)  # left by a killed one
@@ -73,9 +76,14 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
         client = stack.enter_context(get_client(sync_client=True))
         for what in register(client, workspace):
             progress.warning("%s is paused, and stays so until it is resumed in the UI", what)
+        reports = (
+            server.address if server else stack.enter_context(report_server(workspace, settings))
+        )
+        progress.info("Reports: %s/reports/", reports)
         watcher = Watcher(client, workspace)
-        _look(watcher, worker_is_running=False)
-        stack.enter_context(advertise(workspace, api_url))
+        _look(watcher, worker_is_running=False)  # before any command can start a run of its own
+        stack.enter_context(advertise(workspace, api_url, reports))
+        write_whole(workspace.heartbeat, "")  # the worker takes some seconds to start
         announce(api_url.rstrip("/").removesuffix("/api"))
         try:
             _supervise(watcher, workspace, server)
@@ -113,7 +121,7 @@ def _own_server(workspace: Workspace, settings: ServerSettings) -> Iterator[Serv
 def _supervise(watcher: "Watcher", workspace: Workspace, server: Server | None) -> None:
     """Keep a worker running, and the runs' states true."""
     log = prefect_home(workspace) / "worker.log"
-    arguments = ["deployments.worker_main", workspace.identity]
+    arguments = ["deployments.worker_main", workspace.identity, str(workspace.heartbeat)]
     environment = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
     while True:
         with child_process(arguments, log, environment) as worker:

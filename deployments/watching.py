@@ -8,6 +8,7 @@ from uuid import UUID
 
 from prefect.states import Cancelled, Crashed, Running, Scheduled, State
 
+from deployments.release_times import ReleaseTimes
 from flows.endings import BAD_SETTINGS
 from flows.tracking import POSTPONED, find_runs
 from sae_core import DataError
@@ -37,9 +38,10 @@ class Watcher:
         self._workspace = workspace
         self._first_missed: dict[UUID, float] = {}  # by state, when its process was first missed
         self._resend_at = 0.0
+        self._release_times = ReleaseTimes(client)
 
     def look(self, *, worker_is_running: bool = True) -> None:
-        """Correct runs' states, report those that ended unheard, and send what is unsent."""
+        """Correct runs' states, report unheard endings, resend messages and time releases."""
         with suppress(DataError):  # the last good settings still say whom to notify
             self._workspace = open_workspace(self._workspace.config)
         if time.monotonic() >= self._resend_at:
@@ -52,6 +54,7 @@ class Watcher:
             if run.state.is_crashed() or run.state.name == BAD_SETTINGS:
                 self._check_ended(run)
         self._name_upcoming_runs()
+        self._release_times.keep(self._workspace)
 
     def postpone_waiting_runs(self) -> None:
         """Note that the runs now waiting for inputs are to go on when `sae serve` starts again."""

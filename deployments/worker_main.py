@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import httpx
@@ -15,7 +16,7 @@ _STOP_SECONDS = 15
 _MOST_RUNS = 16
 
 
-async def work(pool: str) -> None:
+async def work(pool: str, heartbeat: Path) -> None:
     from prefect.workers.process import ProcessWorker
 
     class PatientWorker(ProcessWorker):
@@ -23,7 +24,10 @@ async def work(pool: str) -> None:
 
         async def get_and_submit_flow_runs(self) -> Any:
             with suppress(httpx.HTTPError):
-                return await super().get_and_submit_flow_runs()
+                submitted = await super().get_and_submit_flow_runs()
+                with suppress(OSError):
+                    heartbeat.touch()
+                return submitted
 
         async def _sync_and_initialize(self) -> None:
             with suppress(httpx.HTTPError):
@@ -52,4 +56,4 @@ async def work(pool: str) -> None:
 
 if __name__ == "__main__":
     collect_rarely()
-    asyncio.run(work(sys.argv[1]))
+    asyncio.run(work(sys.argv[1], Path(sys.argv[2])))

@@ -1,4 +1,4 @@
-"""The Prefect flows: a month, a backfill and an evaluation."""
+"""The Prefect flows: a month, a backfill, a delivery, a withdrawal and an evaluation."""
 
 from schemas.telemetry import switch_off_telemetry
 

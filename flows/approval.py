@@ -1,23 +1,28 @@
 """Asking for a decision on a held month, with a form on its suspended run."""
 
+import json
 import re
 import time
+from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
+from prefect import get_run_logger
 from prefect.exceptions import Pause
 from prefect.flow_runs import suspend_flow_run
 from prefect.input import RunInput
 from pydantic import Field
 
 from flows.tracking import POSTPONED, current_client, current_run, find_runs
+from sae_core.errors import DataError
+from sae_io.report_links import report_link
 from sae_io.store.attempts import Outcome
 from sae_io.store.drafts import record_decision, stored_drafts
 from sae_io.store.entries import Entry
 from sae_io.store.releases import ReleaseStore
-from sae_io.workspace import Workspace
+from sae_io.workspace import Workspace, open_workspace
 from sae_report import markdown
 
 _ANSWER = re.compile(r"suspended-review-([0-9a-f]+)-[0-9]+-response")
@@ -27,6 +32,10 @@ class ReviewForm(RunInput):
     decision: Literal["approve", "reject"] = Field(description="Approving publishes this draft.")
     reviewer: str = Field(pattern=r"\S", description="Your name, for the manifest.")
     reason: str = Field(pattern=r"\S", description="Why, for the manifest.")
+
+
+class Pointer(RunInput):
+    """A form with no fields. The UI cannot tell who is at the keyboard."""
 
 
 class HeldForReview(Pause):
@@ -45,9 +54,18 @@ def ask_for_decision(workspace: Workspace, outcome: Outcome) -> None:
     if current_run().deployment_id is None:
         return
     draft = Path(str(outcome.path))
-    advice = f"Read {workspace.label(draft)}/report.html in the workspace first."
-    lines = [*outcome.message.splitlines()[:-1], advice]
-    form = ReviewForm.with_initial_data(description="\n\n".join(map(markdown.escape, lines)))
+    lines = list(map(markdown.escape, outcome.message.splitlines()[:-1]))
+    lines.append(markdown.link("Read the report", report_link(workspace, draft)))
+    with suppress(DataError):  # the reviewers may have changed during a long wait
+        workspace = open_workspace(workspace.config)
+    if workspace.settings.gates.reviewers:
+        lines += [
+            "This form decides nothing. A listed reviewer decides under their own login:",
+            f"`sae approve {outcome.month} --draft {draft.name} --reason TEXT`",
+            "Add `--reject` to stop the month.",
+        ]
+    kind: Any = Pointer if workspace.settings.gates.reviewers else ReviewForm
+    form = kind.with_initial_data(description="\n\n".join(lines))
     key = f"review-{draft.name}-{time.time_ns()}"  # Prefect takes a key once
     try:
         suspend_flow_run(wait_for_input=form, key=key)
@@ -77,13 +95,17 @@ def _take_answer(workspace: Workspace, month: str, run: Any) -> Entry | None:
     client = current_client()
     entry = None
     for answer in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
-        if match := _ANSWER.fullmatch(answer.key):
+        if not (match := _ANSWER.fullmatch(answer.key)):
+            continue
+        if workspace.settings.gates.reviewers or not json.loads(answer.value):
+            get_run_logger().warning("with gates.reviewers set, only `sae approve` decides")
+        else:
             form = ReviewForm.model_validate_json(answer.value)
             approved = form.decision == "approve"
             entry = record_decision(
                 workspace, month, match[1], approved=approved, by=form.reviewer, reason=form.reason
             )
-            client.delete_flow_run_input(run.id, answer.key)
+        client.delete_flow_run_input(run.id, answer.key)
     return entry
 
 

@@ -9,6 +9,8 @@ from sae_core import DataError
 from sae_io.store.attempts import Outcome
 
 BAD_SETTINGS = "BadSettings"  # such a run cannot read whom to notify, so `sae serve` does it
+UNDELIVERED = "Undelivered"
+_NAMED_STOPS = ({"held"}, {"rejected"}, {"withdrawn"}, {"undelivered"})
 NOT_PUBLISHED = "Not published:"  # opens the message of a backfill that some months failed
 
 
@@ -27,7 +29,7 @@ def final_state(outcomes: Sequence[Outcome], message: str) -> State:
     stopped = {outcome.state for outcome in outcomes if outcome.exit_status}
     if stopped == {"cancelled"}:
         return Cancelled(message=message, data=NotPublishedError(message, outcomes))
-    name = stopped.pop().capitalize() if stopped in ({"held"}, {"rejected"}) else "Failed"
+    name = stopped.pop().capitalize() if stopped in _NAMED_STOPS else "Failed"
     return Failed(name=name, message=message, data=NotPublishedError(message, outcomes))
 
 

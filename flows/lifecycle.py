@@ -16,6 +16,7 @@ from flows.settling import settle_earlier_runs
 from flows.supervision import RunCancelledError, is_cancelled
 from flows.tracking import current_client, current_record, current_run, without_stopping
 from sae_core import DataError
+from sae_io.delivery.embargo import Embargo
 from sae_io.notifications import notify
 from sae_io.store.attempts import Outcome, record_attempt
 from sae_io.workspace import Workspace, open_workspace
@@ -27,7 +28,13 @@ from tasks.overview import update_overview
 from tasks.step import as_task
 
 _SCHEDULED = "month-from-schedule"
-_EVENTS = {"published": "published", "failed": "failed", "refused": "failed", "held": "held"}
+_EVENTS = {
+    "published": "published",
+    "failed": "failed",
+    "refused": "failed",
+    "held": "held",
+    "withdrawn": "held",
+}
 
 
 def identify_month(workspace: Workspace, month: str) -> tuple[str, datetime | None]:
@@ -85,18 +92,30 @@ def report_failure(month: str, error: Exception, preface: str = "") -> Outcome:
     return replace(outcome, message=preface + outcome.message)
 
 
-def conclude(workspace: Workspace, outcome: Outcome) -> State:
-    """Tell operators how the month ended, and give the run's final state."""
+def announce(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """Tell operators what the month came to, and close the runs that this makes irrelevant."""
     with suppress(DataError):  # whom to tell may have changed during a long wait
         workspace = open_workspace(workspace.config)
-    body = "\n".join(filter(None, [outcome.message, outcome.path]))
-    unsent = notify(workspace, _EVENTS.get(outcome.state, ""), outcome.month, body)
-    outcome = replace(outcome, warnings=[*outcome.warnings, *unsent])
-    for warning in outcome.warnings:
-        get_run_logger().warning(warning)
+    is_published = outcome.state == "published"
+    held_back = is_published and Embargo(workspace.settings).why_held_back(outcome.month)
+    unsent = notify(
+        workspace,
+        _EVENTS.get(outcome.state, ""),
+        outcome.month,
+        f"{outcome.message}, and is {held_back}" if held_back else outcome.message,
+        folder=outcome.path,
+        has_figures=not is_published,
+    )
     if outcome.state in ("published", "unchanged", "rejected"):
         with without_stopping("settle the month's earlier runs"):
             settle_earlier_runs(current_client(), workspace, outcome)
+    return replace(outcome, warnings=[*outcome.warnings, *unsent])
+
+
+def conclude(workspace: Workspace, outcome: Outcome) -> State:
+    """Give the run's final state, or suspend it if the month is held."""
+    for warning in outcome.warnings:
+        get_run_logger().warning(warning)
     _refresh_overview(workspace)
     if outcome.state == "held":
         get_run_logger().warning(outcome.message)

@@ -6,8 +6,10 @@ from datetime import datetime
 from prefect.states import State
 
 from flows.approval import rejection_that_stops_this_run, take_answers
+from flows.delivery import deliver_month
 from flows.endings import BAD_SETTINGS, failed_with
 from flows.lifecycle import (
+    announce,
     await_inputs,
     conclude,
     identify_month,
@@ -17,10 +19,10 @@ from flows.lifecycle import (
 from flows.supervision import RunSupervisor
 from flows.tracking import tracked_flow, without_stopping
 from sae_core import DataError
-from sae_io.exports.folder import update_series
 from sae_io.store.attempts import Outcome, record_attempt
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
+from sae_steps.deliver.series import update_series
 from sae_steps.ingest.snapshots import Snapshot
 from sae_steps.ingest.waiting import InputsChangedError
 from sae_steps.month import publish_month
@@ -64,7 +66,8 @@ def _attempt(workspace: Workspace, month: str, deadline: datetime | None) -> Out
             outcome = report_failure(month, error)
         with without_stopping("record the month's state"):
             record_attempt(workspace, outcome)
-    return outcome
+        outcome = announce(workspace, outcome)
+        return outcome if outcome.exit_status else deliver_month(workspace, outcome)
 
 
 def _work(workspace: Workspace, month: str, settled: Snapshot | None) -> Outcome:

@@ -5,7 +5,7 @@ from typing import Any
 
 from prefect.states import Cancelled
 
-from flows.endings import NOT_PUBLISHED
+from flows.endings import NOT_PUBLISHED, UNDELIVERED
 from flows.tracking import find_runs
 from sae_io.store.attempts import Outcome, months_needing_a_run
 from sae_io.workspace import Workspace
@@ -21,9 +21,20 @@ def settle_earlier_runs(client: Any, workspace: Workspace, outcome: Outcome) -> 
     if not outcome.exit_status:
         runs += _settled_backfills(client, workspace, outcome.month)
     for run in runs:
-        before = run.state.message or run.state.name
-        message = f"Settled by a later run: {outcome.message}\nBefore that: {before}"
-        client.set_flow_run_state(run.id, Cancelled(name="Settled", message=message), force=True)
+        _settle(client, run, outcome.message)
+
+
+def settle_deliveries(client: Any, workspace: Workspace) -> None:
+    """Mark as settled the runs that failed only to deliver, now that a delivery has succeeded."""
+    for run in find_runs(client, [workspace.identity], ["FAILED"]):
+        if run.state.name == UNDELIVERED:
+            _settle(client, run, "every destination is up to date")
+
+
+def _settle(client: Any, run: Any, news: str) -> None:
+    before = run.state.message or run.state.name
+    message = f"Settled by a later run: {news}\nBefore that: {before}"
+    client.set_flow_run_state(run.id, Cancelled(name="Settled", message=message), force=True)
 
 
 def _settled_backfills(client: Any, workspace: Workspace, month: str) -> Iterator[Any]:

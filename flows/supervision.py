@@ -7,6 +7,7 @@ from prefect.client.orchestration import get_client
 
 from flows.tracking import current_run
 from sae_core import DataError
+from sae_io.report_links import report_link
 from sae_io.store.attempts import Outcome
 from sae_io.store.entries import Entry
 from sae_io.workspace import Workspace
@@ -53,4 +54,4 @@ class RunSupervisor(Supervisor):
             )
 
     def concluded(self, review: Review, figures: list[Section], outcome: Outcome) -> None:
-        show_review(review, figures, outcome)
+        show_review(review, figures, outcome, report_link(self.workspace, outcome.path))

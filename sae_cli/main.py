@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from deployments.garbage import collect_rarely
-from sae_cli import direct, evidence, fit, monthly, operations, setup, simulate, smooth
+from sae_cli import direct, evidence, fit, monthly, operations, release_day, setup, simulate, smooth
 from sae_cli.console import say, show
 from schemas.telemetry import switch_off_telemetry
 
@@ -29,6 +29,8 @@ for command in (
     monthly.run,
     monthly.status,
     monthly.approve,
+    release_day.deliver,
+    release_day.withdraw,
     operations.serve,
     operations.backfill,
     operations.verify,

@@ -1,9 +1,8 @@
 """Commands for one month of a workspace."""
 
-import getpass
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -41,6 +40,7 @@ def _check_serving(workspace: "Workspace") -> list[str]:
     """Refuse a schedule that `sae serve` would. An address may need a secret, so it only warns."""
     from deployments.schedule import cron_schedule
     from sae_core import DataError
+    from sae_io.delivery.destination import destinations
     from sae_io.notifications import check_addresses
     from schemas.operations import Schedule
 
@@ -48,6 +48,8 @@ def _check_serving(workspace: "Workspace") -> list[str]:
         cron_schedule(workspace.settings.schedule)
     try:
         check_addresses(workspace)
+        for destination in destinations(workspace):
+            destination.check()
     except DataError as error:
         return [str(error)]
     return []
@@ -89,15 +91,17 @@ def approve(
     """Publish the draft that a month is held with, or reject it.
 
     The decision covers that draft alone: it is refused if an input or a setting has changed.
+    Where `gates.approvals` asks for more, the month stays held until the last one.
     """
     from sae_io.workspace import open_workspace
     from sae_steps.commands.approve import decide
 
-    who = by or getpass.getuser()
     workspace = open_workspace(config)
-    outcome = decide(workspace, month, draft, approved=not reject, by=who, reason=reason)
-    if not reject:
+    outcome = decide(workspace, month, draft, approved=not reject, by=by, reason=reason)
+    if outcome is None:
         finish(run_flow(config, month))
+    if not reject:
+        finish(outcome)
     show(outcome.message)
     _close_forms(workspace, outcome)
 
@@ -133,6 +137,9 @@ def run_flow(config: Path, month: str) -> "Outcome":
 
 def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    alarms: Annotated[
+        bool, typer.Option("--check", help="For a monitor: list what is wrong, and exit with 1.")
+    ] = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Show each month: its published version, or why it is held, failed or missing."""
@@ -142,18 +149,36 @@ def status(
     from sae_steps.commands.status import workspace_status
 
     workspace = open_workspace(config)
+    if alarms:
+        _raise_alarms(workspace, as_json)
     months = workspace_status(workspace)
     if as_json:
         print(to_json([asdict(each) for each in months]), end="")
     elif months:
-        rows = [
-            (m.month, m.state, m.version and f"v{m.version}", m.reason.partition("\n")[0])
-            for m in months
-        ]
-        show(format_table(["month", "state", "published", "why"], rows))
+        columns: dict[str, list[object]] = {
+            "month": [each.month for each in months],
+            "state": [each.state for each in months],
+            "published": [each.version and f"v{each.version}" for each in months],
+            "delivery": [each.delivery for each in months],
+            "why": [each.why.partition("\n")[0] for each in months],
+        }
+        if not workspace.settings.delivery.is_in_use:
+            del columns["delivery"]
+        show(format_table(list(columns), zip(*columns.values(), strict=True)))
     else:
         say("This workspace has no inputs and no releases yet.")
     for message in unsent_messages(workspace).values():
         (say if as_json else show)(
             f"unsent notification: {message.subject} {message.event}, since {message.at}"
         )
+
+
+def _raise_alarms(workspace: "Workspace", as_json: bool) -> NoReturn:
+    from deployments.schedule import passed_deadlines
+    from sae_io.durable import to_json
+    from sae_steps.commands.monitoring import find_alarms, first_month_run
+
+    deadlines = passed_deadlines(workspace.settings.schedule, first_month_run(workspace))
+    alarms = find_alarms(workspace, deadlines)
+    show(to_json(alarms).strip() if as_json else "\n".join(alarms) or "ok")
+    raise typer.Exit(1 if alarms else 0)

@@ -1,6 +1,5 @@
 """Commands for operators: serve, backfill and verify."""
 
-import getpass
 from typing import Annotated, Any
 
 import typer
@@ -79,13 +78,14 @@ def verify(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Check each release against the ledger and its hashes, and recompute its figures."""
+    from sae_io.account import current_login
     from sae_io.store.ledger import Ledger
     from sae_io.workspace import open_workspace
     from sae_steps.commands.verify import verify_store
 
     workspace = open_workspace(config)
     if rebuild_ledger:
-        Ledger(workspace).rebuild(getpass.getuser())
+        Ledger(workspace).rebuild(current_login())
     faults = []
     for audit in verify_store(workspace, month):
         verdict = "FAILED: " + "; ".join(audit.faults) if audit.faults else "ok"

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -71,3 +72,19 @@ def is_locked(path: Path) -> bool:
             return False
     except Timeout:
         return True
+    except OSError:
+        return _is_locked_read_only(path)
+
+
+def _is_locked_read_only(path: Path) -> bool:
+    """Ask as a login that may only read the workspace, such as a monitor's."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False

@@ -11,9 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from sae_core import DataError
+from sae_io.delivery.embargo import Embargo
 from sae_io.durable import lock_at, now, to_json, write_whole
+from sae_io.report_links import report_link
 from sae_io.workspace import Workspace
 from schemas.environment import expand_url
+from schemas.months import is_month
+
+_AFTER_EVERY_MONTH = "9999-12"
 
 
 @dataclass(frozen=True)
@@ -23,13 +28,27 @@ class Message:
     body: str
     at: str = field(default_factory=now)
     sent_to: Sequence[str] = ()  # hashes, since an address may hold a password
+    link: str = ""
+    has_figures: bool = True  # or may have
 
 
-def notify(workspace: Workspace, event: str, subject: str, body: str) -> list[str]:
-    """Queue one message, and send all that wait. Failures are returned, not raised."""
+def notify(
+    workspace: Workspace,
+    event: str,
+    subject: str,
+    body: str,
+    *,
+    folder: Path | str | None = None,
+    has_figures: bool = True,
+) -> list[str]:
+    """Queue one message, with a link to the report in `folder`, and send all that wait.
+
+    Failures are returned, not raised.
+    """
     settings = workspace.settings.notifications
     if settings.urls and event in settings.events:
-        message = Message(event, subject, body)
+        link = report_link(workspace, folder)
+        message = Message(event, subject, body, link=link, has_figures=has_figures)
         try:
             _store(_outbox(workspace) / f"{time.time_ns()}.json", message)
         except OSError:  # a full disk is itself news, so try without the outbox
@@ -110,8 +129,16 @@ def _send(workspace: Workspace, url: str, message: Message) -> bool:
         return False
     sent = sender.notify(
         title=f"{workspace.root.name}: {message.subject} {message.event}",
-        body=message.body,
+        body="\n".join(filter(None, [_body_to_send(workspace, message), message.link])),
         body_format="text",
-        notify_type="success" if message.event == "published" else "failure",
+        notify_type="success" if message.event in ("published", "delivered") else "failure",
     )
     return bool(sent)
+
+
+def _body_to_send(workspace: Workspace, message: Message) -> str:
+    """Leave out a text that could quote embargoed figures, as findings and input errors do."""
+    month = message.subject if is_month(message.subject) else _AFTER_EVERY_MONTH
+    if message.has_figures and Embargo(workspace.settings).guards(month):
+        return "An embargo keeps the details out of this message. `sae status` has them."
+    return message.body

@@ -47,6 +47,16 @@ class Workspace:
         return state_folder(self.config)
 
     @property
+    def serve_lock(self) -> Path:
+        """Held for as long as `sae serve` runs."""
+        return self.state / "locks" / "serve.lock"
+
+    @property
+    def heartbeat(self) -> Path:
+        """Touched each time the worker asks the server for runs."""
+        return self.state / "worker-heartbeat"
+
+    @property
     def identity(self) -> str:
         """A name for this workspace on a Prefect server, which others may share.
 

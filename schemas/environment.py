@@ -7,6 +7,7 @@ from urllib.parse import quote
 from sae_core import DataError
 
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|([A-Za-z_]\w*))")
+_SECRET_NAME = re.compile(r"KEY|SECRET|TOKEN|PASSWORD|CONNECTION_STRING")
 _LOGIN = re.compile(r"://([^/@:]*)(?::([^/@]*))?@")
 
 
@@ -26,3 +27,18 @@ def expand_url(url: str, setting: str) -> str:
         return quote(os.environ[name], safe=":" if holds_both else "")
 
     return _VARIABLE.sub(value, url)
+
+
+def without_login(text: str) -> str:
+    """Remove the user and password from any URL in a text."""
+    return re.sub(r"//[^/]*@", "//", text)
+
+
+def without_secrets(text: str, url: str) -> str:
+    """Blank out, in an error's text, whatever came from the environment to open `url`."""
+    names = {variable[1] or variable[2] for variable in _VARIABLE.finditer(url)}
+    names |= set(filter(_SECRET_NAME.search, os.environ))
+    values = [os.environ[name] for name in names if len(os.environ.get(name, "")) > 3]
+    for value in sorted(values, key=len, reverse=True):
+        text = text.replace(value, "***").replace(quote(value, safe=""), "***")
+    return without_login(text)

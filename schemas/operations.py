@@ -1,7 +1,7 @@
 """The settings of sae.toml that say how months are run. None of them changes a result."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
@@ -9,8 +9,7 @@ from pydantic import Field, field_validator
 from schemas.months import add_months
 from schemas.section import Positive, Section
 
-Event = Literal["failed", "crashed", "held", "published"]
-_ALL_EVENTS: tuple[Event, ...] = ("failed", "crashed", "held", "published")
+Event = Literal["failed", "crashed", "held", "published", "delivered", "withdrawn"]
 
 
 class Schedule(Section):
@@ -43,11 +42,17 @@ class Server(Section):
     port: int = Field(default=4200, ge=0, le=65535)
     api_url: str = ""
     database_url: str = ""
+    public_url: str = Field(default="", pattern=r"^(https?://[^\s@()<>]+)?$")
 
 
 class Notifications(Section):
     urls: list[str] = Field(default_factory=list)
-    events: list[Event] = Field(default_factory=lambda: list(_ALL_EVENTS))
+    events: list[Event] = Field(default_factory=lambda: list(get_args(Event)))
+
+
+class Monitoring(Section):
+    held_hours: float = Field(default=24, ge=0, le=8784)
+    worker: bool = True
 
 
 class Backfill(Section):

@@ -8,6 +8,7 @@ from schemas.section import Positive, Section
 
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Login = Annotated[str, Field(pattern=r"^\S+$")]
 Code = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 
 
@@ -15,6 +16,8 @@ class Gates(Section):
     """docs/review.md says what each limit bounds."""
 
     always_hold: bool = False
+    reviewers: list[Login] = Field(default_factory=list)
+    approvals: int = Field(default=1, ge=1)
     ranges: dict[str, Range] = Field(default_factory=dict)
     covariate_gap: Positive = 25
     row_shift: Share = 0.7
@@ -45,6 +48,12 @@ class Gates(Section):
     predictive_p: Share = 0.05
     fit_p_value: Share = 0.001
     one_variance: Positive = 2.5
+
+    @model_validator(mode="after")
+    def _enough_reviewers(self) -> Self:
+        if self.approvals > max(1, len(set(self.reviewers))):
+            raise ValueError(f"approvals = {self.approvals} needs that many logins in reviewers")
+        return self
 
 
 class Publication(Section):

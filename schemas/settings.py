@@ -10,9 +10,10 @@ from pydantic import BaseModel, Field, ValidationError, field_validator, model_v
 from sae_core.formulas.expressions import Expression
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS
+from schemas.delivery import Delivery
 from schemas.indicator import Indicator
 from schemas.microdata import Microdata
-from schemas.operations import Backfill, Notifications, Schedule, Server
+from schemas.operations import Backfill, Monitoring, Notifications, Schedule, Server
 from schemas.problems import InputError, Problem
 from schemas.reading import Reading
 from schemas.review import Gates, Publication, Report
@@ -45,6 +46,8 @@ class Settings(Section):
     server: Server = Server()
     notifications: Notifications = Notifications()
     backfill: Backfill = Backfill()
+    delivery: Delivery = Delivery()
+    monitoring: Monitoring = Monitoring()
 
     @field_validator("derived")
     @classmethod

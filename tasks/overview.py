@@ -14,11 +14,15 @@ _SETTLED = ("published", "missing", "running")
 def update_overview(workspace: Workspace) -> None:
     """Rewrite the artifact that lists every month."""
     months = workspace_status(workspace)[::-1]
-    attention = [each.month for each in months if each.state not in _SETTLED or each.unsent]
+    attention = [
+        each.month
+        for each in months
+        if each.state not in _SETTLED or each.unsent or each.delivery in ("waiting", "undelivered")
+    ]
     headline = (
         f"Need attention: {', '.join(attention)}" if attention else "No month needs attention"
     )
-    rows = [(m.month, m.state, m.version and f"v{m.version}", m.reason[:400]) for m in months]
+    rows = [(m.month, m.state, m.version and f"v{m.version}", m.why[:400]) for m in months]
     text = f"## {headline}\n\n{markdown.table(['Month', 'State', 'Published', 'Why'], rows)}\n"
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # made outside a run
         create_markdown_artifact(

@@ -12,7 +12,7 @@ from sae_io.examples.labour import write_demo_workspace
 from sae_io.examples.starter import labour_settings, write_empty_workspace
 from sae_io.workspace import open_workspace
 from tests.shared import shared
-from tests.workspaces import Finished, Space
+from tests.workspaces import Finished, Space, write_small_workspace
 
 collect_rarely()
 os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "false"
@@ -64,6 +64,12 @@ def demo(tmp_path, sae):
     """A small synthetic workspace: 120 areas, 2025-09 to 2025-12."""
     write_demo_workspace(tmp_path / "demo", areas=120, months=4)
     return Space(tmp_path / "demo", sae, "2025-12")
+
+
+@pytest.fixture
+def small(tmp_path, sae):
+    write_small_workspace(tmp_path / "small")
+    return Space(tmp_path / "small", sae, "2024-02")
 
 
 @pytest.fixture

@@ -14,10 +14,36 @@ from sae_io.store.release import Release, hash_files
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
 from sae_steps.check.review import review_draft
+from sae_steps.commands.deliver import deliver_due
+from sae_steps.commands.withdraw import version_to_withdraw, withdraw
 from sae_steps.month import estimate_month, ingest_month
 from sae_steps.publish.publish import publish_or_hold
 
 COMMAND = [sys.executable, "-m", "sae_cli"]
+
+
+SMALL_SETTINGS = """
+[indicators.rate]
+formula = "1"
+smoother = "none"
+"""
+
+
+def write_small_workspace(root, months=("2024-01", "2024-02")):
+    """Eight areas and one indicator, for tests of what surrounds the figures."""
+    (root / "inputs").mkdir(parents=True)
+    (root / "sae.toml").write_text(SMALL_SETTINGS)
+    areas = pd.DataFrame({"area_id": list("abcdefgh"), "area_name": "Town", "province": "P"})
+    rows = areas[["area_id"]].merge(pd.DataFrame({"month": months}), "cross")
+    direct = rows.assign(
+        indicator="rate", estimate=0.3 + rows.index % 5 / 50, variance=0.001, sample_size=200
+    )
+    for name, table in {"areas": areas, "auxiliary": rows, "direct": direct}.items():
+        table.to_csv(root / "inputs" / f"{name}.csv", index=False)
+
+
+def files_in(folder):
+    return set(hash_files(folder))
 
 
 @dataclass
@@ -100,6 +126,16 @@ class Space:
         """Publish without Prefect, where a test only needs a release to exist."""
         with ReleaseStore(self.workspace).lock(month or self.month):
             return publish_or_hold(self.workspace, self.review(month), [])
+
+    def deliver(self, month=""):
+        """Deliver without Prefect."""
+        return deliver_due(self.workspace, month)
+
+    def withdraw(self, month=None, reason="an input was wrong"):
+        month = month or self.month
+        version = version_to_withdraw(self.workspace, month, reason)
+        withdraw(self.workspace, month, version, reason=reason)
+        return self.deliver(month)
 
     def preview(self, month=None):
         return self("preview", month or self.month, "--out", self.root / "preview")

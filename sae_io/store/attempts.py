@@ -17,6 +17,8 @@ EXIT_STATUS = {
     "refused": 2,
     "held": 3,
     "rejected": 3,
+    "withdrawn": 3,
+    "undelivered": 1,
 }
 
 
@@ -38,10 +40,14 @@ class Outcome:
         return EXIT_STATUS[self.state]
 
 
+def attempt_path(workspace: Workspace, month: str) -> Path:
+    return workspace.state / "attempts" / f"{month}.json"
+
+
 def record_attempt(workspace: Workspace, outcome: Outcome) -> None:
     """Store a month's outcome, with a path that still holds if the workspace is moved."""
     stored = replace(outcome, path=outcome.path and workspace.label(Path(outcome.path)))
-    path = workspace.state / "attempts" / f"{outcome.month}.json"
+    path = attempt_path(workspace, outcome.month)
     write_whole(path, to_json({"outcome": asdict(stored), "at": now()}))
 
 

@@ -1,5 +1,6 @@
 """Held drafts, and the decisions made about them. They are kept apart from the releases."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from sae_io.store.entries import Entry, decision_entry
@@ -18,10 +19,17 @@ def stored_drafts(workspace: Workspace, month: str = "*") -> list[Release]:
 
 
 def record_decision(
-    workspace: Workspace, month: str, draft_id: str, *, approved: bool, by: str, reason: str
+    workspace: Workspace,
+    month: str,
+    draft_id: str,
+    *,
+    approved: bool,
+    by: str,
+    reason: str,
+    account: str = "",
 ) -> Entry:
     """Enter an approval or a rejection in the ledger."""
     draft = Release(draft_path(workspace, month, draft_id))
-    entry = decision_entry(draft, approved=approved, by=by, reason=reason)
+    entry = replace(decision_entry(draft, approved=approved, by=by, reason=reason), account=account)
     Ledger(workspace).append(entry)
     return entry

@@ -13,10 +13,13 @@ from sae_io.store.release import Release, StoreError, figures_hash
 class Entry:
     """One event. Fields that do not apply to it are empty.
 
-    `abandoned` follows `published` if the run died before the version appeared.
+    `abandoned` follows `published` if the run died before the version appeared. `delivered` is
+    entered when a version first reaches a destination.
     """
 
-    event: Literal["started", "published", "abandoned", "approved", "rejected"]
+    event: Literal[
+        "started", "published", "abandoned", "approved", "rejected", "delivered", "withdrawn"
+    ]
     month: str = ""
     at: str = field(default_factory=now)
     version: int = 0
@@ -26,6 +29,8 @@ class Entry:
     figures: str = ""  # the hash of its figures
     by: str = ""
     reason: str = ""
+    account: str = ""  # the login that the operating system vouched for
+    was_out: bool = False  # the public could see the version that is withdrawn
 
     @property
     def is_decision(self) -> bool:

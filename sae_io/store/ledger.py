@@ -1,4 +1,4 @@
-"""The ledger: an append-only, hash-chained record of every publication and decision.
+"""The ledger: an append-only, hash-chained record of what was published, decided or withdrawn.
 
 Each line holds the hash of the line before it. A chain cannot show that its end was cut off, so
 the last hash is also kept apart, in the workspace's state.

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from sae_io.durable import sha256_of
@@ -21,14 +22,26 @@ def stored_releases(workspace: Workspace) -> list[Release]:
 
 
 def entries_from_files(workspace: Workspace) -> list[Entry]:
-    """Give the publications and decisions that the workspace's files show, oldest first."""
+    """Give the publications, decisions and withdrawals that the files show, oldest first."""
     releases = stored_releases(workspace)
     found = [
         *_lost_versions(workspace, releases),
         *_decisions(workspace, releases),
         *map(_publication, releases),
+        *_withdrawals(workspace),
     ]
     return sorted(found, key=lambda entry: entry.at)
+
+
+def withdrawal_note(workspace: Workspace, month: str, version: object) -> Path:
+    """Name the copy of a withdrawal's entry, by which it outlasts the loss of the ledger."""
+    return workspace.state / "withdrawals" / f"{month}-v{version}.json"
+
+
+def _withdrawals(workspace: Workspace) -> Iterator[Entry]:
+    pattern = withdrawal_note(workspace, "*", "*")
+    for path in sorted(pattern.parent.glob(pattern.name)):
+        yield Entry(**json.loads(path.read_bytes()))
 
 
 def _publication(release: Release) -> Entry:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sae_io.durable import sha256_of, to_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
 _TEXT_COLUMNS = ["month", "area_id", "area_name", "province", "indicator", "quality", "note"]

@@ -1,14 +1,16 @@
 """The release store, which with its ledger says what is published."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
 from filelock import FileLock
 
-from sae_io.durable import lock_at, sha256_of
+from sae_io.durable import lock_at, sha256_of, to_json, write_whole
 from sae_io.store.entries import Entry
 from sae_io.store.ledger import Ledger
+from sae_io.store.migration import withdrawal_note
 from sae_io.store.release import MANIFEST, Release, version_folders
 from sae_io.store.staging import move_into_place, stage, staging_path
 from sae_io.workspace import Workspace
@@ -47,22 +49,39 @@ class ReleaseStore:
 
     def decisions(self, month: str) -> list[Entry]:
         """List the month's approvals and rejections, oldest first."""
-        return [each for each in self._entries if each.month == month and each.is_decision]
+        return self._events(month, "approved", "rejected")
 
     def standing_rejection(self, month: str) -> Entry | None:
         """Give the month's last rejection, unless an approval or a publication came after it."""
-        last = next((each for each in reversed(self._entries) if each.month == month), None)
-        return last if last and last.event == "rejected" else None
+        entries = self._events(month, "approved", "rejected", "published", "abandoned")
+        return entries[-1] if entries and entries[-1].event == "rejected" else None
+
+    def withdrawals(self, month: str) -> dict[int, Entry]:
+        """Give the entry for each version that was taken back, oldest entry first."""
+        return {each.version: each for each in self._events(month, "withdrawn")}
+
+    def standing_withdrawal(self, month: str) -> Entry | None:
+        """Give the month's last withdrawal, unless a publication came after it."""
+        withdrawals = self.withdrawals(month)
+        return list(withdrawals.values())[-1] if self.last_number(month) in withdrawals else None
+
+    def delivered(self, month: str) -> set[int]:
+        """Give the month's versions that have ever reached a destination."""
+        return {each.version for each in self._events(month, "delivered")}
 
     def versions(self, month: str) -> list[Release]:
         """List the month's versions that are on disk, oldest first."""
         return version_folders(self.root / month)
 
+    def standing_number(self, month: str) -> int:
+        """Give the month's highest version number that is not withdrawn, or 0."""
+        numbers = {*self.issued(month), *(each.version for each in self.versions(month))}
+        return max(numbers - self.withdrawals(month).keys(), default=0)
+
     def latest(self, month: str) -> Release | None:
         """Give the version that stands. If it is lost, a superseded one does not stand in."""
-        last_issued = max(self.issued(month), default=0)
-        versions = self.versions(month)
-        return versions[-1] if versions and versions[-1].version >= last_issued else None
+        number = self.standing_number(month)
+        return next((each for each in self.versions(month) if each.version == number), None)
 
     def latest_before(self, month: str) -> Release | None:
         """Give the version that stands for the nearest earlier month that has one."""
@@ -98,8 +117,18 @@ class ReleaseStore:
         move_into_place(target)
         del self._entries
 
+    def withdraw(self, entry: Entry) -> None:
+        """Record a withdrawal. The version's files stay. Hold the month's lock."""
+        self.ledger.append(entry)
+        del self._entries
+        note = withdrawal_note(self._workspace, entry.month, entry.version)
+        write_whole(note, to_json(asdict(entry)))
+
+    def _events(self, month: str, *events: str) -> list[Entry]:
+        return [each for each in self._entries if each.month == month and each.event in events]
+
     def _recorded(self, month: str) -> dict[int, Entry]:
-        last = {each.version: each for each in self._entries if each.month == month}
+        last = {each.version: each for each in self._events(month, "published", "abandoned")}
         return {number: each for number, each in last.items() if each.event == "published"}
 
     def _never_appeared(self, entry: Entry) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sae_core import DataError
 from sae_core.errors import list_some
+from sae_io.delivery.embargo import Embargo
 from sae_io.inputs import read_input
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
@@ -18,6 +19,7 @@ from sae_steps.check.gates.auxiliary import expect_auxiliary
 from sae_steps.check.gates.history import screen_unpublished_history
 from sae_steps.check.gates.model import check_model
 from sae_steps.check.gates.results import expect_continuity, expect_raking
+from sae_steps.check.gates.withdrawn import expect_no_withdrawn_figures
 from sae_steps.check.identity import identify_draft
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.findings import Finding, summarise
@@ -33,6 +35,7 @@ class Review:
     last_version: Release | None  # the newest that is on disk
     version: int  # the number that it would be published under
     draft_id: str
+    revises: Release | None  # the version that the public has seen
 
     @property
     def blocking(self) -> list[str]:
@@ -54,6 +57,7 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
         *chain.from_iterable(check_model(result, gates) for result in draft.results),
         *run_suite("results", _expect_results(draft, earlier)),
         *screen_unpublished_history(inputs),
+        *expect_no_withdrawn_figures(store, draft),
         *(Finding("input", "warning", "inputs", note) for note in inputs.notes),
     ]
     _refuse_impossible_rates(draft, findings)
@@ -63,7 +67,20 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
     last_version = next(reversed(store.versions(inputs.month)), None)
     version = store.last_number(inputs.month) + 1
     draft_id = identify_draft(workspace, draft, version, findings)
-    return Review(draft, findings, earlier, last_version, version, draft_id)
+    revises = _last_public_version(workspace, store, inputs.month)
+    return Review(draft, findings, earlier, last_version, version, draft_id, revises)
+
+
+def _last_public_version(workspace: Workspace, store: ReleaseStore, month: str) -> Release | None:
+    """A list of changes quotes earlier values, so none may be withdrawn or yet to go out."""
+    is_held_back = Embargo(workspace.settings).why_held_back(month)
+    public = [
+        each
+        for each in store.versions(month)
+        if each.version not in store.withdrawals(month)
+        and (not is_held_back or each.version in store.delivered(month))
+    ]
+    return next(reversed(public), None)
 
 
 def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:

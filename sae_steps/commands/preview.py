@@ -22,12 +22,12 @@ def preview_month(workspace: Workspace, month: str, out: Path) -> Outcome:
     if out.exists() and not out.is_dir():
         raise DataError(f"{out} is a file; --out takes a folder")
     review, figures = prepare_release(workspace, ingest_month(workspace, month))
-    outcome, decisions = judge(workspace, review)
+    outcome, sign_off = judge(workspace, review)
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out if out.exists() else out.parent) as scratch:
         folder = Path(scratch, "preview")
         folder.mkdir()
-        write_release(folder, review, figures, "preview", decisions)
+        write_release(folder, review, figures, "preview", sign_off)
         _move_in(folder, out)
     reasons = review.blocking if outcome.exit_status else []
     message = "\n".join([f"{month} would be {outcome.state}", *reasons])

@@ -1,5 +1,6 @@
 """The state of every month in a workspace."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,8 @@ from sae_io.notifications import unsent_messages
 from sae_io.store.attempts import Outcome, read_attempts
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
+from sae_steps.commands.withdraw import describe_withdrawal
+from sae_steps.deliver.progress import Progress, delivery_progress
 from sae_steps.ingest.history import History
 from sae_steps.ingest.read import history_of
 from schemas.months import month_range
@@ -23,6 +26,12 @@ class MonthStatus:
     version: int | None
     reason: str
     unsent: Sequence[str] = ()  # notifications about it that have not gone
+    delivery: str = ""  # a state of Progress, where the settings have a delivery
+    delivery_reason: str = ""
+
+    @property
+    def why(self) -> str:
+        return "; ".join(filter(None, [self.delivery_reason, self.reason]))
 
 
 def workspace_status(workspace: Workspace) -> list[MonthStatus]:
@@ -36,10 +45,13 @@ def workspace_status(workspace: Workspace) -> list[MonthStatus]:
     history = history_of(workspace)
     months = month_range(min(known), max(known))
     unsent = unsent_messages(workspace).values()
+    progress = defaultdict(lambda: Progress(""), delivery_progress(workspace))
     return [
         replace(
             _month_status(store, history, month, attempts.get(month), month in with_inputs),
             unsent=[message.event for message in unsent if message.subject == month],
+            delivery=progress[month].state,
+            delivery_reason=progress[month].reason,
         )
         for month in months
     ]
@@ -51,7 +63,10 @@ def _month_status(
     latest = store.latest(month)
     version = latest.version if latest else None
     if attempt is None or attempt.state in ("published", "unchanged"):
-        if not latest and (lost := store.last_number(month)):
+        withdrawal = store.standing_withdrawal(month)
+        if withdrawal and not store.standing_number(month):
+            return MonthStatus(month, "withdrawn", None, describe_withdrawal(store, withdrawal))
+        if not latest and (lost := store.standing_number(month)):
             reason = f"v{lost} was published, but is gone; restore it, or run the month again"
             return MonthStatus(month, "lost", None, reason)
         if latest and (changed := history.changed_since(latest)):

@@ -45,6 +45,8 @@ def verify_store(workspace: Workspace, month: str | None = None) -> Iterator[Aud
                 remarks += [
                     f"{name} is not part of it, and was ignored" for name in litter_in(release)
                 ]
+                if withdrawal := store.withdrawals(each).get(number):
+                    remarks.append(f"withdrawn by {withdrawal.by} at {withdrawal.at}")
                 yield Audit(each, number, faults, remarks)
             else:
                 lost = workspace.label(workspace.releases / each / f"v{number}")

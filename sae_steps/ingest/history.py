@@ -1,7 +1,7 @@
 """Which rows of earlier months a time model may use.
 
-A published month gives the rows of its latest release. One that is held or rejected, and has no
-release, gives none. Any other gives its rows in the inputs.
+A published month gives the rows of its latest release. One that is held, rejected or withdrawn,
+and has no release that stands, gives none. Any other gives its rows in the inputs.
 """
 
 from collections.abc import Callable
@@ -42,7 +42,8 @@ class History:
         latest = {
             month: each.state for month, each in attempts if each.state in ("held", "rejected")
         }
-        return dict.fromkeys(unreleased, "held") | latest
+        withdrawn = filter(self._store.standing_withdrawal, self._store.months())
+        return dict.fromkeys(unreleased, "held") | latest | dict.fromkeys(withdrawn, "withdrawn")
 
     @cached_property
     def _with_inputs(self) -> set[str] | None:

@@ -13,8 +13,10 @@ from sae_io.store.releases import ReleaseStore
 from sae_io.store.staging import move_into_place, stage
 from sae_io.workspace import Workspace
 from sae_report.page import Section
+from sae_steps.check.gates.withdrawn import WITHDRAWN
 from sae_steps.check.identity import differing_columns
 from sae_steps.check.review import Review
+from sae_steps.check.sign_off import SignOff, tally
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.publish.release_files import write_release
 
@@ -37,65 +39,57 @@ def find_unchanged(
     return Outcome(inputs.month, "unchanged", message, str(latest.path))
 
 
-def judge(workspace: Workspace, review: Review) -> tuple[Outcome, list[Entry]]:
+def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
     """Work out what a run comes to, and the decisions behind that. Nothing is written."""
     inputs = review.draft.inputs
     month = inputs.month
+    gates = inputs.settings.gates
     if unchanged := find_unchanged(workspace, inputs, review.draft.estimates):
-        return unchanged, []
-    decisions = _decisions_that_count(workspace, review)
+        return unchanged, SignOff([], None, [], gates.approvals)
+    decisions = ReleaseStore(workspace).decisions(month)
+    figures = figures_hash(review.draft.estimates) if decisions else ""
+    sign_off = tally(
+        decisions, gates, draft=review.draft_id, content=inputs.content_hash, figures=figures
+    )
     path = draft_path(workspace, month, review.draft_id)
-    if decisions and decisions[-1].event == "rejected":
+    if sign_off.rejection:
         state = "rejected"
-        message = describe_rejection(decisions[-1])
-    elif decisions or not review.blocking:
+        message = describe_rejection(sign_off.rejection)
+    elif sign_off.is_approved or not review.blocking:
         state = "published"
         message = f"{month} is published as v{review.version}"
         path = workspace.releases / month / f"v{review.version}"
     else:
-        state = "held"
-        message = f"{month} is held for review: " + "\n".join(review.blocking)
-        message += (
-            "\nRead the draft's report.html. Then correct the inputs and retry, or run: "
-            f"sae approve {month} --draft {review.draft_id} --reason TEXT"
-        )
-    return Outcome(month, state, message, str(path), review.warnings), decisions
+        repeats = any(finding.check == WITHDRAWN for finding in review.findings)
+        state = "withdrawn" if repeats else "held"
+        message = _held_message(review, sign_off)
+    return Outcome(month, state, message, str(path), review.warnings), sign_off
 
 
-def _decisions_that_count(workspace: Workspace, review: Review) -> list[Entry]:
-    """Give the decisions about this draft. The last one stands.
-
-    An approval covers one draft. A rejection covers its figures, under any gates or labels.
-    """
-    draft = review.draft
-    decisions = ReleaseStore(workspace).decisions(draft.inputs.month)
-    figures = figures_hash(draft.estimates) if decisions else None
-    alike = [
-        each
-        for each in decisions
-        if each.draft == review.draft_id
-        or each.content == draft.inputs.content_hash
-        or each.figures == figures
-    ]
-    if alike and alike[-1].event == "rejected":
-        return alike
-    own = [each for each in alike if each.draft == review.draft_id]
-    return own if own and own[-1].event == "approved" else []
+def _held_message(review: Review, sign_off: SignOff) -> str:
+    month = review.draft.inputs.month
+    so_far = f", with {sign_off.describe_approvals()}" if sign_off.approvers else ""
+    return (
+        f"{month} is held for review{so_far}: "
+        + "\n".join(review.blocking)
+        + "\nRead the draft's report.html. Then correct the inputs and retry, or run: "
+        + f"sae approve {month} --draft {review.draft_id} --reason TEXT"
+    )
 
 
-def rejected_outcome(workspace: Workspace, rejection: Entry) -> Outcome:
+def rejected_outcome(workspace: Workspace, rejection: Entry, draft_id: str = "") -> Outcome:
     """Give the outcome of a month that a rejection has stopped."""
-    path = draft_path(workspace, rejection.month, rejection.draft)
+    path = draft_path(workspace, rejection.month, draft_id or rejection.draft)
     return Outcome(rejection.month, "rejected", describe_rejection(rejection), str(path))
 
 
 def publish_or_hold(workspace: Workspace, review: Review, sections: list[Section]) -> Outcome:
     """Write the month as its next version, or as a draft. The caller holds its lock."""
-    outcome, decisions = judge(workspace, review)
+    outcome, sign_off = judge(workspace, review)
     target = Path(str(outcome.path))
 
     def fill(folder: Path) -> None:
-        write_release(folder, review, sections, outcome.state, decisions)
+        write_release(folder, review, sections, outcome.state, sign_off)
 
     if outcome.state == "published":
         ReleaseStore(workspace).publish(outcome.month, review.version, fill)

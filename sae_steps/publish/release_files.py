@@ -16,6 +16,7 @@ from sae_io.store.release import seal
 from sae_report.page import Section
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review
+from sae_steps.check.sign_off import SignOff
 from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.publish.corrections import CORRECTIONS
@@ -25,7 +26,7 @@ _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectat
 
 
 def write_release(
-    folder: Path, review: Review, sections: list[Section], status: str, decisions: list[Entry]
+    folder: Path, review: Review, sections: list[Section], status: str, sign_off: SignOff
 ) -> None:
     """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
     inputs = review.draft.inputs
@@ -40,12 +41,12 @@ def write_release(
     if extra := {name: table for name, table in extra.items() if len(table.columns)}:
         texts["details.csv"] = pd.concat(extra, names=["indicator"]).to_csv(lineterminator="\n")
     texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
-    texts["report.html"] = month_report(review, sections, status, decisions)
+    texts["report.html"] = month_report(review, sections, status, sign_off)
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="")
-    write_public_folder(folder, estimates, inputs.settings, review.version, review.last_version)
-    seal(folder, _manifest(review, status, decisions))
+    write_public_folder(folder, estimates, inputs.settings, review.version, review.revises)
+    seal(folder, _manifest(review, status, sign_off.decisions))
 
 
 def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, Any]:
@@ -83,6 +84,7 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
                 "draft": each.draft,
                 "approved": each.event == "approved",
                 "by": each.by,
+                **({"account": each.account} if each.account else {}),
                 "reason": each.reason,
                 "at": each.at,
             }

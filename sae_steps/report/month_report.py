@@ -6,7 +6,7 @@ from sae_core import DataError, compare_estimates
 from sae_core.errors import list_some
 from sae_io.boundaries import find_boundaries, read_boundaries
 from sae_io.exports.public_table import presentations
-from sae_io.store.entries import Entry, describe_rejection
+from sae_io.store.entries import describe_rejection
 from sae_io.store.release import Release
 from sae_io.workspace import Workspace
 from sae_report import markdown
@@ -16,6 +16,7 @@ from sae_report.month_sections import areas_section, change_section, findings_li
 from sae_report.page import Listing, Section, Verdict, render_page, show_number
 from sae_steps.check.draft import Draft, rows_of
 from sae_steps.check.review import Review
+from sae_steps.check.sign_off import SignOff
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.report.model_report import indicator_section
 
@@ -52,19 +53,19 @@ def draw_sections(workspace: Workspace, draft: Draft) -> list[Section]:
     return sections
 
 
-def verdict_of(review: Review, status: str, decisions: list[Entry]) -> Verdict:
+def verdict_of(review: Review, status: str, sign_off: SignOff) -> Verdict:
     """Word the verdict that heads the report."""
     blocking = review.blocking
     warnings = review.warnings
     month = review.draft.inputs.month
-    approved = bool(decisions) and decisions[-1].event == "approved"
+    approved = sign_off.is_approved
     previewed = status == "preview"
     tone = "caution" if warnings or blocking else "good"
     note = ""
-    if decisions and not approved:
+    if sign_off.rejection:
         tone = "stop"
         headline = "Rejected"
-        note = describe_rejection(decisions[-1])
+        note = describe_rejection(sign_off.rejection)
     elif blocking and not approved:
         tone = "stop"
         headline = "Would be held" if previewed else "Held for review"
@@ -76,14 +77,14 @@ def verdict_of(review: Review, status: str, decisions: list[Entry]) -> Verdict:
         verb = "Would be published" if previewed else "Published"
         headline = f"{verb} as version {review.version}"
         if approved:
-            last = decisions[-1]
-            note = f"Approved by {last.by} at {last.at}: {last.reason}"
+            approvals = sign_off.decisions[-len(sign_off.approvers) :]
+            note = " ".join(f"Approved by {a.by} at {a.at}: {a.reason}" for a in approvals)
         elif not warnings:
             note = "Every check passed."
     return Verdict(tone, headline, tuple(blocking), tuple(warnings), note)
 
 
-def month_report(review: Review, models: list[Section], status: str, decisions: list[Entry]) -> str:
+def month_report(review: Review, models: list[Section], status: str, sign_off: SignOff) -> str:
     """Render a month's whole report, around the sections of its `models`."""
     draft = review.draft
     inputs = review.draft.inputs
@@ -103,7 +104,7 @@ def month_report(review: Review, models: list[Section], status: str, decisions: 
     facts: dict[str, object] = {"Product": product_version(), "Fingerprint": inputs.fingerprint}
     sections.append(Section("Sources", facts=facts, listings=[Listing("", sources)]))
     title = f"{inputs.settings.publication.title}, {inputs.month}"
-    return render_page(title, verdict_of(review, status, decisions), sections)
+    return render_page(title, verdict_of(review, status, sign_off), sections)
 
 
 def _overview(review: Review) -> Section:
@@ -133,11 +134,13 @@ def _change(title: str, draft: Draft, earlier: Release) -> Section:
     return change_section(title, changes, draft.inputs.areas["area_name"])
 
 
-def review_markdown(review: Review, models: list[Section], message: str) -> dict[str, str]:
+def review_markdown(
+    review: Review, models: list[Section], message: str, link: str
+) -> dict[str, str]:
     """Give the verdict with its findings, and the key plots, for the Prefect UI."""
     names = review.draft.inputs.areas["area_name"]
     headline, *rest = map(markdown.escape, message.splitlines())
-    verdict = [f"## {headline}", *rest]
+    verdict = [f"## {headline}", markdown.link("Read the report", link), *rest]
     if review.findings:
         listing = findings_listing(review.findings, names).rows.head(_MOST_FINDINGS_IN_UI)
         cells = [map(show_number, row) for row in listing.itertuples(index=False)]

@@ -10,7 +10,7 @@ from prefect.flow_engine import run_flow
 from prefect.states import Scheduled
 
 from deployments.registration import register
-from flows.launching import month_deployment
+from flows.launching import deployment_of
 from flows.month import run_month
 from flows.tracking import find_runs
 from sae_io.store.attempts import read_attempts
@@ -29,7 +29,7 @@ class Deployed:
 
     @property
     def deployment(self):
-        return month_deployment(self.client, self.space.workspace)
+        return deployment_of(self.client, self.space.workspace)
 
     def schedule(self):
         """A run with no month, as the schedule makes them."""

@@ -1,4 +1,4 @@
-"""Workspaces written in format 1 open, whole."""
+"""Workspaces written in earlier formats open, whole."""
 
 import json
 import shutil
@@ -92,3 +92,15 @@ def test_verify_names_a_later_correction_and_fails_any_other_difference(publishe
         "recomputing gives another unraked"
         in verify_with(whole.assign(unraked=whole.unraked * 1.01)).out
     )
+
+
+def test_a_workspace_in_format_2_takes_a_withdrawal(small, monkeypatch):
+    with monkeypatch.context() as older:
+        for module in ("release", "ledger"):
+            older.setattr(f"sae_io.store.{module}.FORMAT_VERSION", 2)
+        small.publish()
+    before = (small.root / "ledger.jsonl").read_text()
+    assert small.publish().state == "unchanged"
+    small.withdraw()
+    assert (small.root / "ledger.jsonl").read_text().startswith(before)
+    assert small("verify").status == 0

@@ -21,7 +21,9 @@ class Served:
         return response.raise_for_status().json()
 
     def start_run(self, flow="month", at=None, **parameters):
-        (deployment,) = [d for d in self.post("/deployments/filter") if flow in d["entrypoint"]]
+        (deployment,) = [
+            d for d in self.post("/deployments/filter") if f"flows.{flow}" in d["entrypoint"]
+        ]
         state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at}}
         path = f"/deployments/{deployment['id']}/create_flow_run"
         return self.post(path, parameters=parameters, state=state)["id"]

@@ -68,7 +68,7 @@ def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, us):
             assert "had not arrived by 2020-02-06" in missed["state"]["message"]
             assert "has no rows for 2020-01" in missed["state"]["message"]
             with serving(us, "--api-url", f"{server.address}/api"):
-                assert len(server.post("/deployments/filter")) == 6
+                assert len(server.post("/deployments/filter")) == 10
                 assert us.process("run", us.month).status == 0
         done = query("select name from flow_run where state_type = 'COMPLETED' order by name")
     assert done == [us.month, demo.month]

@@ -81,7 +81,7 @@ def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
         review_in_the_form(demo, server, page)
         assert demo.process("serve").status == 2
         others = [
-            server.start_run(f, first="2025-10", last="2025-11") for f in ("backfill", "evaluate")
+            server.start_run(f, first="2025-10", last="2025-11") for f in ("backfill", "evaluation")
         ]
         assert [server.wait(each)["state_type"] for each in others] == ["COMPLETED"] * 2
         assert demo.status()["2025-11"]["version"] == 1

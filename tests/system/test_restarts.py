@@ -4,7 +4,7 @@ import os
 import socket
 import subprocess
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import psutil
 import pytest
@@ -111,3 +111,18 @@ def test_releases_on_a_bind_mount(us, tmp_path):
         assert us("verify").status == 0
     finally:
         subprocess.run(["umount", "--lazy", us.root / "releases"], check=True)
+
+
+@pytest.mark.drill
+def test_an_embargo_lifts_after_a_restart(small, tmp_path):
+    at = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=50)
+    small.configure("schedule", enabled=False)
+    small.configure("delivery", to=[str(tmp_path / "site")], embargo={small.month: at})
+    small.publish()
+    with serving(small) as server:
+        assert [run["name"] for run in server.post("/flow_runs/filter")] == ["deliver 2024-02"]
+    wait_for(lambda: datetime.now(UTC) > at)
+    assert not (tmp_path / "site").exists()
+    with serving(small):
+        wait_for((tmp_path / "site" / "latest.json").exists)
+    print("delivered after", (tmp_path / "site" / "latest.json").stat().st_mtime - at.timestamp())

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sae_io.exports.folder import update_series
 from sae_io.exports.public_table import grade
+from sae_steps.deliver.series import update_series
 from schemas.review import Publication
 from tests.shared import shared
 

@@ -1,6 +1,8 @@
 """Random histories of a workspace. SAE_STEPS=10000 makes a long, unseeded run."""
 
+import json
 import os
+import re
 import shutil
 import signal
 import sys
@@ -8,7 +10,9 @@ import tempfile
 import traceback
 from collections import Counter
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -23,25 +27,29 @@ from hypothesis.stateful import (
 )
 
 from sae_core import DataError
-from sae_io.exports.folder import update_series
 from sae_io.store.attempts import Outcome, read_attempts, record_attempt
 from sae_io.store.release import Release, hash_files
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import read_toml
 from sae_steps.commands.approve import decide
 from sae_steps.commands.verify import verify_store
+from sae_steps.commands.withdraw import withdraw
+from sae_steps.deliver.everywhere import deliver_everywhere
+from sae_steps.deliver.series import update_series
 from sae_steps.month import Supervisor, publish_month
 from sae_steps.report.month_report import draw_sections
-from tests.workspaces import Space
+from tests.workspaces import Space, write_small_workspace
 
 MONTHS = st.sampled_from(["2024-01", "2024-02"])
-SETTINGS = """
-[indicators.rate]
-formula = "1"
-smoother = "none"
-"""
 WRITES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod")
 STEPS_IN_A_HISTORY = 40
+START = datetime(2024, 3, 1, tzinfo=UTC)
+KILLS = st.just(0) | st.integers(1, 75)
+
+BESIDE_THE_RELEASES = {"latest.json", "NOTICE.txt"} | {
+    f"series/{name}"
+    for name in ("table-en.csv", "table-fr.csv", "table.parquet", "versions.txt", "NOTICE.txt")
+}
 
 seen = Counter()
 
@@ -81,15 +89,16 @@ class Office(RuleBasedStateMachine):
         super().__init__()
         self.scratch = Path(tempfile.mkdtemp())
         self.space = Space(self.scratch / "0", None, None)
-        (self.space.root / "inputs").mkdir(parents=True)
-        self.space.config.write_text(SETTINGS)
-        areas = pd.DataFrame({"area_id": list("abcdefgh"), "area_name": "Town", "province": "P"})
-        rows = areas[["area_id"]].merge(pd.DataFrame({"month": ["2024-01", "2024-02"]}), "cross")
-        direct = rows.assign(
-            indicator="rate", estimate=0.3 + rows.index % 5 / 50, variance=0.001, sample_size=200
-        )
-        for name, table in {"areas": areas, "auxiliary": rows, "direct": direct}.items():
-            table.to_csv(self.space.path(name), index=False)
+        write_small_workspace(self.space.root)
+        self.site = self.scratch / "site"
+        self.space.configure("delivery", to=[str(self.site)])
+        self.now = START
+        self.clock = patch("sae_io.delivery.embargo.clock", lambda: self.now)
+        self.clock.start()
+        self.embargo = {}
+        self.cleared = set()  # the versions whose time has come, at some moment since they appeared
+        self.withdrawn = {}  # by month and number: its figures
+        self.figures_of = {}
         self.always_hold = False
         self.title = "Small area estimates"
         self.held = {}  # by month: the draft that a reviewer would be shown
@@ -100,6 +109,7 @@ class Office(RuleBasedStateMachine):
         self.audited = None
 
     def teardown(self):
+        self.clock.stop()
         shutil.rmtree(self.scratch)
 
     def figures(self, month):
@@ -128,7 +138,7 @@ class Office(RuleBasedStateMachine):
         self.space.configure("gates", always_hold=always_hold)
         self.space.configure("publication", title=title)
 
-    @rule(month=MONTHS, kill_at=st.just(0) | st.integers(1, 75))
+    @rule(month=MONTHS, kill_at=KILLS)
     def run(self, month, kill_at):
         def work():
             workspace = self.space.workspace
@@ -137,11 +147,13 @@ class Office(RuleBasedStateMachine):
                 outcome = publish_month(workspace, month, without_figures, Supervisor())
                 update_series(workspace)
                 record_attempt(workspace, outcome)
+                if not outcome.exit_status:
+                    deliver_everywhere(workspace, month)
 
         draft = self.draft_now(month)
         seen["kills"] += bool(killed_at_write(kill_at, work) if kill_at else work())
         attempt = read_attempts(self.space.workspace).get(month)
-        if attempt and attempt.state in ("held", "rejected"):
+        if attempt and attempt.path and attempt.state in ("held", "rejected", "withdrawn"):
             shown = Release(self.space.root / attempt.path)
             title = read_toml(shown.path / "sae.toml")["publication"]["title"]
             self.held[month] = month, shown.estimates.direct[0], title, shown.manifest["version"]
@@ -153,10 +165,12 @@ class Office(RuleBasedStateMachine):
                 assert key == (month, draft[3])
                 assert Release(path).estimates.direct[0] == draft[1]
                 assert draft[:2] not in self.rejected, "rejected figures were published"
-                if self.always_hold or draft[1] == 0.95:
+                was_withdrawn = draft[:2] in {(m, v) for (m, _), v in self.withdrawn.items()}
+                if self.always_hold or draft[1] == 0.95 or was_withdrawn:
                     assert draft in self.approved, "held figures were published without approval"
                     seen["approved publications"] += 1
                 self.published[key] = hash_files(path)
+                self.figures_of[key] = draft[1]
                 seen["publications"] += 1
 
     @precondition(lambda self: self.held)
@@ -202,6 +216,89 @@ class Office(RuleBasedStateMachine):
         self.deleted |= before.keys() - self.on_disk().keys()
         seen["deletions"] += 1
 
+    @rule(month=MONTHS, days=st.none() | st.integers(-1, 2))
+    def set_embargo(self, month, days):
+        self.embargo.pop(month, None)
+        if days is not None:
+            self.embargo[month] = self.now + timedelta(days)
+        self.space.configure("delivery", embargo=self.embargo)
+
+    @rule(seconds=st.sampled_from([1, 86_399, 86_400]))
+    def let_time_pass(self, seconds):
+        self.now += timedelta(seconds=seconds)
+
+    def time_has_come(self, month):
+        if month in self.embargo:
+            return self.now >= self.embargo[month]
+        return all(each > month for each in self.embargo)
+
+    def standing(self, month):
+        numbers = [n for m, n in self.published.keys() - self.withdrawn.keys() if m == month]
+        return max(numbers, default=0)
+
+    @rule(kill_at=KILLS)
+    def deliver(self, kill_at):
+        if kill_at:
+            seen["kills"] += killed_at_write(kill_at, self.space.deliver)
+            return
+        assert self.space.deliver().exit_status == 0
+        seen["deliveries"] += 1
+        assert not any((self.site / month / f"v{n}").exists() for month, n in self.withdrawn)
+        assert hash_files(self.site / "series") == hash_files(self.space.root / "series")
+        for month in {month for month, _ in self.published if self.time_has_come(month)}:
+            key = month, self.standing(month)
+            assert self.pointer().get(month) == (key[1] if key in self.on_disk() else None)
+
+    @precondition(lambda self: self.published.keys() - self.withdrawn.keys())
+    @rule(data=st.data(), kill_at=st.just(0) | st.integers(1, 12), then_deliver=st.booleans())
+    def withdraw(self, data, kill_at, then_deliver):
+        month, _ = data.draw(st.sampled_from(sorted(self.published.keys() - self.withdrawn.keys())))
+        key = month, self.standing(month)
+
+        def work():
+            withdraw(self.space.workspace, *key, reason="wrong")
+
+        seen["kills"] += bool(killed_at_write(kill_at, work) if kill_at else work())
+        if key[1] in ReleaseStore(self.space.workspace).withdrawals(month):
+            self.withdrawn[key] = self.figures_of[key]
+            seen["withdrawals"] += 1
+            if read_attempts(self.space.workspace)[month].path is None:
+                self.held.pop(month, None)
+        else:
+            assert kill_at
+        if then_deliver:
+            self.deliver(0)
+
+    def pointer(self):
+        path = self.site / "latest.json"
+        return json.loads(path.read_text())["months"] if path.exists() else {}
+
+    @invariant()
+    def a_destination_has_only_public_files_whose_time_has_come(self):
+        self.cleared |= {key for key in self.published if self.time_has_come(key[0])}
+        seen["steps under embargo"] += bool(self.published.keys() - self.cleared)
+        cleared_months = {month for month, _ in self.cleared}
+        for name, hashed in hash_files(self.site).items():
+            *folders, file = name.replace(".part-", "").split("/")
+            if len(folders) == 2:
+                key = folders[0], int(folders[1][1:])
+                assert key in self.cleared
+                assert self.published[key][f"public/{file}"] == hashed or ".part-" in name
+                continue
+            assert "/".join([*folders, file]) in BESIDE_THE_RELEASES
+            if file.endswith(".parquet") and ".part-" not in name:
+                rows = pd.read_parquet(self.site / name)
+                assert set(zip(rows.month, rows.version, strict=True)) <= self.cleared
+            named = set(re.findall(rb"2024-0[12]", (self.site / name).read_bytes()))
+            assert {month.decode() for month in named} <= cleared_months
+
+    @invariant()
+    def the_pointer_leads_to_whole_releases(self):
+        for month, number in self.pointer().items():
+            files = self.published[month, number].items()
+            public = {k.removeprefix("public/"): v for k, v in files if k.startswith("public/")}
+            assert hash_files(self.site / month / f"v{number}") == public
+
     @rule()
     def move_folder(self):
         root = self.space.root
@@ -228,7 +325,7 @@ class Office(RuleBasedStateMachine):
 
 @pytest.mark.long
 def test_no_history_breaks_an_invariant():
-    histories = int(os.environ.get("SAE_STEPS", 160)) // STEPS_IN_A_HISTORY
+    histories = int(os.environ.get("SAE_STEPS", 240)) // STEPS_IN_A_HISTORY
     options = settings(
         max_examples=histories,
         stateful_step_count=STEPS_IN_A_HISTORY,

@@ -1,0 +1,1 @@
+"""What the public may see, and the places where it is put."""

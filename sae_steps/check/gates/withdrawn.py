@@ -1,0 +1,31 @@
+"""Figures that were withdrawn do not go out again by themselves."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from sae_io.store.entries import Entry
+from sae_io.store.release import Release, StoreError, figures_hash
+from sae_io.store.releases import ReleaseStore
+from sae_steps.check.draft import Draft
+from sae_steps.check.identity import differing_columns
+from schemas.findings import Finding
+
+WITHDRAWN = "withdrawn"
+
+
+def expect_no_withdrawn_figures(store: ReleaseStore, draft: Draft) -> Iterator[Finding]:
+    """Block a draft that has the figures of a withdrawn version, under any gates or labels."""
+    for number, entry in store.withdrawals(draft.inputs.month).items():
+        release = Release(store.root / entry.month / f"v{number}")
+        if _has_same_figures(draft, entry, release, number == store.last_number(entry.month)):
+            message = f"these are the figures of v{number}, which was withdrawn"
+            yield Finding(WITHDRAWN, "blocking", "gates", message)
+
+
+def _has_same_figures(draft: Draft, entry: Entry, release: Release, is_newest: bool) -> bool:
+    if not entry.figures:  # it was lost before it was withdrawn, so a person must compare
+        return is_newest
+    with suppress(StoreError):  # unlike the hash, this allows for another machine's rounding
+        if not differing_columns(release.estimates, draft.estimates):
+            return True
+    return entry.figures == figures_hash(draft.estimates)

@@ -1,0 +1,1 @@
+"""Bring the series and the destinations into line with what the public may see."""
