@@ -53,7 +53,7 @@ def withdraw_in_the_ui(space, server, page):
     page.get_by_label(re.compile("^month", re.I)).fill(space.month)
     page.get_by_label(re.compile("^reason", re.I)).fill("Quebec's total was wrong")
     page.get_by_role("button", name="Submit").click()
-    page.wait_for_url("**/flow-run/**")
+    page.wait_for_url(re.compile("tab=Runs"))
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="needs the right to act as two other logins")
