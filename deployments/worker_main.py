@@ -44,7 +44,7 @@ async def work(pool: str, heartbeat: Path) -> None:
     asyncio.get_running_loop().remove_reader(0)
     # The runs under way share our process group. On SIGTERM each reports itself Crashed.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    os.killpg(0, signal.SIGTERM)
+    os.kill(0, signal.SIGTERM)  # 0 is the whole group
     with suppress(TimeoutError):
         async with asyncio.timeout(_STOP_SECONDS):
             while worker.limiter.borrowed_tokens and not working.done():

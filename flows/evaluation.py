@@ -6,9 +6,9 @@ from prefect.states import Completed, State
 from flows.endings import failed_with
 from flows.tracking import tracked_flow
 from sae_core import DataError
+from sae_io.language import show_number
 from sae_io.workspace import open_workspace
 from sae_report import markdown
-from sae_report.page import show_number
 from sae_studies.evaluation.report import evaluation_folder, write_evaluation
 from sae_studies.evaluation.scores import candidates_of, evaluate_month
 from schemas.months import month_range

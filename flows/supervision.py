@@ -11,12 +11,12 @@ from sae_io.report_links import report_link
 from sae_io.store.attempts import Outcome
 from sae_io.store.entries import Entry
 from sae_io.workspace import Workspace
-from sae_report.page import Section
 from sae_steps.check.review import Review
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.snapshots import Snapshot, take_snapshot
 from sae_steps.ingest.waiting import InputsChangedError
 from sae_steps.month import Supervisor
+from sae_steps.report.month_report import Figures
 from tasks.artifacts import show_review
 
 
@@ -53,5 +53,5 @@ class RunSupervisor(Supervisor):
                 "was published. The new figures pass the gates, and a retry publishes them."
             )
 
-    def concluded(self, review: Review, figures: list[Section], outcome: Outcome) -> None:
+    def concluded(self, review: Review, figures: Figures, outcome: Outcome) -> None:
         show_review(review, figures, outcome, report_link(self.workspace, outcome.path))

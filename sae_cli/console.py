@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from sae_io.store.attempts import Outcome
-
 if TYPE_CHECKING:
-    from sae_report.page import Listing
+    from sae_io.store.attempts import Outcome
+    from sae_report.tables import Listing
 
 Config = Annotated[Path, typer.Option(help="The workspace's settings file.", metavar="PATH")]
 Month = Annotated[str, typer.Argument(help="A month, such as 2023-12.", metavar="MONTH")]
@@ -45,7 +44,7 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
 
 
 def format_listing(listing: "Listing") -> str:
-    from sae_report.page import show_number
+    from sae_io.language import show_number
 
     rows = [list(map(show_number, row)) for row in listing.rows.itertuples(index=False)]
     parts = [listing.title, format_table(list(map(str, listing.rows)), rows), listing.note]

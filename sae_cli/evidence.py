@@ -81,7 +81,7 @@ def autocorrelation(
     """
     from sae_core.models.rao_yu.autocorrelation import nearest_valid
     from sae_io.workspace import open_workspace
-    from sae_report.page import Listing
+    from sae_report.tables import Listing
     from sae_steps.ingest.read import read_month
     from sae_studies.autocorrelation import sampling_autocorrelation
     from schemas.months import month_range

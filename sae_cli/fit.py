@@ -144,7 +144,7 @@ def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
 
         write_whole(report, fit_report(check_residuals(fitted, raking), warnings))
     for table in fitted.fit.report_parts().tables:
-        from sae_report.page import Listing
+        from sae_report.tables import Listing
 
         say(format_listing(Listing(*table)))
     warn(warnings)

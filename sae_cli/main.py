@@ -11,7 +11,11 @@ import typer
 from deployments.garbage import collect_rarely
 from sae_cli import direct, evidence, fit, monthly, operations, release_day, setup, simulate, smooth
 from sae_cli.console import say, show
+from schemas.suite_process import start_helper
 from schemas.telemetry import switch_off_telemetry
+
+_NEED_LINUX = ("demo", "run", "approve", "deliver", "withdraw", "serve", "backfill")
+_RUN_THE_GATES = ("demo", "check", "preview", "run", "backfill")
 
 app = typer.Typer(
     add_completion=False,
@@ -54,6 +58,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -62,6 +67,12 @@ def _options(
 
     Exit status: 0 done or unchanged, 1 failed, 2 bad input, settings or usage, 3 held for review.
     """
+    command = context.invoked_subcommand
+    if command in _NEED_LINUX and sys.platform != "linux":
+        say(f"`sae {command}` needs Linux. Here, `sae preview` gives the same figures and report.")
+        raise typer.Exit(2)
+    if command in _RUN_THE_GATES:
+        start_helper()
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -69,8 +80,8 @@ def main(arguments: list[str] | None = None) -> None:
     collect_rarely()
     # The matrices are small, and idle BLAS threads would spin on the core that Prefect needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # results are data, whatever the locale
-        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # results are data, whatever the platform
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors, newline="\n")
     progress = logging.getLogger("sae.progress")
     progress.handlers = [logging.StreamHandler()]
     progress.propagate = False

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, Month, finish, format_table, say, show, warn
-from sae_io.store.attempts import Outcome
 
 if TYPE_CHECKING:
+    from sae_io.store.attempts import Outcome
     from sae_io.workspace import Workspace
 
 

@@ -75,7 +75,7 @@ def simulate(
     from sae_core.simulation import from_model as simulation
     from sae_io.durable import write_whole
     from sae_io.workspace import open_workspace
-    from sae_report.page import Listing
+    from sae_report.tables import Listing
     from sae_studies.simulation import from_model as study
 
     if frame and month:

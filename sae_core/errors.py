@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from sae_core.text import Text
+
 
 class DataError(ValueError):
     """The data or the options break a rule. Trying again cannot help."""
@@ -14,8 +16,8 @@ class ConvergenceError(ArithmeticError):
 def list_some(values: Iterable[object], most: int = 10) -> str:
     """Join values for a message, saying how many were left off."""
     items = [str(value) for value in values]
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+    listed = ", ".join(items[:most])
+    return Text("{} and {} more", listed, len(items) - most) if len(items) > most else listed
 
 
 def require_choice(name: str, value: str, choices: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.arrays import Array
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_core.text import Text
 from sae_io.near_misses import is_kept_aside, near_misses
 from sae_io.workspace import Workspace
 
@@ -84,7 +85,9 @@ def unread_boundaries(workspace: Workspace, month: str) -> list[str]:
         if (folder / "boundaries.geojson").exists():
             break
         notes += [
-            f"{workspace.label(path)} is not read; convert it to boundaries.geojson for a map"
+            Text(
+                "{} is not read; convert it to boundaries.geojson for a map", workspace.label(path)
+            )
             for path in near_misses(workspace, folder, "boundaries", month)
             if path.suffix.lower() not in _BESIDE_A_SHAPEFILE and not is_kept_aside(path)
         ]

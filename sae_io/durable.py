@@ -30,7 +30,11 @@ def to_json(value: Any) -> str:
 
 
 def flush_to_disk(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+    """Make a file, or a folder's list of names, outlast a power cut."""
+    on_windows = sys.platform == "win32"  # which cannot open a folder, or flush what it only reads
+    if on_windows and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDWR if on_windows else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sae_core.errors import DataError, list_some
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_core.text import Text
 from sae_io.examples.starter import TEMPLATES
 from sae_io.near_misses import is_being_copied, is_kept_aside, near_misses
 from sae_io.reading.files import EXTENSIONS
@@ -39,7 +40,7 @@ def find_input(workspace: Workspace, name: str, month: str) -> Source | None:
         implied_month=month if own else "",
         released=workspace.released,
         notes=tuple(
-            f"{workspace.label(other)} has a like name, and is not read"
+            Text("{} has a like name, and is not read", workspace.label(other))
             for other in ([] if options.file else near_misses(workspace, path.parent, name, month))
             if other != path and not _is_template(other, name)
         ),

@@ -82,7 +82,10 @@ class Workspace:
 
     def label(self, path: Path) -> str:
         """A path as messages and manifests give it."""
-        return Path(os.path.relpath(path, self.root)).as_posix()
+        try:
+            return Path(os.path.relpath(path, self.root)).as_posix()
+        except ValueError:  # on another Windows drive
+            return path.as_posix()
 
 
 def read_toml(path: Path) -> dict[str, Any]:

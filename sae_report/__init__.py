@@ -1,1 +1,1 @@
-"""Figures and the review report."""
+"""The review report and the public page."""

@@ -1,26 +1,32 @@
 """The part of a report that assesses one fitted model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
 from sae_core import Diagnostics, ModelFit, OutlierTest
-from sae_report.charts import BLUE, GREY, RED, Chart, drawing
-from sae_report.page import Listing, Section
+from sae_core.text import Text
+from sae_io.exports.public_table import Presentation
+from sae_report.charts import BLUE, GREY, RED, Chart
+from sae_report.page import Section
+from sae_report.tables import Listing, table_of
 
 _MOST_COVARIATES = 8
-_SIZE_HEADERS = {
-    "areas": "Areas",
-    "direct_cv": "Direct CV",
-    "cv": "Model CV",
-    "efficiency": "Mean efficiency",
-    "least_efficiency": "Least",
-    "greatest_efficiency": "Greatest",
-}
+
+
+@dataclass(frozen=True)
+class Naming:
+    """What a report calls things."""
+
+    indicator: Presentation
+    areas: pd.Series  # names, by id
+    column: Callable[[str], str]
+    term: Callable[[str], str]
 
 
 def model_section(
-    title: str,
+    naming: Naming,
     formula: str,
     fit: ModelFit,
     diagnostics: Diagnostics,
@@ -28,96 +34,166 @@ def model_section(
     covariates: pd.DataFrame,
     sample_size: pd.Series | None,
 ) -> Section:
+    """Build the facts, charts and tables that every model has."""
     found = diagnostics.statistics
-    facts: dict[str, object] = {
-        "Method": fit.method,
-        "Sampled areas": f"{int(fit.data.sampled.sum()):,} of {len(fit.areas):,}",
-        "Model variance": fit.model_variance,
-        "Linking R²": found["r_squared"],
-        **{key.upper(): fit.statistics[key] for key in ("aic", "bic") if key in fit.statistics},
-        "Shapiro-Wilk W": f"{found['shapiro_w']:.3f}"
-        + ("" if pd.isna(found["shapiro_p"]) else f" (p = {found['shapiro_p']:.2g})"),
-        "Brown's test": "{brown_w:.1f} on {brown_df} df (p = {brown_p:.2g})".format(**found),
-        "Bias slope": f"{found['bias_slope']:.3f} ± {found['bias_slope_se']:.3f}",
-        "Outliers": len(outliers.outliers),
-    }
-    rows = diagnostics.areas.join(fit.areas[["synthetic", "estimate"]])
-    rows = rows.join(outliers.areas["outlier"]).join(
-        pd.Series(fit.data.direct, fit.data.index, name="direct")
-    )
-    charts = [*_residual_charts(rows, covariates.loc[rows.index]), *_fit_charts(rows, found)]
-    table = fit.coefficients.assign(t=lambda c: c["estimate"] / c["standard_error"])
-    table.columns = ["Estimate", "Standard error", "t"]
-    listings = [Listing("Coefficients", table.reset_index(names="Term"))]
+    rows = diagnostics.areas.join(outliers.areas["outlier"])
+    direct = pd.Series(fit.data.direct, fit.data.index)
+    levels = fit.areas[["synthetic", "estimate"]].assign(direct=direct)
+    rows = rows.join(levels * naming.indicator.factor)
+    charts = [
+        *_residual_charts(rows, covariates.loc[rows.index], naming),
+        *_fit_charts(rows, found, naming),
+    ]
+    listings = [coefficient_listing({"": fit}, naming)]
     if sample_size is not None and diagnostics.by_sample_size is not None:
         charts += _precision_charts(rows, sample_size[rows.index])
-        by_size = diagnostics.by_sample_size.rename(columns=_SIZE_HEADERS)
-        note = "Efficiency is the sampling variance over the MSE, before raking. Above 1 is a gain."
-        listings.append(Listing("By sample size", by_size.reset_index(names="Sample size"), note))
-    return Section(title, f"Linking model: {formula}", facts, charts, listings)
+        listings.append(_by_sample_size(diagnostics.by_sample_size))
+    note = Text("Linking model: {}", formula)
+    return Section(naming.indicator.label, note, _facts(fit, found, outliers), charts, listings)
 
 
-def _residual_charts(rows: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[Chart]:
-    against = {"prediction": rows["synthetic"]}
-    against |= dict(list(covariates.items())[:_MOST_COVARIATES])
-    for name, values in against.items():
-        numeric = pd.api.types.is_numeric_dtype(values)
-        if name == "prediction":
-            reading = "Should be a level band. The line joins local means; red marks outliers."
-        elif numeric:
-            reading = "A bend in the line of local means calls for another knot or term."
+def _facts(fit: ModelFit, found: dict[str, float], outliers: OutlierTest) -> dict[str, object]:
+    normality = Text("{:.3f}", found["shapiro_w"])
+    if pd.notna(found["shapiro_p"]):
+        normality = Text("{} (p = {:.2g})", normality, found["shapiro_p"])
+    brown = (found[f"brown_{key}"] for key in ("w", "df", "p"))
+    return {
+        Text("Method"): fit.method,
+        Text("Sampled areas"): Text("{} of {}", int(fit.data.sampled.sum()), len(fit.areas)),
+        Text("Model variance"): fit.model_variance,
+        Text("Linking R²"): found["r_squared"],
+        **{key.upper(): fit.statistics[key] for key in ("aic", "bic") if key in fit.statistics},
+        Text("Shapiro-Wilk W"): normality,
+        Text("Brown's test"): Text("{:.1f} on {} df (p = {:.2g})", *brown),
+        Text("Bias slope"): Text("{:.3f} ± {:.3f}", found["bias_slope"], found["bias_slope_se"]),
+        Text("Outliers"): len(outliers.outliers),
+    }
+
+
+def coefficient_listing(fits: dict[str, ModelFit], naming: Naming) -> Listing:
+    """Tabulate the coefficients of one fit, or of several side by side, by their labels."""
+    terms = next(iter(fits.values())).coefficients.index
+    columns: dict[str, object] = {Text("Term"): list(map(naming.term, terms))}
+    for name, fit in fits.items():
+        estimate = fit.coefficients["estimate"]
+        error = fit.coefficients["standard_error"]
+        own = {Text("Estimate"): estimate, Text("Standard error"): error, "t": estimate / error}
+        columns |= {Text("{}: {}", name, key) if name else key: v for key, v in own.items()}
+    title = Text("Fixed effects") if len(fits) > 1 else Text("Coefficients")
+    note = Text(
+        "Coefficients and variances are on the model's scale, where a rate is a proportion."
+    )
+    return Listing(title, table_of(columns), note if naming.indicator.factor != 1 else "")
+
+
+def size_labels(groups: pd.Index) -> list[str]:
+    """Word the labels of `sample_size_groups` so that they can be translated."""
+    ranges = (str(label).split(" to ") for label in groups)
+    return [Text("{} to {}", *ends) if len(ends) == 2 else ends[0] for ends in ranges]
+
+
+def _by_sample_size(groups: pd.DataFrame) -> Listing:
+    figures = {
+        Text("Direct CV (%)"): 100 * groups["direct_cv"],
+        Text("Model CV (%)"): 100 * groups["cv"],
+        Text("Mean efficiency"): groups["efficiency"],
+        Text("Least"): groups["least_efficiency"],
+        Text("Greatest"): groups["greatest_efficiency"],
+    }
+    columns = {Text("Sample size"): size_labels(groups.index), Text("Areas"): groups["areas"]}
+    note = Text(
+        "Efficiency is the sampling variance over the MSE, before raking. Above 1 is a gain."
+    )
+    rows = table_of(columns | figures)
+    return Listing(Text("By sample size"), rows, note, decimals=dict.fromkeys(figures, 1))
+
+
+def _residual_charts(
+    rows: pd.DataFrame, covariates: pd.DataFrame, naming: Naming
+) -> Iterator[Chart]:
+    reading = Text("Should be a level band. The line joins local means, and outliers are marked.")
+    prediction = naming.indicator.with_unit(Text("Prediction"))
+    title = Text("Residuals against the prediction")
+    yield _against(Chart(title, reading, prediction, key=True), rows["synthetic"], rows)
+    for name, values in list(covariates.items())[:_MOST_COVARIATES]:
+        label = naming.column(name)
+        chart = Chart(Text("Residuals: {}", label), "", label)
+        if pd.api.types.is_numeric_dtype(values):
+            chart.reading = Text(
+                "A bend in the line of local means calls for another knot or term."
+            )
         else:
-            reading = "Each category should spread about as widely as the others."
-        chart = Chart(f"Residuals against {name}", reading, key=name == "prediction")
-        codes, levels = pd.factorize(values, sort=True)
-        x = values if numeric else pd.Series(codes, values.index)
-        with drawing(chart, name, "standardised residual") as canvas:
-            canvas.levels(-2, 0, 2)
-            canvas.points(x[~rows["outlier"]], rows["residual"][~rows["outlier"]])
-            canvas.points(x[rows["outlier"]], rows["residual"][rows["outlier"]], RED)
-            if not numeric:
-                canvas.name_columns([str(level)[:8] for level in levels])
-            elif x.nunique() > 1:
-                canvas.trend(x, rows["residual"])
-        yield chart
+            chart.reading = Text("Each category should spread about as widely as the others.")
+            codes, levels = pd.factorize(values, sort=True)
+            chart.column_names = list(map(str, levels))
+            values = pd.Series(codes, values.index)
+        yield _against(chart, values, rows)
 
 
-def _fit_charts(rows: pd.DataFrame, found: dict[str, float]) -> Iterator[Chart]:
-    reading = "Normal residuals follow the line. Low rates in small samples bend the right end up."
-    chart = Chart("Normal Q-Q plot", reading, key=True)
-    with drawing(chart, "normal quantile", "standardised residual") as canvas:
-        canvas.diagonal(rows["normal_quantile"])
-        canvas.points(rows["normal_quantile"], rows["residual"])
+def _against(chart: Chart, x: pd.Series, rows: pd.DataFrame) -> Chart:
+    outlier = rows["outlier"]
+    chart.y = Text("Standardised residual")
+    chart.y_rules = (-2, 0, 2)
+    chart.points(x[~outlier], rows["residual"][~outlier])
+    chart.points(x[outlier], rows["residual"][outlier], RED, Text("Outlier"))
+    if not chart.column_names and x.nunique() > 1:
+        chart.trend(x, rows["residual"])
+    return chart
+
+
+def _fit_charts(rows: pd.DataFrame, found: dict[str, float], naming: Naming) -> Iterator[Chart]:
+    chart = Chart(
+        Text("Normal Q-Q plot"),
+        Text("Normal residuals follow the line. Low rates in small samples bend the right end up."),
+        Text("Normal quantile"),
+        Text("Standardised residual"),
+    )
+    chart.diagonal(rows["normal_quantile"])
+    chart.points(rows["normal_quantile"], rows["residual"])
     yield chart
 
     distance = rows["cooks_distance"].dropna().nlargest(10)
-    chart = Chart("Cook's distance", "The ten most influential areas. Above 1, one steers the fit.")
-    with drawing(chart, "Cook's distance") as canvas:
-        canvas.axes.barh(range(len(distance)), distance, color=BLUE)
-        canvas.name_rows([f"area {area}" for area in distance.index])
+    chart = Chart(
+        Text("Cook's distance"),
+        Text("The ten most influential areas. Above 1, one steers the fit."),
+        Text("Cook's distance"),
+        row_names=naming.areas[distance.index].astype(str).tolist(),
+    )
+    chart.bars(0, distance)
     yield chart
 
-    reading = "Without bias, the fitted line (orange) lies on the dashed line of equality."
-    chart = Chart("Brown's bias regression", reading)
-    with drawing(chart, "model estimate", "direct estimate") as canvas:
-        canvas.points(rows["estimate"], rows["direct"])
-        canvas.line(rows["estimate"], rows["estimate"] * found["bias_slope"])
-        canvas.diagonal(rows["estimate"])
+    chart = Chart(
+        Text("Brown's bias regression"),
+        Text("Without bias, the solid line lies on the dashed line of equality."),
+        naming.indicator.with_unit(Text("Model estimate")),
+        naming.indicator.with_unit(Text("Direct estimate")),
+    )
+    ends = rows["estimate"].agg(["min", "max"])
+    chart.points(rows["estimate"], rows["direct"])
+    chart.line(ends, ends * found["bias_slope"])
+    chart.diagonal(ends)
     yield chart
 
 
 def _precision_charts(rows: pd.DataFrame, size: pd.Series) -> Iterator[Chart]:
-    reading = "The model's CV should lie below the direct one, and most so in small samples."
-    chart = Chart("CV by sample size", reading, key=True)
-    with drawing(chart, "sample size", "coefficient of variation", log="xy") as canvas:
-        canvas.points(size, rows["direct_cv"], GREY, "direct")
-        canvas.points(size, rows["cv"], BLUE, "model")
+    chart = Chart(
+        Text("CV by sample size"),
+        Text("The model's CV should lie below the direct one, and most so in small samples."),
+        Text("Sample size"),
+        Text("CV (%)"),
+        log="xy",
+    )
+    chart.points(size, 100 * rows["direct_cv"], GREY, Text("Direct"))
+    chart.points(size, 100 * rows["cv"], BLUE, Text("Model"))
     yield chart
 
     chart = Chart(
-        "Efficiency by sample size", "How many times smaller the MSE is than the variance."
+        Text("Efficiency by sample size"),
+        Text("How many times smaller the MSE is than the variance."),
+        Text("Sample size"),
+        Text("Sampling variance / MSE"),
+        log="xy",
+        y_rules=[1],
     )
-    with drawing(chart, "sample size", "sampling variance / MSE", log="xy") as canvas:
-        canvas.levels(1)
-        canvas.points(size, rows["efficiency"])
+    chart.points(size, rows["efficiency"])
     yield chart

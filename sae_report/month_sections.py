@@ -1,88 +1,128 @@
 """The parts of a monthly report beside the models: raking, change, findings and areas."""
 
-from dataclasses import asdict
-
 import pandas as pd
 
-from sae_report.charts import Chart, drawing
-from sae_report.page import Listing, Section
-from schemas.findings import Finding
+from sae_core.text import Text, both
+from sae_io.exports.public_table import Presentation
+from sae_report.charts import Chart
+from sae_report.page import Section
+from sae_report.tables import Listing, area_links, table_of
 
 MOST_AREAS = 1000
-_MOST_FINDINGS = 300
+
 _MOST_GROUPS = 20
-_AREA_HEADERS = {
-    "area_id": "Id",
-    "area_name": "Area",
-    "province": "Province",
-    "indicator": "Indicator",
-    "sample_size": "n",
-    "direct": "Direct",
-    "estimate": "Estimate",
-    "lower": "Lower",
-    "upper": "Upper",
-    "cv": "CV",
-    "gamma": "Weight on direct",
-    "residual": "Residual",
-    "quality": "Quality",
-    "note": "Note",
+_NOTES_WITH_A_VALUE = {
+    "unsampled: estimated from ": lambda source: Text("unsampled: estimated from {}", source),
+    "direct estimate ": lambda reason: Text("direct estimate {}", reason),
 }
 
 
 def raking_parts(groups: pd.DataFrame) -> tuple[Chart, Listing]:
     furthest = (groups["factor"] - 1).abs().sort_values(ascending=False).index
     shown = groups.loc[furthest[:_MOST_GROUPS], "factor"].sort_values()
-    chart = Chart("Raking factors", "The total over the sum of its areas. Near 1, they agree.")
-    with drawing(chart, "factor") as canvas:
-        canvas.axes.axvline(1, color="grey", lw=0.8, ls="--")
-        canvas.points(shown, range(len(shown)))
-        canvas.name_rows(list(shown.index))
-    table = groups.loc[furthest[:MOST_AREAS], ["unraked", "total", "factor"]]
-    table.columns = ["Sum of areas", "Total", "Factor"]
-    return chart, Listing("Raking", table.reset_index(names="Group"))
+    chart = Chart(
+        Text("Raking factors"),
+        Text("The total over the sum of its areas. Near 1, they agree."),
+        Text("Factor"),
+        x_rules=[1],
+        row_names=list(map(_group_name, shown.index)),
+    )
+    chart.points(shown.to_numpy(), range(len(shown)))
+    listed = groups.loc[furthest[:MOST_AREAS]]
+    columns = {
+        Text("Group"): list(map(_group_name, listed.index)),
+        Text("Sum of areas"): listed["unraked"],
+        Text("Total"): listed["total"],
+        Text("Factor"): listed["factor"],
+    }
+    return chart, Listing(Text("Raking"), table_of(columns), decimals={"Factor": 3})
 
 
-def change_section(title: str, changes: dict[str, pd.DataFrame], names: pd.Series) -> Section:
-    """`changes` holds the result of `compare_estimates` for each indicator."""
+def _group_name(group: str) -> str:
+    return Text("all areas") if group == "all areas" else str(group)
+
+
+def change_section(
+    title: str, changes: list[tuple[Presentation, pd.DataFrame]], names: pd.Series
+) -> Section:
+    """Show what moved. `changes` holds the result of `compare_estimates` for each indicator."""
     section = Section(title)
-    largest = []
-    for name, change in changes.items():
+    reading = Text("Areas off the dashed line have changed. Look for those far from it.")
+    for shown, change in changes:
         if change.empty:
             continue
-        chart = Chart(name, "Areas off the dashed line have changed. Look for those far from it.")
-        with drawing(chart, "before", "now") as canvas:
-            canvas.diagonal(change["old"], change["new"])
-            canvas.points(change["old"], change["new"])
+        before, now = shown.with_unit(Text("Before")), shown.with_unit(Text("Now"))
+        change = change.assign(old=change["old"] * shown.factor, new=change["new"] * shown.factor)
+        chart = Chart(shown.label, reading, before, now)
+        chart.diagonal(change["old"], change["new"])
+        chart.points(change["old"], change["new"])
         section.charts.append(chart)
         top = change.loc[change["standardised"].abs().nlargest(5).index]
-        largest.append(top.assign(area_name=names, indicator=name).reset_index())
-    if not largest:
-        return Section(title, "No area is in both.")
-    table = pd.concat(largest)[["area_id", "area_name", "indicator", "old", "new", "standardised"]]
-    table.columns = ["Id", "Area", "Indicator", "Before", "Now", "Change in standard errors"]
-    section.listings.append(Listing("Largest changes", table))
-    return section
+        columns = {
+            Text("Area"): area_links(top.index, names),
+            before: top["old"],
+            now: top["new"],
+            Text("Change in standard errors"): top["standardised"].round(1),
+        }
+        decimals = dict.fromkeys([before, now], shown.decimals)
+        heading = Text("Largest changes: {}", shown.label)
+        section.listings.append(Listing(heading, table_of(columns), decimals=decimals))
+    return section if section.charts else Section(title, Text("No area is in both."))
 
 
-def findings_listing(findings: list[Finding], names: pd.Series) -> Listing:
-    table = pd.DataFrame([asdict(finding) for finding in findings[:_MOST_FINDINGS]])
-    table = table.astype({"value": float, "limit": float}).assign(name=table["area"].map(names))
-    table = table[["severity", "check", "subject", "area", "name", "value", "limit", "message"]]
-    note = f"The first {len(table)} of {len(findings):,}. The manifest has all."
-    return Listing("", table.rename(columns=str.capitalize), note * (len(table) < len(findings)))
+def note_in_words(note: str) -> str:
+    """Give a note of estimates.csv back the translations that it lost in the table."""
+    joined = ""
+    for part in filter(None, note.split("; ")):
+        text = Text(part)
+        for start, reword in _NOTES_WITH_A_VALUE.items():
+            if part.startswith(start):
+                text = reword(both(map(Text, part.removeprefix(start).split(" and "))))
+        joined = Text("{}; {}", joined, text) if joined else text
+    return joined
 
 
-def areas_section(rows: pd.DataFrame, flagged: set[str | None]) -> Section:
-    """Beyond MOST_AREAS, only the areas with a finding or the largest residuals."""
-    note = "Rates and CVs are proportions. Click a heading to sort."
-    count = rows["area_id"].nunique()
-    if count > MOST_AREAS:
-        interest = rows["residual"].abs().fillna(0) + 1e6 * rows["area_id"].isin(list(flagged))
-        chosen = interest.groupby(rows["area_id"]).max().nlargest(MOST_AREAS).index
-        rows = rows[rows["area_id"].isin(chosen)]
-        note += (
-            f" Of {count:,} areas, these {MOST_AREAS:,} have a finding or the largest residuals;"
-            " the estimates file has all."
+def areas_section(
+    indicators: list[tuple[Presentation, pd.DataFrame]],
+    areas: pd.DataFrame,
+    flagged: set[str | None],
+) -> Section:
+    """List each indicator's rows. Beyond MOST_AREAS, only those that most need a look."""
+    note = Text("Choose an area to see how its figure came about. A heading sorts its column.")
+    chosen = areas.index
+    if len(areas) > MOST_AREAS:
+        residuals = [rows["residual"].abs() for _, rows in indicators if "residual" in rows]
+        interest = pd.concat(residuals, axis=1).max(axis=1).fillna(0)
+        interest += 1e6 * interest.index.isin(list(flagged))
+        chosen = interest.nlargest(MOST_AREAS).index.sort_values()
+        note = Text(
+            "Of {} areas, these {} have a finding or the largest residuals. The search finds all.",
+            len(areas),
+            MOST_AREAS,
         )
-    table = rows[[name for name in _AREA_HEADERS if name in rows]].rename(columns=_AREA_HEADERS)
-    return Section("Areas", listings=[Listing("", table, note, searchable=True)])
+    listings = [_areas_listing(shown, rows.loc[chosen], areas) for shown, rows in indicators]
+    return Section(Text("Areas"), note, listings=listings)
+
+
+def _areas_listing(shown: Presentation, rows: pd.DataFrame, areas: pd.DataFrame) -> Listing:
+    columns: dict[str, object] = {Text("Area"): area_links(rows.index, areas["area_name"])}
+    decimals = {}
+    for name, header, factor, places in (
+        ("sample_size", Text("Sample"), 1, 0),
+        ("direct", shown.with_unit(Text("Direct")), shown.factor, shown.decimals),
+        ("estimate", shown.with_unit(Text("Estimate")), shown.factor, shown.decimals),
+        ("lower", Text("Lower"), shown.factor, shown.decimals),
+        ("upper", Text("Upper"), shown.factor, shown.decimals),
+        ("cv", Text("CV (%)"), 100, 1),
+        ("gamma", Text("Weight on the survey (%)"), 100, 0),
+        ("residual", Text("Residual"), 1, 1),
+    ):
+        if name in rows:
+            columns[header] = rows[name].astype(float) * factor
+            decimals[header] = places
+    if "quality" in rows:
+        columns[Text("Quality")] = rows["quality"]
+    if "note" in rows:
+        worded = {note: note_in_words(note) for note in rows["note"].unique()}
+        columns[Text("Note")] = [worded[note] for note in rows["note"].tolist()]
+    return Listing(shown.label, table_of(columns), searchable=True, decimals=decimals)

@@ -1,24 +1,15 @@
-"""One offline HTML page, from sections of charts and tables."""
+"""A report, from sections of charts and tables."""
 
-import base64
-import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
-from numbers import Integral, Real
+from typing import Any
 
 import pandas as pd
 
+from sae_io.language import LANGUAGES
 from sae_report.charts import Chart
-
-
-@dataclass
-class Listing:
-    """A table. `note` says how to read it, or what was left off."""
-
-    title: str
-    rows: pd.DataFrame
-    note: str = ""
-    searchable: bool = False
+from sae_report.document import render_document
+from sae_report.tables import AreaLink, Listing
 
 
 @dataclass
@@ -28,67 +19,39 @@ class Section:
     facts: dict[str, object] = field(default_factory=dict)
     charts: list[Chart] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
-    wide_charts: list[Chart] = field(default_factory=list)
-    series: dict[str, object] | None = None  # see area_series
+    map_note: str = ""  # the section that has one shows the map
+
+
+@dataclass(frozen=True)
+class Point:
+    """One thing to look at: a message, and the areas or groups that it concerns."""
+
+    is_blocking: bool
+    message: str
+    places: Sequence[tuple[AreaLink | str, float | None]] = ()
+    remark: str = ""
 
 
 @dataclass(frozen=True)
 class Verdict:
     tone: str  # good, caution or stop
     headline: str
-    blocking: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    note: str = ""
+    points: Sequence[Point] = ()
+    notes: Sequence[str] = ()
+    command: str = ""
 
 
-def show_number(value: object) -> str:
-    if value is None or value != value:
-        return ""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return str(value)
-    if isinstance(value, Integral) or 1000 <= abs(float(value)) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:.4g}"
-
-
-def render_page(title: str, verdict: Verdict | None, sections: list[Section]) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader("sae_report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+def render_page(
+    title: str,
+    verdict: Verdict | None,
+    sections: list[Section],
+    areas: dict[str, Any] | None = None,
+    languages: Sequence[str] = LANGUAGES,
+) -> str:
+    """Render a report. With `areas`, from `panel_data`, an area can be chosen and explained."""
+    ids = pd.Index(areas["ids"] if areas else [])
+    charts = [chart.as_data(ids) for section in sections for chart in section.charts]
+    data = {"charts": charts, **(areas or {})}
+    return render_document(
+        "report", title, data, languages, verdict=verdict, sections=sections, has_areas=bool(areas)
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"number": show_number, "cells": _cells, "numeric": _numeric}
-    templates = files("sae_report").joinpath("templates")
-    script = "".join(
-        templates.joinpath(n).read_text(encoding="utf-8") for n in ("page.js", "series.js")
-    )
-    return environment.get_template("page.html").render(
-        title=title,
-        verdict=verdict,
-        sections=sections,
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-    )
-
-
-def _numeric(rows: pd.DataFrame) -> list[bool]:
-    return [pd.api.types.is_numeric_dtype(kind) for kind in rows.dtypes]
-
-
-def _cells(rows: pd.DataFrame) -> str:
-    """The body of a table. Built here since a template is slow over thousands of rows."""
-    from markupsafe import Markup, escape
-
-    columns = []
-    for (_, values), numeric in zip(rows.items(), _numeric(rows), strict=True):
-        present = values.astype(object).where(values.notna(), None).tolist()
-        if numeric:
-            columns.append([f"<td class=n>{show_number(value)}</td>" for value in present])
-        else:
-            columns.append([f"<td>{escape(show_number(value))}</td>" for value in present])
-    return Markup("\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True)))

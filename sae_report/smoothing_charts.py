@@ -1,34 +1,45 @@
 """You and Hidiroglou's figures 5 and 6."""
 
+from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
 
-from sae_report.charts import GREY, PALETTE, Chart, drawing
+from sae_core.text import Text
+from sae_io.exports.public_table import Presentation
+from sae_report.charts import GREY, PALETTE, Chart
 
 
-def smoothing_charts(size: pd.Series, direct: pd.Series, smoothed: pd.DataFrame) -> list[Chart]:
-    """`direct` holds the usable direct variances; `smoothed` has a column for each smoother."""
-    direct = direct.dropna()
+def smoothing_charts(
+    size: pd.Series, direct: pd.Series, smoothed: Mapping[str, pd.Series], shown: Presentation
+) -> list[Chart]:
+    """Plot the usable `direct` variances, and each smoother's, by its label."""
+    direct = direct.dropna() * shown.factor**2
+    n = size[direct.index].astype(float)
     fit = Chart(
-        "Variance against sample size",
-        "Direct variances should scatter evenly about the log-linear fit, with a slope near -1.",
+        Text("Variance against sample size"),
+        Text(
+            "Direct variances should scatter evenly about the log-linear fit, with a slope near -1."
+        ),
+        Text("Sample size"),
+        Text("Direct variance"),
+        log="xy",
     )
-    with drawing(fit, "sample size", "direct variance", log="xy") as canvas:
-        n = size[direct.index].astype(float)
-        canvas.points(n, direct, GREY)
-        if n.nunique() > 1:
-            slope, level = np.polyfit(np.log(n), np.log(direct), 1)
-            canvas.line(n, np.exp(level) * n**slope, label=f"slope {slope:.2f}")
+    fit.points(n, direct, GREY)
+    if n.nunique() > 1:
+        slope, level = np.polyfit(np.log(n), np.log(direct), 1)
+        ends = n.agg(["min", "max"])
+        fit.line(ends, np.exp(level) * ends**slope, label=Text("Slope {:.2f}", slope))
     deviations = Chart(
-        "Direct and smoothed standard errors",
-        "Smoothing should calm the small samples and leave the large ones much as they were.",
+        Text("Direct and smoothed standard errors"),
+        Text("Smoothing should calm the small samples and leave the large ones much as they were."),
+        Text("Sample size"),
+        shown.with_unit(Text("Standard error")),
+        log="x",
     )
-    with drawing(deviations, "sample size", "standard error", log="x") as canvas:
-        canvas.points(size[direct.index], np.sqrt(direct), GREY, "direct")
-        for (name, values), colour in zip(smoothed.items(), cycle(PALETTE)):
-            values = values.dropna()
-            draw = canvas.points if len(smoothed.columns) == 1 else canvas.line
-            draw(size[values.index], np.sqrt(values), colour, str(name))
+    deviations.points(n, np.sqrt(direct), GREY, Text("Direct"))
+    draw = deviations.points if len(smoothed) == 1 else deviations.line
+    for (name, values), colour in zip(smoothed.items(), cycle(PALETTE)):
+        draw(size[values.index], shown.factor * np.sqrt(values), colour, name)
     return [fit, deviations]

@@ -12,7 +12,6 @@ from sae_io.reading.content import FileChangedError
 from sae_io.store.attempts import Outcome
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
-from sae_report.page import Section
 from sae_steps.check.draft import Draft, assemble_draft
 from sae_steps.check.residuals import check_residuals
 from sae_steps.check.review import Review, review_draft
@@ -23,7 +22,7 @@ from sae_steps.ingest.read import load_inputs
 from sae_steps.ingest.snapshots import take_snapshot
 from sae_steps.ingest.tabulation import tabulate_month
 from sae_steps.publish.publish import find_unchanged, publish_or_hold
-from sae_steps.report.month_report import draw_sections
+from sae_steps.report.month_report import Figures, draw_figures
 from sae_steps.runner import Runner, directly
 from schemas.months import require_month
 
@@ -37,7 +36,7 @@ class Supervisor:
 
     def about_to_publish(self, review: Review) -> None: ...
 
-    def concluded(self, review: Review, figures: list[Section], outcome: Outcome) -> None: ...
+    def concluded(self, review: Review, figures: Figures, outcome: Outcome) -> None: ...
 
 
 def ingest_month(
@@ -87,10 +86,10 @@ def prepare_release(
     inputs: MonthInputs,
     run: Runner = directly,
     before_gates: Callable[[], object] = object,
-) -> tuple[Review, list[Section]]:
+) -> tuple[Review, Figures]:
     """Take a month from its inputs to the point of publication. Nothing is written."""
     draft = estimate_month(inputs, run)
-    figures = run("draw figures", draw_sections, workspace, draft)
+    figures = run("draw figures", draw_figures, workspace, draft)
     before_gates()
     return check_gates(workspace, draft, run), figures
 

@@ -1,14 +1,17 @@
 """Every smoother that applies to one table, side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from sae_core import DataError, SmootherOptions, Smoothing, smooth_variances
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, SMOOTHERS
-from sae_report.charts import GREY, Chart, drawing
-from sae_report.page import Listing, Section, Verdict, render_page
+from sae_io.exports.public_table import Presentation
+from sae_io.language import Label
+from sae_report.charts import ORANGE, Chart
+from sae_report.page import Section, Verdict, render_page
 from sae_report.smoothing_charts import smoothing_charts
+from sae_report.tables import Listing
 
 CAUTION = (
     "Do not choose a smoother by the CVs it leads to: in You and Hidiroglou's Table 2, the one "
@@ -98,26 +101,29 @@ def comparison_report(comparison: Comparison, title: str) -> str:
     variances = comparison.variances
     usable = sample["direct_variance"][~comparison.results["gvf-naive"].unusable]
     shown = [name for name in ("gvf-rb", "gvf-hby", "deff", "asm") if name in variances]
-    charts = smoothing_charts(sample["sample_size"], usable, variances[shown])
+    charts = smoothing_charts(
+        sample["sample_size"], usable, dict(variances[shown].items()), Presentation(Label(title))
+    )
     charts.append(_differences(variances.div(usable, axis=0) - 1))
     if "hl-5" in variances:
         chart = Chart("Model V against the direct variance", "Good if near the line of equality.")
-        with drawing(chart, "direct variance", "Model V", log="xy") as canvas:
-            canvas.points(usable, variances["hl-5"][usable.index])
-            canvas.diagonal(usable)
+        chart = replace(chart, x="Direct variance", y="Model V", log="xy")
+        chart.points(usable, variances["hl-5"][usable.index])
+        chart.diagonal(usable)
         charts.append(chart)
     section = Section("Smoothers", charts=charts, listings=comparison.listings())
-    return render_page(title, Verdict("caution", "Choosing a smoother", note=CAUTION), [section])
+    verdict = Verdict("caution", "Choosing a smoother", notes=[CAUTION])
+    return render_page(title, verdict, [section], languages=["en"])
 
 
 def _differences(relative: pd.DataFrame) -> Chart:
-    reading = "(smoothed - direct) / direct over areas. A good box is narrow and near zero."
-    chart = Chart("Relative differences", reading)
-    with drawing(chart, "relative difference") as canvas:
-        boxes = [values.dropna() for _, values in relative.items()]
-        canvas.axes.axvline(0, color=GREY, lw=0.8, ls="--")
-        canvas.axes.boxplot(
-            boxes, positions=range(len(boxes)), orientation="horizontal", showfliers=False
-        )
-        canvas.name_rows(list(relative))
+    reading = (
+        "(smoothed - direct) / direct: the median, and the middle 50% and 80% of areas. "
+        "A good bar is short and near zero."
+    )
+    chart = Chart("Relative differences", reading, "Relative difference", x_rules=[0])
+    chart.row_names = list(relative)
+    chart.bars(relative.quantile(0.1), relative.quantile(0.9), width=2)
+    chart.bars(relative.quantile(0.25), relative.quantile(0.75))
+    chart.points(relative.median().to_numpy(), range(len(chart.row_names)), ORANGE)
     return chart

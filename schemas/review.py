@@ -58,6 +58,7 @@ class Gates(Section):
 
 class Publication(Section):
     title: str = "Small area estimates"
+    title_fr: str = ""
     caution_cv: Positive = 0.165
     caution_symbol: str = Field(default="E", min_length=1)
     unreliable_cv: Positive = 0.333
@@ -75,3 +76,5 @@ class Publication(Section):
 
 class Report(Section):
     boundary_id: str = ""
+    labels: dict[str, str] = Field(default_factory=dict)  # by column
+    labels_fr: dict[str, str] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ import numpy as np
 from sae_core.arrays import Array
 from sae_core.direct.survey import Replication
 from sae_core.errors import DataError
+from sae_core.text import Text
 
 _NEAR_ONE = (0.6, 1.6)
 _FAY_TOLERANCE = 0.07
@@ -23,7 +24,7 @@ def check_replicates(weight: Array, replicates: Array, replication: Replication)
     change = np.abs(replicates / weight - 1)
     change = change[:, change.max(axis=0) > 0.05]  # units taken with certainty have none
     if not change.size:
-        return ["the replicate weights hardly differ from the weight"]
+        return [Text("the replicate weights hardly differ from the weight")]
     implied = float(np.mean(replication.multipliers(len(change)) @ change**2))
     method, fay = _recognise(change)
     if not len(replication.coefficients):
@@ -31,8 +32,12 @@ def check_replicates(weight: Array, replicates: Array, replication: Replication)
     if _NEAR_ONE[0] <= implied <= _NEAR_ONE[1]:
         return []
     return [
-        f"the replicates vary {implied:.2g} times as much as {replication.method} weights with "
-        "these coefficients should; check the method. A mean bootstrap needs coefficients"
+        Text(
+            "the replicates vary {:.2g} times as much as {} weights with these "
+            "coefficients should; check the method. A mean bootstrap needs coefficients",
+            implied,
+            replication.method,
+        )
     ]
 
 

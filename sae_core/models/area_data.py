@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_core.arrays import Array, Orthonormal, align, aligned_numbers, orthonormalise, require
 from sae_core.errors import DataError, list_some
+from sae_core.text import Text
 
 SPARE_AREAS = 3  # the adjusted likelihoods have a maximum only if areas - terms is at least this
 
@@ -80,7 +81,8 @@ def variance_freedom(
         (freedom >= 0) | ~data.sampled, data.index, freedom, "degrees of freedom must be 0 or more"
     )
     none = data.sampled & (freedom < 1)
-    note = (
-        f"areas {list_some(data.index[none])} have one respondent: their variance is taken as known"
+    note = Text(
+        "areas {} have one respondent: their variance is taken as known",
+        list_some(data.index[none]),
     )
     return np.where(data.sampled & ~none, freedom, np.inf), (note,) if none.any() else ()

@@ -13,6 +13,7 @@ from sae_core.models.eblup.predictor import EBLUP_METHODS, Eblup, EblupProblem
 from sae_core.models.error import LinearError
 from sae_core.models.fit import ModelFit
 from sae_core.models.interface import Model, ModelInputs, ModelSettings
+from sae_core.text import Text
 
 _COLUMNS = pd.Index(["synthetic", "gamma", "estimate", "mse", "residual", "g1", "g2", "g3"])
 
@@ -122,10 +123,12 @@ def _likelihood(weight: Array, residual: Array, data: AreaData) -> dict[str, flo
 def _warnings(method: str, problem: EblupProblem, fit: Eblup, data: AreaData) -> tuple[str, ...]:
     found = []
     if method == "mix" and problem.reml_variance[0] == 0:
-        found.append("REML gave a model variance of zero, so adjusted REML was used")
+        found.append(Text("REML gave a model variance of zero, so adjusted REML was used"))
     if fit.model_variance[0] == 0:
-        found.append("the model variance is zero, so every estimate is purely synthetic")
+        found.append(Text("the model variance is zero, so every estimate is purely synthetic"))
     if fit.floored.any():
         areas = list_some(data.index[fit.floored[0]])
-        found.append(f"the bias-corrected MSE was raised to its floor, g2 + g3, in areas {areas}")
+        found.append(
+            Text("the bias-corrected MSE was raised to its floor, g2 + g3, in areas {}", areas)
+        )
     return tuple(found)

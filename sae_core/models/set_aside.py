@@ -10,6 +10,7 @@ from sae_core.errors import list_some
 from sae_core.intervals import normal_interval
 from sae_core.models.error import AcrossAreas, ErrorForm
 from sae_core.models.fit import ModelFit, Refit, ReportParts
+from sae_core.text import Text
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,9 @@ def keep_direct(
     areas.loc[kept, areas.columns != "synthetic"] = np.nan
     for name, values in own.items():
         areas[name] = np.where(kept, values, areas[name])
-    note = f"areas {list_some(data.index[kept])} were set aside, and take their direct estimates"
+    note = Text(
+        "areas {} were set aside, and take their direct estimates", list_some(data.index[kept])
+    )
     return SetAsideFit(
         method=rest.method,
         model_variance=rest.model_variance,

@@ -13,6 +13,7 @@ from sae_core.models.fit import ModelFit
 from sae_core.raking.calibration import Calibration, total_errors
 from sae_core.raking.membership import Membership
 from sae_core.raking.mse import raked_mse
+from sae_core.text import Text
 
 RAKINGS = ("ratio", "difference")
 
@@ -106,8 +107,11 @@ def rake_fit(
     if unknown.any():
         spread = np.where(unknown, squared_shares @ unraked_mse, spread)
         warnings.append(
-            f"{list_some(members.names[unknown])} has no sample and its total has no variance, so "
-            "the total was taken as no surer than the model's own sum"
+            Text(
+                "{} has no sample and its total has no variance, so the total was taken as no"
+                " surer than the model's own sum",
+                list_some(members.names[unknown]),
+            )
         )
 
     error = fit.linear_error()
@@ -166,8 +170,11 @@ def _require_ratio(counts: Array, members: Membership, totals: Array) -> list[st
     if not mixed.any():
         return []
     return [
-        f"negative estimates in {list_some(members.names[mixed])} move against the others under "
-        'a ratio; consider raking = "difference"'
+        Text(
+            "negative estimates in {} move against the others under a ratio; consider "
+            'raking = "difference"',
+            list_some(members.names[mixed]),
+        )
     ]
 
 
@@ -177,6 +184,9 @@ def _calibration_warnings(calibration: Calibration, sampled: Array) -> list[str]
     if not len(nearest):
         return []
     return [
-        f"no sampling covariance matches the variance of the total in {list_some(nearest)}, as "
-        "happens where one area dominates; the nearest one was used"
+        Text(
+            "no sampling covariance matches the variance of the total in {}, as happens "
+            "where one area dominates; the nearest one was used",
+            list_some(nearest),
+        )
     ]

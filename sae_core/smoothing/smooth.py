@@ -27,6 +27,7 @@ from sae_core.smoothing.smoothers import (
     SmoothingPlan,
 )
 from sae_core.smoothing.variance_functions import LogLinear, VarianceSample
+from sae_core.text import Text
 
 _FAR_OFF = 1.3  # a factor
 
@@ -83,9 +84,13 @@ def smooth_variances(
     smoothed = plan.apply(sample)[0]
     unusable = ~sample.usable[0]
     if smoother == "none" and unusable.any():
-        source = "the largest variance" if sample_size is None else "a gvf-hby variance"
+        source = Text("the largest variance") if sample_size is None else Text("a gvf-hby variance")
         warnings.append(
-            f"areas {list_some(index[unusable])} have a zero or missing variance and got {source}"
+            Text(
+                "areas {} have a zero or missing variance and got {}",
+                list_some(index[unusable]),
+                source,
+            )
         )
     statistics = _statistics(plan, sample, options)
     warnings += _misfit_of_model_five(smoother, statistics)
@@ -112,8 +117,12 @@ def _misfit_of_model_five(smoother: str, statistics: dict[str, Any]) -> list[str
     if 1 / _FAR_OFF < ratio < _FAR_OFF:
         return []
     return [
-        f"Model V's variances are {ratio:.1f} times the direct ones in the large domains; "
-        f"household_factor = {statistics['b'] / ratio:.2g} would match them"
+        Text(
+            "Model V's variances are {:.1f} times the direct ones in the large domains; "
+            "household_factor = {:.2g} would match them",
+            ratio,
+            statistics["b"] / ratio,
+        )
     ]
 
 
@@ -138,7 +147,7 @@ def _checked(
 def _plan(
     plan: SmoothingPlan, options: SmootherOptions, index: pd.Index
 ) -> tuple[SmoothingPlan, list[str]]:
-    warnings = []
+    warnings: list[str] = []
     if options.gvf_terms is not None:
         terms = _gvf_terms(options)
         matrix = aligned_numbers(terms, index, "gvf_terms")
@@ -158,8 +167,11 @@ def _plan(
             raise DataError("LBB needs some rates strictly between 0 and 1")
         if not inside.all():
             warnings.append(
-                f"LBB took the rate of areas {list_some(index[~inside])}, which has no logarithm, "
-                "as halfway to the nearest other rate"
+                Text(
+                    "LBB took the rate of areas {}, which has no logarithm, as halfway to the "
+                    "nearest other rate",
+                    list_some(index[~inside]),
+                )
             )
         plan = replace(plan, rate=rate.clip(rate[inside].min() / 2, (1 + rate[inside].max()) / 2))
     if plan.smoother in COUNT_SMOOTHERS:

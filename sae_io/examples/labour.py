@@ -40,6 +40,7 @@ def write_demo_workspace(
     tables["direct"] = _with_unsampled_stated(tables["direct"], tables["auxiliary"])
     texts = {f"inputs/{name}.csv": table.to_csv(index=False) for name, table in tables.items()}
     settings = labour_settings(model).replace('title = "Labour', 'title = "Synthetic labour')
+    settings = settings.replace("Estimations de la", "Estimations synthétiques de la")
     texts["sae.toml"] = "# A demonstration on synthetic data.\n" + settings
     texts["inputs/boundaries.geojson"] = _honeycomb(tables["areas"]["area_id"].unique())
     texts["inputs/README.txt"] = "Synthetic data. `reference` holds the simulated truth.\n"

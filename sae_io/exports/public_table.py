@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sae_core.text import Text
+from sae_io.language import Label, in_words
 from schemas.review import Publication
 from schemas.settings import Settings
 
@@ -13,25 +15,57 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 @dataclass(frozen=True)
 class Presentation:
-    labels: dict[str, str]  # by language
-    unit: str  # percent, persons or number
-    decimals: int
+    """How an indicator is published."""
+
+    label: Label
+    unit: str = "number"  # or percent, or persons
+    decimals: int = 4
+
+    @property
+    def factor(self) -> int:
+        """What turns a modelled value into a published one."""
+        return 100 if self.unit == "percent" else 1
+
+    def with_unit(self, text: str) -> str:
+        return Text("{} (%)", text) if self.unit == "percent" else text
 
 
 def presentations(settings: Settings) -> dict[str, Presentation]:
-    def labels(name: str, english: str, french: str) -> dict[str, str]:
-        english = english or name.replace("_", " ").capitalize()
-        return {"en": english, "fr": french or english}
-
+    """Give each published indicator's label, unit and decimals."""
     found = {}
     for name, spec in settings.indicators.items():
         unit = spec.unit or ("percent" if spec.scale == "proportion" else "number")
         decimals = {"percent": 1}.get(unit, 4) if spec.decimals is None else spec.decimals
-        found[name] = Presentation(labels(name, spec.label, spec.label_fr), unit, decimals)
+        label = Label(spec.label or in_words(name), spec.label_fr)
+        found[name] = Presentation(label, unit, decimals)
         if spec.count:
-            named = labels(spec.count, spec.count_label, spec.count_label_fr)
-            found[spec.count] = Presentation(named, spec.count_unit, spec.count_decimals)
+            label = Label(spec.count_label or in_words(spec.count), spec.count_label_fr)
+            found[spec.count] = Presentation(label, spec.count_unit, spec.count_decimals)
     return found
+
+
+def title_of(settings: Settings) -> Label:
+    return Label(settings.publication.title, settings.publication.title_fr)
+
+
+def public_notes(rules: Publication) -> list[tuple[str, str]]:
+    """Explain the method and the symbols, for the workbook and the public page."""
+    unreliable = Text("Unreliable: CV above {:.1f}%.", 100 * rules.unreliable_cv)
+    if rules.withhold:
+        unreliable = Text("Unreliable: CV above {:.1f}%; withheld.", 100 * rules.unreliable_cv)
+    method = Text(
+        "Model-based estimates that combine a survey with auxiliary data. They are less certain "
+        "for small areas: read each with its interval."
+    )
+    cv = Text("The coefficient of variation: the root mean squared error, over the estimate.")
+    return [
+        (Text("Method"), method),
+        (Text("CV"), cv),
+        (rules.caution_symbol, Text("Use with caution: CV above {:.1f}%.", 100 * rules.caution_cv)),
+        (rules.unreliable_symbol, unreliable),
+        ("r", Text("Revised since the previous version.")),
+        (Text("Totals"), Text("Rounded or withheld figures may not add up to their totals.")),
+    ]
 
 
 def grade(cv: pd.Series, settings: Publication) -> pd.Series:
@@ -42,12 +76,11 @@ def grade(cv: pd.Series, settings: Publication) -> pd.Series:
 
 
 def public_table(estimates: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Every public file is written from this, so none can hold more than it does."""
+    """Give the public figures. No public file shows a row's figures if this leaves them out."""
     rules, parts = settings.publication, []
     for name, shown in presentations(settings).items():
         rows = estimates[estimates["indicator"] == name]
-        factor = 100 if shown.unit == "percent" else 1
-        figures = (rows[["estimate", "lower", "upper"]] * factor).round(shown.decimals) + 0.0
+        figures = (rows[["estimate", "lower", "upper"]] * shown.factor).round(shown.decimals) + 0.0
         figures["cv_percent"] = (rows["cv"] * 100).round(1)
         if rules.withhold:
             figures = figures[rows["quality"] != rules.unreliable_symbol]
@@ -91,8 +124,15 @@ def as_text(values: pd.Series) -> pd.Series:
 
 def formatted(table: pd.DataFrame, column: str, shown: dict[str, Presentation]) -> pd.Series:
     """Numbers with their indicator's decimals, and nothing where withheld."""
-    text = pd.Series("", table.index, dtype="str")
-    for name, presentation in shown.items():
-        values = table.loc[table["indicator"] == name, column].dropna()
-        text[values.index] = [f"{value:.{max(presentation.decimals, 0)}f}" for value in values]
-    return text
+    parts = [
+        with_decimals(table.loc[table["indicator"] == name, column], presentation.decimals)
+        for name, presentation in shown.items()
+    ]
+    return pd.concat(parts).reindex(table.index)
+
+
+def with_decimals(values: pd.Series, decimals: int) -> pd.Series:
+    """Write numbers to a fixed number of places, and NaN as nothing."""
+    codes, distinct = pd.factorize(values)
+    texts = [f"{value:.{max(decimals, 0)}f}" for value in distinct.tolist()]
+    return pd.Series(pd.array([*texts, ""], "str").take(codes), values.index)

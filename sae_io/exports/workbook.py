@@ -1,105 +1,140 @@
-"""The Excel workbook: notes, one sheet an indicator, and what a revision changed."""
+"""The Excel workbooks: notes, one sheet an indicator, and what a revision changed."""
 
 import io
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sae_io.exports.public_table import presentations
+from sae_core.text import Text
+from sae_io.exports.public_table import presentations, public_notes, title_of
+from sae_io.exports.sheet_rows import SheetRows, write_with_rows
+from sae_io.language import Language, Month, language
 from schemas.settings import Settings
+
+WORKBOOKS = {"en": "table.xlsx", "fr": "table-fr.xlsx"}
 
 _HEADER_ROW = 2
 _MOST_ROWS = 1_000_000  # a sheet holds little more
+_UNITS = {"percent": Text("percent"), "persons": Text("persons"), "number": Text("number")}
+_CHANGES = {"revised": Text("revised"), "added": Text("added"), "removed": Text("removed")}
+_CHANGE_HEADERS = {
+    "indicator": Text("Indicator"),
+    "area_id": Text("Area id"),
+    "area_name": Text("Area name"),
+    "change": Text("Change"),
+    "value_before": Text("Value before"),
+    "value": Text("Value"),
+    "quality_before": Text("Quality before"),
+    "quality": Text("Quality"),
+}
 
 
-def write_workbook(
-    path: Path,
+@dataclass(frozen=True)
+class _Sheet:
+    name: str
+    title: str
+    columns: list[tuple[str, pd.Series, str]]  # header, values and number format
+
+
+def write_workbooks(
+    folder: Path,
     table: pd.DataFrame,
     changes: pd.DataFrame | None,
     settings: Settings,
     version: int,
     compared_with: int,
 ) -> None:
+    """Write the workbook in each language. Excel itself chooses the decimal mark."""
     import xlsxwriter
 
-    month, content = table["month"].iloc[0], io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        _write_notes(book, settings, f"{settings.publication.title}, {month}, version {version}")
-        for name, shown in presentations(settings).items():
-            rows = table[table["indicator"] == name]
-            level = settings.indicators[settings.modelled_as[name]].confidence
-            number = "#,##0" + ("." + "0" * shown.decimals if shown.decimals > 0 else "")
-            columns = [
-                ("Area id", rows["area_id"], "@"),
-                ("Area", rows["area_name"], "@"),
-                ("Province", rows["province"], "@"),
-                ("Estimate", rows["value"], number),
-                ("Symbol", (rows["quality"] + " " + rows["symbol"]).str.strip(), "@"),
-                (f"Lower {level * 100:g}%", rows["lower"], number),
-                (f"Upper {level * 100:g}%", rows["upper"], number),
-                ("CV (%)", rows["cv_percent"], "0.0"),
-            ]
-            label = shown.labels["en"]
-            _write_sheets(book, label, f"{label} ({shown.unit}), {month}", columns)
+    for code, name in WORKBOOKS.items():
+        say = language(code)
+        # The English workbook has always had the ISO form.
+        month = table["month"].iloc[0] if code == "en" else Month(table["month"].iloc[0])
+        sheets = list(_indicator_sheets(table, settings, month))
         if changes is not None:
-            columns = [
-                (name.replace("_", " ").capitalize(), values, "General" if "value" in name else "@")
-                for name, values in changes.items()
-            ]
-            _write_sheets(book, "Changes", f"Changes since version {compared_with}", columns)
-    path.write_bytes(content.getbuffer())
+            sheets.append(_change_sheet(changes, settings, compared_with, say))
+        frame = io.BytesIO()
+        with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
+            title = Text("{}, {}, version {}", title_of(settings), month, version)
+            _write_notes(book, settings, title, say)
+            rows = dict(part for sheet in sheets for part in _lay_out(book, sheet, say))
+        write_with_rows(folder / name, frame.getvalue(), rows)
 
 
-def _write_notes(book: Any, settings: Settings, title: str) -> None:
-    rules, sheet = settings.publication, book.add_worksheet("Notes")
-    withheld = "; withheld" if rules.withhold else ""
-    notes = [
-        ("Method", "Model-based estimates that combine a survey with auxiliary data. They are "
-         "less certain for small areas: read each with its interval."),
-        ("CV", "The coefficient of variation: the root mean squared error, over the estimate."),
-        (rules.caution_symbol, f"Use with caution: CV above {rules.caution_cv:.1%}."),
-        (rules.unreliable_symbol, f"Unreliable: CV above {rules.unreliable_cv:.1%}{withheld}."),
-        ("r", "Revised since the previous version."),
-        ("Totals", "Rounded or withheld figures may not add up to their totals."),
-    ]  # fmt: skip
+def _indicator_sheets(table: pd.DataFrame, settings: Settings, month: str) -> Iterator[_Sheet]:
+    for name, shown in presentations(settings).items():
+        rows = table[table["indicator"] == name]
+        level = 100 * settings.indicators[settings.modelled_as[name]].confidence
+        number = "#,##0" + ("." + "0" * shown.decimals if shown.decimals > 0 else "")
+        columns: list[tuple[str, pd.Series, str]] = [
+            (Text("Area id"), rows["area_id"], "@"),
+            (Text("Area"), rows["area_name"], "@"),
+            (Text("Province"), rows["province"], "@"),
+            (Text("Estimate"), rows["value"], number),
+            (Text("Symbol"), (rows["quality"] + " " + rows["symbol"]).str.strip(), "@"),
+            (Text("Lower {:g}%", level), rows["lower"], number),
+            (Text("Upper {:g}%", level), rows["upper"], number),
+            (Text("CV (%)"), rows["cv_percent"], "0.0"),
+        ]
+        yield _Sheet(
+            shown.label, Text("{} ({}), {}", shown.label, _UNITS[shown.unit], month), columns
+        )
+
+
+def _change_sheet(changes: pd.DataFrame, settings: Settings, since: int, say: Language) -> _Sheet:
+    changes = changes.assign(change=changes["change"].map(lambda kind: say(_CHANGES[kind])))
+    if say.code != "en":
+        labels = {name: say(shown.label) for name, shown in presentations(settings).items()}
+        changes = changes.replace({"indicator": labels})
+    columns: list[tuple[str, pd.Series, str]] = [
+        (header, changes[name], "General" if "value" in name else "@")
+        for name, header in _CHANGE_HEADERS.items()
+    ]
+    return _Sheet(Text("Changes"), Text("Changes since version {}", since), columns)
+
+
+def _write_notes(book: Any, settings: Settings, title: str, say: Language) -> None:
+    sheet = book.add_worksheet(say(Text("Notes")))
     sheet.hide_gridlines(2)
     sheet.fit_to_pages(1, 0)
     sheet.set_column(0, 0, 12, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 70, book.add_format({"text_wrap": True, "valign": "top"}))
-    sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
-    for row, (term, meaning) in enumerate(notes, start=_HEADER_ROW):
-        sheet.set_row(row, 16 * (1 + len(meaning) // 70))
-        sheet.write_string(row, 0, term)
-        sheet.write_string(row, 1, meaning)
+    sheet.write_string(0, 0, say(title), book.add_format({"bold": True, "font_size": 14}))
+    for row, (term, meaning) in enumerate(public_notes(settings.publication), start=_HEADER_ROW):
+        sheet.set_row(row, 16 * (1 + len(say(meaning)) // 70))
+        sheet.write_string(row, 0, say(term))
+        sheet.write_string(row, 1, say(meaning))
 
 
-def _write_sheets(
-    book: Any, name: str, title: str, columns: list[tuple[str, pd.Series, str]]
-) -> None:
-    for start in range(0, max(len(columns[0][1]), 1), _MOST_ROWS):
-        sheet = book.add_worksheet(_free_name(book, name))
-        sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
-        for position, (header, whole, number_format) in enumerate(columns):
-            values, is_text = whole.iloc[start : start + _MOST_ROWS], number_format == "@"
+def _lay_out(book: Any, content: _Sheet, say: Language) -> Iterator[tuple[int, SheetRows]]:
+    """Add sheets with their titles and headers. Yields each one's number, and its rows."""
+    for start in range(0, max(len(content.columns[0][1]), 1), _MOST_ROWS):
+        sheet = book.add_worksheet(_free_name(book, say(content.name)))
+        sheet.write_string(
+            0, 0, say(content.title), book.add_format({"bold": True, "font_size": 14})
+        )
+        styled = []
+        for position, (header, whole, number_format) in enumerate(content.columns):
+            values = whole.iloc[start : start + _MOST_ROWS]
+            is_text = number_format == "@"
             style = {"bold": True, "bottom": 1, "bg_color": "#E8EEF4"}
             style["align"] = "left" if is_text else "center"
-            sheet.write_string(_HEADER_ROW, position, header, book.add_format(style))
-            longest = max(map(len, values.dropna()), default=0) if is_text else 10
-            cell = book.add_format(
-                {"num_format": number_format, "indent": 1 if header == "Symbol" else 0}
-            )
-            sheet.set_column(position, position, min(max(longest, len(header) + 2), 50) + 2, cell)
-            # Never the generic write, which would turn a name such as =1+1 into a formula.
-            write = sheet.write_string if is_text else sheet.write_number
-            for row, value in enumerate(values.tolist(), start=_HEADER_ROW + 1):
-                if value == value and value != "":
-                    write(row, position, value)
+            sheet.write_string(_HEADER_ROW, position, say(header), book.add_format(style))
+            longest = values.astype("str").str.len().max() if is_text and values.count() else 10
+            cell = book.add_format({"num_format": number_format, "indent": int(header == "Symbol")})
+            width = min(max(longest, len(say(header)) + 2), 50) + 2
+            sheet.set_column(position, position, width, cell)
+            styled.append((values, cell))
         sheet.freeze_panes(_HEADER_ROW + 1, 0)
-        sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(values), len(columns) - 1)
+        sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(values), len(styled) - 1)
         sheet.repeat_rows(_HEADER_ROW)
         sheet.fit_to_pages(1, 0)
+        yield len(book.worksheets()), SheetRows(styled, _HEADER_ROW + 2)
 
 
 def _free_name(book: Any, wanted: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sae_core.errors import list_some
+from sae_core.text import Text
 from sae_io.reading.raw import each_distinct, plain_name
 from schemas.table import Table
 
@@ -37,7 +38,7 @@ def match_ids(table: Table, column: str, known: pd.Series, names: pd.Series | No
         return table
     examples = list_some((f"{theirs} as {ours}" for theirs, ours in found.items()), 3)
     rows = table.rows.assign(**{column: each_distinct(values, lambda each: found.get(each, each))})
-    note = f"{len(found)} values of {column} were matched to areas: {examples}"
+    note = Text("{} values of {} were matched to areas: {}", len(found), column, examples)
     return replace(table, rows=rows, notes=(*table.notes, note))
 
 

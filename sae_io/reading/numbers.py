@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.text import Text
 from sae_io.reading.raw import as_text
 
 MISSING = {
-    ".": "missing",
-    "..": "not available",
-    "...": "not applicable",
+    ".": Text("missing"),
+    "..": Text("not available"),
+    "...": Text("not applicable"),
     "…": "not applicable",
     ":": "not available",
-    "x": "confidential",
-    "f": "too unreliable to publish",
+    "x": Text("confidential"),
+    "f": Text("too unreliable to publish"),
     **dict.fromkeys(["na", "n/a", "#n/a", "nan", "null"], "missing"),
     **{f".{letter}": f"missing (.{letter.upper()})" for letter in "abcdefghijklmnopqrstuvwxyz_"},
 }

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sae_core.errors import list_some
+from sae_core.text import Text
 from sae_io.reading.dates import find_order, needs_order, parse_month
 from sae_io.reading.numbers import (
     MISSING,
@@ -165,11 +166,13 @@ class Typist:
         if len(flags):
             listed = list_some(f"{letters} on line {line}" for line, letters in flags.items())
             self.reading.setdefault("flags", {})[name] = listed
-            self.notes.append(f"{name} has flags, which do not change its values: {listed}")
+            self.notes.append(
+                Text("{} has flags, which do not change its values: {}", name, listed)
+            )
 
     def _note_like_levels(self, name: str, levels: pd.Series) -> None:
         alike = levels[levels.astype("str").str.rstrip(".,;").duplicated(keep=False)]
         if len(alike):
             self.notes.append(
-                f"{name} has {list_some(map(repr, alike))}, which are different categories"
+                Text("{} has {}, which are different categories", name, list_some(map(repr, alike)))
             )

@@ -1,5 +1,6 @@
 """Reading options that can have no effect on a file."""
 
+from sae_core.text import Text
 from sae_io.reading.arranging import our_names
 from sae_io.reading.raw import RawTable, Source
 from sae_io.reading.statcan import is_long_table
@@ -30,5 +31,6 @@ def check_options(source: Source, raw: RawTable, layout: Layout) -> list[str]:
     if unused and not source.setting:
         raise source.refuse(f"--read {', '.join(unused)} does not apply to this file or command")
     return [
-        f"{source.setting}.{key} does not apply to this file, and has no effect" for key in unused
+        Text("{}.{} does not apply to this file, and has no effect", source.setting, key)
+        for key in unused
     ]

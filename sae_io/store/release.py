@@ -95,9 +95,9 @@ def seal(folder: Path, manifest: dict[str, Any]) -> None:
     """Write the manifest with every file's hash, then the checksums, which cover the manifest."""
     hashes = hash_files(folder)
     text = to_json({"format_version": FORMAT_VERSION, **manifest, "files": hashes})
-    (folder / MANIFEST).write_text(text, encoding="utf-8")
+    (folder / MANIFEST).write_text(text, encoding="utf-8", newline="")
     hashes[MANIFEST] = sha256_of(folder / MANIFEST)
-    (folder / CHECKSUMS).write_text(checksum_text(hashes), encoding="utf-8")
+    (folder / CHECKSUMS).write_text(checksum_text(hashes), encoding="utf-8", newline="")
 
 
 def changed_files(release: Release) -> list[str]:

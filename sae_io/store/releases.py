@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from filelock import FileLock
@@ -83,10 +84,10 @@ class ReleaseStore:
         number = self.standing_number(month)
         return next((each for each in self.versions(month) if each.version == number), None)
 
-    def latest_before(self, month: str) -> Release | None:
-        """Give the version that stands for the nearest earlier month that has one."""
+    def latest_before(self, month: str, count: int) -> list[Release]:
+        """Give the versions that stand for the nearest `count` earlier months, oldest first."""
         earlier = (self.latest(each) for each in reversed(self.months()) if each < month)
-        return next(filter(None, earlier), None)
+        return list(islice(filter(None, earlier), count))[::-1]
 
     def lock_path(self, month: str, activity: str = "running") -> Path:
         return self._workspace.state / "locks" / f"{month}.{activity}"

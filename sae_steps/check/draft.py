@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.text import Text
 from sae_io.exports.public_table import grade
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.estimate.rows import add_note, count_rows, rate_rows
@@ -32,14 +33,14 @@ def assemble_draft(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft
     parts = []
     for result in results:
         rows = rate_rows(result.fitted, result.raking)
-        rows["note"] = add_note(rows["note"], result.outliers.areas["outlier"], "outlier")
+        rows["note"] = add_note(rows["note"], result.outliers.areas["outlier"], Text("outlier"))
         reasons = inputs.missing_reasons(result.name)
         rows["note"] = add_note(rows["note"], reasons.notna(), "direct estimate " + reasons)
         aside = result.fit.data.sampled & ~result.fit.without_set_aside().data.sampled
-        rows["note"] = add_note(rows["note"], aside, "set aside: from its direct estimate")
+        rows["note"] = add_note(rows["note"], aside, Text("set aside: from its direct estimate"))
         if result.raking and result.spec.raking_level == "province":
             rows["note"] = add_note(
-                rows["note"], on_border, "raked with each of its provinces, by its shares"
+                rows["note"], on_border, Text("raked with each of its provinces, by its shares")
             )
         rows = inputs.areas.join(rows).assign(month=inputs.month)
         parts.append(rows.assign(indicator=result.name))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sae_core import DataError
 from sae_core.errors import list_some
+from sae_core.text import Text
 from sae_io.delivery.embargo import Embargo
 from sae_io.inputs import read_input
 from sae_io.store.release import Release
@@ -26,16 +27,22 @@ from schemas.findings import Finding, summarise
 from schemas.months import add_months
 from schemas.plausibility import Expectation, run_suite
 
+_MONTHS_SHOWN = 12
+
 
 @dataclass(frozen=True)
 class Review:
     draft: Draft
     findings: list[Finding]
-    last_month: Release | None
+    past_months: list[Release]  # up to a year's, oldest first
     last_version: Release | None  # the newest that is on disk
     version: int  # the number that it would be published under
     draft_id: str
     revises: Release | None  # the version that the public has seen
+
+    @property
+    def last_month(self) -> Release | None:
+        return next(reversed(self.past_months), None)
 
     @property
     def blocking(self) -> list[str]:
@@ -51,7 +58,8 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
     inputs = draft.inputs
     store = ReleaseStore(workspace)
     gates = draft.inputs.settings.gates
-    earlier = store.latest_before(inputs.month)
+    past = store.latest_before(inputs.month, _MONTHS_SHOWN)
+    earlier = past[-1] if past else None
     findings = [
         *run_suite("inputs", _expect_inputs(workspace, inputs, earlier)),
         *chain.from_iterable(check_model(result, gates) for result in draft.results),
@@ -62,13 +70,15 @@ def review_draft(workspace: Workspace, draft: Draft) -> Review:
     ]
     _refuse_impossible_rates(draft, findings)
     if gates.always_hold:
-        findings.append(Finding("approval", "blocking", "gates", "every month needs approval"))
+        findings.append(
+            Finding("approval", "blocking", "gates", Text("every month needs approval"))
+        )
     findings.sort(key=lambda finding: finding.severity)
     last_version = next(reversed(store.versions(inputs.month)), None)
     version = store.last_number(inputs.month) + 1
     draft_id = identify_draft(workspace, draft, version, findings)
     revises = _last_public_version(workspace, store, inputs.month)
-    return Review(draft, findings, earlier, last_version, version, draft_id, revises)
+    return Review(draft, findings, past, last_version, version, draft_id, revises)
 
 
 def _last_public_version(workspace: Workspace, store: ReleaseStore, month: str) -> Release | None:

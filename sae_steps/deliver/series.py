@@ -1,17 +1,22 @@
 """The series, which joins the public version of every month."""
 
+import json
 from pathlib import Path
 
 from sae_io.delivery.offer import Offer, current_offer
 from sae_io.durable import lock_at, replacing, write_whole
-from sae_io.exports.folder import LONG_CSV, PARQUET
+from sae_io.exports.folder import LONG_CSV, PARQUET, read_public_table
 from sae_io.store.release import Release
-from sae_io.workspace import Workspace
+from sae_io.workspace import Workspace, open_workspace
+from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
+from sae_steps.publish.release_files import SHAPES
+from schemas.settings import Settings
 
 NOTICE = "NOTICE.txt"
 _LISTING = "versions.txt"
 _TABLES = (*LONG_CSV.values(), PARQUET)
-SERIES_FILES = (*_TABLES, NOTICE, _LISTING)
+_CONTENT = (*_TABLES, PUBLIC_PAGE)
+SERIES_FILES = (*_CONTENT, NOTICE, _LISTING)
 
 
 def update_series(workspace: Workspace) -> None:
@@ -36,7 +41,7 @@ def _is_current(workspace: Workspace, offer: Offer) -> bool:
         return True  # nothing is published, or the series is the last copy of what was
     if not offer.releases and not offer.notices:
         return not any((folder / name).exists() for name in SERIES_FILES)
-    if offer.releases and not all((folder / name).exists() for name in _TABLES):
+    if offer.releases and not all((folder / name).exists() for name in _CONTENT):
         return False
     listing = folder / _LISTING
     notice = folder / NOTICE
@@ -51,16 +56,31 @@ def _is_current(workspace: Workspace, offer: Offer) -> bool:
 def write_series(folder: Path, offer: Offer) -> None:
     """Write the series' files. The listing goes first and comes last, as proof of the others."""
     releases = list(offer.releases.values())
-    for name in (_LISTING, NOTICE, *(() if releases else _TABLES)):
+    for name in (_LISTING, NOTICE, *(() if releases else _CONTENT)):
         (folder / name).unlink(missing_ok=True)
     for scratch in folder.glob(".*.tmp"):  # left by a killed run
         scratch.unlink()
     if releases:
         _join_tables(folder, releases)
+        write_whole(folder / PUBLIC_PAGE, _page(offer))
     if offer.notices:
         write_whole(folder / NOTICE, _notice(offer))
     if releases or offer.notices:
         write_whole(folder / _LISTING, _listing(offer))
+
+
+def _page(offer: Offer) -> str:
+    months = {
+        month: PublicMonth(read_public_table(release), _stored_settings(release))
+        for month, release in offer.releases.items()
+    }
+    mapped = [each for each in offer.releases.values() if SHAPES in each.manifest["files"]]
+    shapes = json.loads(mapped[-1].intact(SHAPES).read_bytes()) if mapped else None
+    return public_page(months, list(_TABLES), shapes, offer.notices)
+
+
+def _stored_settings(release: Release) -> Settings:
+    return open_workspace(release.intact("sae.toml")).settings
 
 
 def _listing(offer: Offer) -> str:

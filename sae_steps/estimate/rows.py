@@ -8,6 +8,7 @@ import pandas as pd
 from sae_core import ModelFit, Raking, coefficient_of_variation
 from sae_core.errors import list_some
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
+from sae_core.text import Text
 from sae_steps.estimate.fit import Fitted
 from schemas.review import Gates
 
@@ -41,12 +42,12 @@ def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
     source = fitted.fit.borrows_from()
     borrowed = bool(source) & (areas["estimate"] != areas["synthetic"])
     notes = {
-        "unsampled: synthetic estimate": unsampled & ~borrowed,
-        f"unsampled: estimated from {source}": unsampled & borrowed,
-        "covariates beyond the sampled range": fitted.smoothed.design.extrapolated,
-        "zero or missing direct variance replaced": fitted.smoothed.smoothing.unusable,
-        "estimate bounded to [0, 1]": rows.index.isin(fitted.out_of_range.index),
-        "interval cut at the edge of [0, 1]": (bounded != limits).any(axis=1),
+        Text("unsampled: synthetic estimate"): unsampled & ~borrowed,
+        Text("unsampled: estimated from {}", source): unsampled & borrowed,
+        Text("covariates beyond the sampled range"): fitted.smoothed.design.extrapolated,
+        Text("zero or missing direct variance replaced"): fitted.smoothed.smoothing.unusable,
+        Text("estimate bounded to [0, 1]"): rows.index.isin(fitted.out_of_range.index),
+        Text("interval cut at the edge of [0, 1]"): (bounded != limits).any(axis=1),
     }
     rows["note"] = ""
     for text, where in notes.items():
@@ -76,7 +77,7 @@ def model_warnings(fitted: Fitted) -> list[str]:
     beyond = fitted.smoothed.design.extrapolated
     if beyond.any():
         found.append(
-            f"a spline is extrapolated to unsampled areas {list_some(beyond.index[beyond])}"
+            Text("a spline is extrapolated to unsampled areas {}", list_some(beyond.index[beyond]))
         )
     return found
 
@@ -84,11 +85,15 @@ def model_warnings(fitted: Fitted) -> list[str]:
 def unmixed_chains(fit: ModelFit, gates: Gates) -> Iterator[tuple[str, float, float]]:
     """Give a message, a value and its limit for each sign that chains have not mixed."""
     found = fit.statistics
-    advice = "the chains have not mixed, so raise draws and burn_in"
+    advice = Text("the chains have not mixed, so raise draws and burn_in")
     if "r_hat" in found and not found["r_hat"] <= gates.r_hat:
-        yield f"{advice}: split R-hat is high", found["r_hat"], gates.r_hat
+        yield Text("{}: split R-hat is high", advice), found["r_hat"], gates.r_hat
     if "r_hat" in found and not found["effective_draws"] >= gates.effective_draws:
-        yield f"{advice}: effective draws are few", found["effective_draws"], gates.effective_draws
+        yield (
+            Text("{}: effective draws are few", advice),
+            found["effective_draws"],
+            gates.effective_draws,
+        )
 
 
 def describe_model(fitted: Fitted) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from sae_core.arrays import Array
 from sae_core.formulas.design import ModelFormula
 from sae_core.models.area_data import prepare_areas
 from sae_core.models.interface import ModelInputs
+from sae_core.text import Text
 from sae_steps.failures import blaming
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.indicator import Indicator
@@ -78,7 +79,7 @@ def smooth_indicator(table: IndicatorTable) -> Smoothed:
             )  # refuses as a fit would
             earlier[period] = inputs
         except DataError as error:
-            gaps.append(f"{month.month} cannot be modelled, and is a gap: {error}")
+            gaps.append(Text("{} cannot be modelled, and is a gap: {}", month.month, error))
     return Smoothed(table, smoothing, design, earlier, tuple(gaps))
 
 

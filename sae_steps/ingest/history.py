@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from sae_core import DataError
+from sae_core.text import Text
 from sae_io.inputs import months_with_inputs
 from sae_io.store.attempts import read_attempts
 from sae_io.store.drafts import stored_drafts
@@ -19,6 +20,8 @@ from sae_steps.ingest.month_inputs import UNPUBLISHED, MonthInputs
 from schemas.months import add_months
 from schemas.problems import InputError
 from schemas.settings import Paths
+
+_STOPS = {"held": Text("held"), "rejected": Text("rejected"), "withdrawn": Text("withdrawn")}
 
 Reader = Callable[[Workspace, str], MonthInputs]
 
@@ -61,9 +64,9 @@ class History:
         notes = [note for _, note in found.values() if note]
         gaps = [m for m, pair in found.items() if pair == (None, "") and used and m > used[0].month]
         if gaps:
-            notes.append(f"{', '.join(gaps)} have no inputs, and are gaps in the time model")
+            notes.append(Text("{} have no inputs, and are gaps in the time model", ", ".join(gaps)))
         if unpublished := [each.month for each in used if each.source == UNPUBLISHED]:
-            notes.append(f"the time model uses unpublished rows of {', '.join(unpublished)}")
+            notes.append(Text("the time model uses unpublished rows of {}", ", ".join(unpublished)))
         return used, notes
 
     def changed_since(self, release: Release) -> list[str]:
@@ -89,12 +92,14 @@ class History:
 
     def _find(self, month: str) -> tuple[MonthInputs | None, str]:
         latest = self._store.latest(month)
-        stopped = self._stopped.get(month)
+        stopped = _STOPS.get(self._stopped.get(month, ""))
         if latest and (inputs := self._as_released(latest)):
-            note = f"{month} is {stopped}, so the time model uses its published v{latest.version}"
+            note = Text(
+                "{} is {}, so the time model uses its published v{}", month, stopped, latest.version
+            )
             return inputs, note if stopped else ""
         if stopped:
-            return None, f"{month} is {stopped}, so the time model leaves it out"
+            return None, Text("{} is {}, so the time model leaves it out", month, stopped)
         if self._with_inputs is not None and month not in self._with_inputs:
             return None, ""
         try:
@@ -103,7 +108,7 @@ class History:
             if isinstance(error, InputError) and all(each.awaited for each in error.problems):
                 return None, ""
             reason = str(error).partition("\n")[0]
-            return None, f"{month} is not valid, so the time model leaves it out: {reason}"
+            return None, Text("{} is not valid, so the time model leaves it out: {}", month, reason)
 
     def _as_released(self, release: Release) -> MonthInputs | None:
         for name in ("areas", "direct", "auxiliary"):

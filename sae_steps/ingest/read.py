@@ -8,6 +8,7 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_core.text import Text
 from sae_io.boundaries import centroids, find_boundaries, read_boundaries, unread_boundaries
 from sae_io.inputs import layout_of, read_input
 from sae_io.workspace import Workspace
@@ -79,7 +80,7 @@ def read_month(
     tables = {name: _without_unused(name, table, settings) for name, table in tables.items()}
     if settings.needs_places:
         tables["areas"] = _with_places(workspace, month, tables["areas"])
-    notes = [f"{table.file}: {note}" for table in tables.values() for note in table.notes]
+    notes = [Text("{}: {}", table.file, note) for table in tables.values() for note in table.notes]
     return MonthInputs(month, settings, tables, tuple(notes), released=workspace.released)
 
 
@@ -100,12 +101,12 @@ def _without_unused(name: str, table: Table, settings: Settings) -> Table:
         used = rows["indicator"].isin(list(settings.modelled_as))
         if not used.all():
             others = list_some(rows.loc[~used, "indicator"].unique())
-            notes.append(f"rows for {others} are not used: sae.toml has no such indicator")
+            notes.append(Text("rows for {} are not used: sae.toml has no such indicator", others))
         rows = rows[used]
     if name == "direct":
         blank = rows.loc[rows["estimate"].isna() & (rows["sample_size"] != 0), "area_id"].unique()
         if len(blank):
-            notes.append(f"areas {list_some(blank)} have no estimate and count as unsampled")
+            notes.append(Text("areas {} have no estimate and count as unsampled", list_some(blank)))
     return Table(table.file, rows, table.reading, notes=tuple(notes))
 
 
@@ -121,7 +122,7 @@ def _with_places(workspace: Workspace, month: str, areas: Table) -> Table:
         )
     except DataError as error:
         return replace(
-            areas, notes=(*areas.notes, f"{workspace.label(path)} gave no places: {error}")
+            areas, notes=(*areas.notes, Text("{} gave no places: {}", workspace.label(path), error))
         )
     rows = rows.drop(columns=list(PLACE_COLUMNS), errors="ignore").join(
         centroids(rings), on="area_id"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sae_core import Quantity, linearised_estimates
+from sae_core.text import Text
 from schemas.microdata import Microdata
 
 
@@ -78,12 +79,18 @@ def design_notes(rows: pd.DataFrame, others: pd.DataFrame, spec: Microdata) -> I
     """Warn of persons who cannot be placed in the design, and of cluster ids that may restart."""
     design = list(filter(None, [spec.strata, spec.cluster]))
     if unplaced := int(others[design].isna().any(axis=1).sum()):
-        yield f"{unplaced} persons left out have no stratum or cluster, and are not in the design"
+        yield Text(
+            "{} persons left out have no stratum or cluster, and are not in the design", unplaced
+        )
     if spec.cluster in ("", spec.household) or spec.clusters_within_areas is not None:
         return
     areas_of_cluster = rows.groupby(list(dict.fromkeys(["month", *design])))["area_id"].nunique()
     if (areas_of_cluster > 1).mean() > 0.5:
         yield (
-            f"most values of {spec.cluster} occur in more than one area, and each is taken as one "
-            "cluster; set clusters_within_areas to true if the ids restart, or else to false"
+            Text(
+                "most values of {} occur in more than one area, and each is taken as one "
+                "cluster; set clusters_within_areas to true if the ids restart, or else to "
+                "false",
+                spec.cluster,
+            )
         )

@@ -16,6 +16,7 @@ from sae_core import (
 from sae_core.arrays import Array
 from sae_core.direct.replicate_check import check_replicates
 from sae_core.formulas.expressions import Expression
+from sae_core.text import Text
 from sae_io.durable import sha256_of
 from sae_io.inputs import matched_to, read_input, require_input, require_rows
 from sae_io.persons import PersonFile, open_persons
@@ -209,15 +210,15 @@ def _notes(
     ]
     inside = (each["variance"][~each["estimate"].isin([0, 1])] for each in estimates)
     counts = {
-        "variances of estimates other than 0 or 1 are zero, as in an area of one cluster": sum(
-            (each == 0).sum() for each in inside
-        ),
-        "persons are out of scope": len(persons.rows) - len(rows),
-        "persons have a weight of 0, and are not in the sample sizes": (
+        Text(
+            "variances of estimates other than 0 or 1 are zero, as in an area of one cluster"
+        ): sum((each == 0).sum() for each in inside),
+        Text("persons are out of scope"): len(persons.rows) - len(rows),
+        Text("persons have a weight of 0, and are not in the sample sizes"): (
             rows[spec.weight] == 0
         ).sum(),
-        "variances left out replicates that had an empty denominator": sum(
+        Text("variances left out replicates that had an empty denominator"): sum(
             (each > 0).sum() for each in lost
         ),
     }
-    return [f"{count} {text}" for text, count in counts.items() if count]
+    return [Text("{} {}", count, text) for text, count in counts.items() if count]

@@ -12,13 +12,13 @@ from sae_io.store.release import Release, StoreError, changed_files, figures_has
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.staging import move_into_place, stage
 from sae_io.workspace import Workspace
-from sae_report.page import Section
 from sae_steps.check.gates.withdrawn import WITHDRAWN
 from sae_steps.check.identity import differing_columns
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff, tally
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.publish.release_files import write_release
+from sae_steps.report.month_report import Figures
 
 
 def find_unchanged(
@@ -83,13 +83,13 @@ def rejected_outcome(workspace: Workspace, rejection: Entry, draft_id: str = "")
     return Outcome(rejection.month, "rejected", describe_rejection(rejection), str(path))
 
 
-def publish_or_hold(workspace: Workspace, review: Review, sections: list[Section]) -> Outcome:
+def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> Outcome:
     """Write the month as its next version, or as a draft. The caller holds its lock."""
     outcome, sign_off = judge(workspace, review)
     target = Path(str(outcome.path))
 
     def fill(folder: Path) -> None:
-        write_release(folder, review, sections, outcome.state, sign_off)
+        write_release(folder, review, figures, outcome.state, sign_off)
 
     if outcome.state == "published":
         ReleaseStore(workspace).publish(outcome.month, review.version, fill)

@@ -1,5 +1,6 @@
 """The files of a release, a held draft or a preview."""
 
+import json
 import platform
 from dataclasses import asdict
 from importlib.metadata import version
@@ -10,28 +11,31 @@ import pandas as pd
 import tomlkit
 
 from sae_io.durable import now
-from sae_io.exports.folder import write_public_folder
+from sae_io.exports.csv_writing import csv_text, write_csv
+from sae_io.exports.folder import write_public_tables
 from sae_io.store.entries import Entry
 from sae_io.store.release import seal
-from sae_report.page import Section
+from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff
 from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.publish.corrections import CORRECTIONS
-from sae_steps.report.month_report import month_report
+from sae_steps.report.month_report import Figures, month_report
+
+SHAPES = "map.json"  # the simplified boundaries, for the page beside the series
 
 _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectations", "prefect"]
 
 
 def write_release(
-    folder: Path, review: Review, sections: list[Section], status: str, sign_off: SignOff
+    folder: Path, review: Review, figures: Figures, status: str, sign_off: SignOff
 ) -> None:
     """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
     inputs = review.draft.inputs
     estimates = review.draft.estimates
-    estimates.to_csv(folder / "estimates.csv", index=False, lineterminator="\n")
+    write_csv(folder / "estimates.csv", [estimates])
     texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
     for earlier in inputs.history:
         texts |= {
@@ -39,14 +43,25 @@ def write_release(
         }
     extra = {result.name: result.fit.details() for result in review.draft.results}
     if extra := {name: table for name, table in extra.items() if len(table.columns)}:
-        texts["details.csv"] = pd.concat(extra, names=["indicator"]).to_csv(lineterminator="\n")
+        texts["details.csv"] = csv_text(pd.concat(extra, names=["indicator"]).reset_index())
     texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
-    texts["report.html"] = month_report(review, sections, status, sign_off)
+    texts["report.html"] = month_report(review, figures, status, sign_off)
+    if figures.shapes:
+        texts[SHAPES] = json.dumps(figures.shapes, separators=(",", ":"))
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="")
-    write_public_folder(folder, estimates, inputs.settings, review.version, review.revises)
+    _write_public_folder(folder / "public", review, figures)
     seal(folder, _manifest(review, status, sign_off.decisions))
+
+
+def _write_public_folder(folder: Path, review: Review, figures: Figures) -> None:
+    draft = review.draft
+    settings = draft.inputs.settings
+    table = write_public_tables(folder, draft.estimates, settings, review.version, review.revises)
+    files = [path.name for path in folder.iterdir()]
+    page = public_page({draft.inputs.month: PublicMonth(table, settings)}, files, figures.shapes)
+    (folder / PUBLIC_PAGE).write_text(page, encoding="utf-8", newline="")
 
 
 def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, Any]:

@@ -1,40 +1,59 @@
 """The report's section for one fitted indicator, for a month or for `sae fit`."""
 
+import re
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
 from sae_core.formulas.design import ModelFormula
-from sae_report.model_section import model_section
+from sae_core.text import Text, both
+from sae_io.exports.public_table import Presentation
+from sae_io.language import Label, in_words
+from sae_report.area_panel import Explained, panel_data
+from sae_report.model_section import Naming, model_section
 from sae_report.month_sections import areas_section, raking_parts
-from sae_report.page import Listing, Section, Verdict, render_page
+from sae_report.page import Point, Section, Verdict, render_page
 from sae_report.side_by_side import add_side_by_side
 from sae_report.smoothing_charts import smoothing_charts
+from sae_report.tables import Listing, area_links
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.estimate.rows import rate_rows
 
+_SPLINE_TERM = re.compile(r"\w+_spline\((\w+)[^()]*\)\[(linear|square|knot (\d+))\]")
 
-def indicator_section(result: IndicatorResult, title: str) -> Section:
-    """Build one indicator's facts, charts and tables."""
+
+def indicator_section(
+    result: IndicatorResult, shown: Presentation, names: pd.Series, label: Callable[[str], str]
+) -> Section:
+    """Build one indicator's facts, charts and tables. `label` names a column."""
     spec = result.spec
     sample = result.table.sample
     smoothing = result.fitted.smoothed.smoothing
     size = sample.get("sample_size")
     covariates = result.table.covariates[ModelFormula(spec.formula).columns]
+    naming = Naming(shown, names, label, partial(_term_label, label))
     section = model_section(
-        title, spec.formula, result.fit, result.diagnostics, result.outliers, covariates, size
+        naming, spec.formula, result.fit, result.diagnostics, result.outliers, covariates, size
     )
-    section.facts["Smoother"] = smoothing.smoother
+    section.facts[Text("Smoother")] = smoothing.smoother
     if "mean_design_effect" in smoothing.statistics:
-        section.facts["Mean design effect"] = smoothing.statistics["mean_design_effect"]
+        section.facts[Text("Mean design effect")] = smoothing.statistics["mean_design_effect"]
     parts = result.fit.report_parts()
     section.facts |= parts.facts
     section.facts |= result.fit.labelled_statistics(
-        {"bootstrap_over_analytic_mse": "Bootstrap / analytic MSE"}
+        {"bootstrap_over_analytic_mse": Text("Bootstrap / analytic MSE")}
     )
     for name, knots in result.fitted.smoothed.design.knots.items():
-        section.facts[f"Knots in {name}"] = ", ".join(f"{knot:.4g}" for knot in knots) or "none"
+        if knots:
+            section.facts[Text("Knots: {}", label(name))] = both(Text("{}", k) for k in knots)
     if size is not None:
         usable = sample["direct_variance"][~smoothing.unusable]
-        section.charts += smoothing_charts(size, usable, result.fitted.variance.to_frame("as used"))
+        used: dict[str, pd.Series] = {Text("As used"): result.fitted.variance}
+        section.charts += smoothing_charts(size, usable, used, shown)
     if parts.side_by_side:
-        add_side_by_side(section, parts.side_by_side, size)
+        add_side_by_side(section, parts.side_by_side, size, naming)
     section.listings += [Listing(*table) for table in parts.tables]
     if result.raking:
         chart, listing = raking_parts(result.raking.groups)
@@ -43,13 +62,40 @@ def indicator_section(result: IndicatorResult, title: str) -> Section:
     return section
 
 
+def _term_label(label: Callable[[str], str], term: str) -> str:
+    if term == "Intercept":
+        return Text("Intercept")
+    if spline := _SPLINE_TERM.fullmatch(term):
+        column = label(spline[1])
+        if spline[3]:
+            return Text("{}, beyond knot {}", column, spline[3])
+        return column if spline[2] == "linear" else Text("{}, squared", column)
+    return label(term) if term.isidentifier() else term
+
+
 def fit_report(result: IndicatorResult, warnings: list[str]) -> str:
     """Render the report of `sae fit`."""
-    outliers = list(result.outliers.outliers)
-    notes = (*warnings, *(f"area {area} is an outlier" for area in outliers[:20]))
-    verdict = Verdict("caution", "Needs attention", warnings=notes) if notes else None
+    rows = rate_rows(result.fitted, result.raking)
+    areas = pd.DataFrame({"area_name": rows.index.astype(str), "province": ""}, rows.index)
+    shown = _presentation(result, rows["estimate"])
+    outliers = area_links(result.outliers.outliers[:20], areas["area_name"])
+    points = [Point(False, warning) for warning in warnings]
+    points += [Point(False, Text("Outliers"), [(each, None) for each in outliers])] * bool(outliers)
     sections = [
-        indicator_section(result, "Model"),
-        areas_section(rate_rows(result.fitted, result.raking).reset_index(), set(outliers)),
+        indicator_section(result, shown, areas["area_name"], in_words),
+        areas_section([(shown, rows)], areas, set(result.outliers.outliers)),
     ]
-    return render_page(f"Small area model for {result.name}", verdict, sections)
+    return render_page(
+        Text("Small area model for {}", result.name),
+        Verdict("caution", Text("Needs attention"), points) if points else None,
+        sections,
+        panel_data(areas, [Explained(result.name, shown, result.spec, result.fit, rows)]),
+    )
+
+
+def _presentation(result: IndicatorResult, estimates: pd.Series) -> Presentation:
+    """Show a proportion in percent, and anything else to about three figures."""
+    if result.spec.scale == "proportion":
+        return Presentation(Label(result.name), "percent", 1)
+    typical = estimates.abs().median() or estimates.abs().max() or 1
+    return Presentation(Label(result.name), decimals=max(0, 2 - int(np.floor(np.log10(typical)))))

@@ -10,8 +10,9 @@ from sae_core import DataError, score_estimates
 from sae_core.diagnostics.accuracy import ALL_SAMPLED, by_sample_size
 from sae_io.durable import write_whole
 from sae_io.workspace import Workspace
-from sae_report.charts import PALETTE, Chart, drawing
-from sae_report.page import Listing, Section, render_page
+from sae_report.charts import PALETTE, Chart
+from sae_report.page import Section, render_page
+from sae_report.tables import Listing
 from sae_studies.evaluation.scores import MonthScores
 
 _NOTES = {
@@ -71,7 +72,7 @@ def write_evaluation(scores: list[MonthScores], folder: Path) -> list[Listing]:
     reading = "Large swings mean that the weight on the survey swings too."
     sections["stability"].charts += _by_month(variances, "estimate", "model variance", reading)
     title = f"Evaluation, {parameters['month'].min()} to {parameters['month'].max()}"
-    page = render_page(title, None, list(sections.values()))
+    page = render_page(title, None, list(sections.values()), languages=["en"])
     for name in _NOTES.keys() - tables.keys():
         (folder / f"{name}.csv").unlink(missing_ok=True)  # from an earlier run
     for name, table in tables.items():
@@ -107,11 +108,9 @@ def _by_month(rows: pd.DataFrame, column: str, label: str, reading: str) -> Iter
     colours = dict(zip(sorted(rows["estimator"].unique(), key="direct".__eq__), cycle(PALETTE)))
     for name, part in rows.groupby("indicator", sort=False):
         table = part.pivot_table(column, "month", "estimator")
-        chart = Chart(f"{name}: {label}", reading)
-        with drawing(chart, "month", label) as canvas:
-            for estimator, values in table.items():
-                canvas.line(range(len(table)), values, colours[estimator], estimator[:30])
-                canvas.points(range(len(table)), values, colours[estimator])
-            canvas.axes.set_ylim(0, table.max(axis=None) * 1.5 or 1)
-            canvas.name_columns(list(table.index), 4)
+        chart = Chart(f"{name}: {label}", reading, "month", label, y_rules=[0])
+        chart.column_names = list(table.index)
+        for estimator, values in table.items():
+            chart.line(range(len(table)), values, colours[estimator], estimator)
+            chart.points(range(len(table)), values.to_numpy(), colours[estimator], estimator)
         yield chart

@@ -15,7 +15,7 @@ from sae_core.errors import list_some
 from sae_core.formulas.design import ModelFormula
 from sae_io.examples.starter import labour_settings
 from sae_io.workspace import Workspace
-from sae_report.page import Listing
+from sae_report.tables import Listing
 from sae_steps.check.draft import rows_of
 from sae_steps.failures import blaming
 from sae_steps.month import check_gates, estimate_month

@@ -14,12 +14,13 @@ from sae_core.models.bayes.posterior import Mixture
 from sae_core.models.bayes.priors import PRIORS, Prior
 from sae_core.models.bayes.quadrature import integrate
 from sae_core.models.fit import ModelFit, ReportParts
+from sae_core.text import Text
 
 _FACTS = {
-    "predictive_p": "Posterior predictive p (0.5 is ideal)",
-    "r_hat": "Largest split R-hat",
-    "effective_draws": "Fewest effective draws",
-    "monte_carlo_error_in_sd": "Largest Monte Carlo error, in SDs",
+    "predictive_p": Text("Posterior predictive p (0.5 is ideal)"),
+    "r_hat": Text("Largest split R-hat"),
+    "effective_draws": Text("Fewest effective draws"),
+    "monte_carlo_error_in_sd": Text("Largest Monte Carlo error, in SDs"),
 }
 
 
@@ -52,8 +53,8 @@ class BayesFit(ModelFit):
         tables = []
         if shifts := self.statistics.get("prior_sensitivity"):
             rows = pd.DataFrame.from_dict(shifts, "index").reset_index(names="prior")
-            reading = "Shifts are from the estimates shown, in posterior standard deviations."
-            tables.append(("Sensitivity to the prior", rows, reading))
+            reading = Text("Shifts are from the estimates shown, in posterior standard deviations.")
+            tables.append((Text("Sensitivity to the prior"), rows, reading))
         fits = {"EBLUP": self.eblup, "HB": self} if self.eblup else {}
         return ReportParts(self.labelled_statistics(_FACTS), tables, fits)
 
@@ -96,8 +97,11 @@ def fit_hierarchical_bayes(
     }
     if prior.model[1] > 0.05 * posterior.model_variance:
         warnings += (
-            f"the prior's scale, {prior.model[1]:g}, is not small beside the model variance, so "
-            "the results depend on the units",
+            Text(
+                "the prior's scale, {:g}, is not small beside the model variance, so the "
+                "results depend on the units",
+                prior.model[1],
+            ),
         )
     return BayesFit(
         method="hb",

@@ -18,15 +18,16 @@ from sae_core.models.error import LinearError
 from sae_core.models.fit import ModelFit, Refit, ReportParts
 from sae_core.models.rao_yu.autocorrelation import sampling_correlation
 from sae_core.models.rao_yu.panel import MOST_PERSISTENCE, Panel, PanelFit, maximise
+from sae_core.text import Text
 
 FEWEST_MONTHS = 3  # one for each variance parameter
 
 MonthData = tuple[pd.Series, pd.Series, pd.DataFrame]
 
 _FACTS = {
-    "lasting_variance": "Lasting variance",
-    "monthly_variance": "AR(1) variance",
-    "autocorrelation": "Its autocorrelation",
+    "lasting_variance": Text("Lasting variance"),
+    "monthly_variance": Text("AR(1) variance"),
+    "autocorrelation": Text("Its autocorrelation"),
 }
 
 
@@ -67,11 +68,11 @@ class RaoYuFit(ModelFit):
         return not np.ndim(self._scale)
 
     def borrows_from(self) -> str:
-        return "earlier months"
+        return Text("earlier months")
 
     def report_parts(self) -> ReportParts:
         months = len(self.statistics["periods"])
-        return ReportParts(self.labelled_statistics(_FACTS) | {"Months used": months})
+        return ReportParts(self.labelled_statistics(_FACTS) | {Text("Months used"): months})
 
     def linear_error(self, *, for_interval: bool = False) -> LinearError:
         fit = self._fits[for_interval]
@@ -167,9 +168,9 @@ def _estimate(panel: Panel) -> tuple[PanelFit, PanelFit, tuple[str, ...]]:
     parameters = maximise(panel, [np.array([0.5, 0.5, 0.2]), np.array([0.1, 0.9, 0.85])])
     wide = PanelFit(panel, maximise(panel, [np.maximum(parameters, [0, 0.05, 0])], adjusted=True))
     if parameters[0] + parameters[1] == 0:
-        return wide, wide, ("REML gave a model variance of zero, so adjusted REML was used",)
+        return wide, wide, (Text("REML gave a model variance of zero, so adjusted REML was used"),)
     at_bound = parameters[1] > 0 and parameters[2] == MOST_PERSISTENCE
-    warning = f"the area effects' autocorrelation is at its bound, {MOST_PERSISTENCE}"
+    warning = Text("the area effects' autocorrelation is at its bound, {}", MOST_PERSISTENCE)
     return PanelFit(panel, parameters), wide, (warning,) if at_bound else ()
 
 

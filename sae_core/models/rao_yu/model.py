@@ -14,6 +14,7 @@ from sae_core.models.interface import Model, ModelInputs, Needs
 from sae_core.models.rao_yu.autocorrelation import sampling_correlation
 from sae_core.models.rao_yu.fit import FEWEST_MONTHS, RaoYuFit, fit_rao_yu
 from sae_core.models.scaled.model import Scaled, ScaledSettings
+from sae_core.text import Text
 
 
 class RaoYuSettings(ScaledSettings):
@@ -55,8 +56,10 @@ class RaoYu(Model[RaoYuSettings]):
             fit = (Scaled() if settings.relative_scale else FayHerriot()).fit(
                 inputs, settings.model_copy(update={"method": "mix"})
             )
-            note = (
-                f"too little history ({count} of {needed} months): the single-month model was used"
+            note = Text(
+                "too little history ({} of {} months): the single-month model was used",
+                count,
+                needed,
             )
             return replace(fit, warnings=(note, *fit.warnings))
         if settings.relative_scale:

@@ -26,14 +26,15 @@ from sae_core.models.scaled.estimation import estimation_term, widening
 from sae_core.models.scaled.field import NoField, SpatialField, field_at
 from sae_core.models.scaled.levels import Levels, fit_in_rounds
 from sae_core.models.scaled.mixed import SIZE, Mixed, Problem
+from sae_core.text import Text, both
 
 _MOST_PROVINCE_CELLS = 20_000_000
 
 _PARAMETERS = {
-    "area_variance": "Area variance",
-    "province_variance": "Province variance",
-    "spatial_variance": "Spatial variance",
-    "size_power": "Power of size",
+    "area_variance": Text("Area variance"),
+    "province_variance": Text("Province variance"),
+    "spatial_variance": Text("Spatial variance"),
+    "size_power": Text("Power of size"),
 }
 
 
@@ -123,12 +124,18 @@ class ScaledFit(ModelFit):
         return _Solution(mixed, whole.levels, whole.order, self.data.direct)
 
     def borrows_from(self) -> str:
-        sources = {"province_variance": "its province", "spatial_variance": "its neighbours"}
-        return " and ".join(text for name, text in sources.items() if self.statistics.get(name))
+        sources = {
+            "province_variance": Text("its province"),
+            "spatial_variance": Text("its neighbours"),
+        }
+        return both(text for name, text in sources.items() if self.statistics.get(name))
 
     def report_parts(self) -> ReportParts:
         return ReportParts(
-            {label: self.statistics.get(name, "left out") for name, label in _PARAMETERS.items()}
+            {
+                label: self.statistics.get(name, Text("left out"))
+                for name, label in _PARAMETERS.items()
+            }
         )
 
 
@@ -229,9 +236,9 @@ def _field(
         )
     field = field_at(degrees, sparse=sparse)
     if field is None:
-        return None, ("the spatial effect is left out: it needs three distinct places",)
+        return None, (Text("the spatial effect is left out: it needs three distinct places"),)
     unplaced = index[np.isnan(degrees).any(axis=1)]
-    note = f"areas {list_some(unplaced)} have no place, and so no neighbours"
+    note = Text("areas {} have no place, and so no neighbours", list_some(unplaced))
     return field, (note,) if len(unplaced) else ()
 
 

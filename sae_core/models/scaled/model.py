@@ -6,6 +6,7 @@ from dataclasses import replace
 from sae_core.errors import DataError
 from sae_core.models.interface import Model, ModelInputs, ModelSettings, Needs
 from sae_core.models.scaled.fit import ScaledFit, fit_scaled
+from sae_core.text import Text
 
 
 class ScaledSettings(ModelSettings):
@@ -55,8 +56,11 @@ class Scaled(Model[ScaledSettings]):
 def _left_out(inputs: ModelInputs, settings: ScaledSettings) -> Iterator[str]:
     if settings.spatial_effect and inputs.places is None:
         yield (
-            "the spatial effect is left out, since the areas have no longitude and latitude and no "
-            "boundaries; give either, or set spatial_effect = false"
+            Text(
+                "the spatial effect is left out, since the areas have no longitude and latitude "
+                "and no "
+                "boundaries; give either, or set spatial_effect = false"
+            )
         )
     if settings.scale_by_size and inputs.size is None:
-        yield "size is left out; name its column in `size`, or set scale_by_size = false"
+        yield Text("size is left out; name its column in `size`, or set scale_by_size = false")

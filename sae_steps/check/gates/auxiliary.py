@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_core.diagnostics.wild_values import wild_values
 from sae_core.formulas.expressions import Expression, derive_columns
+from sae_core.text import Text
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.plausibility import Expectation
 
@@ -18,7 +19,7 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
     gates = inputs.settings.gates
     counts = inputs.settings.auxiliary.counts
     for name, (low, high) in gates.ranges.items():
-        message = "outside its plausible range"
+        message = Text("outside its plausible range")
         yield Expectation(
             "auxiliary_range", "blocking", name, message, inputs.covariates[name], low, high
         )
@@ -28,7 +29,7 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
         "covariate_gap",
         "blocking",
         "auxiliary",
-        "a covariate has a value this many times the others' range away from them",
+        Text("a covariate has a value this many times the others' range away from them"),
         wild_values(inputs.covariates[list(used)]),
         high=gates.covariate_gap,
     )
@@ -39,7 +40,7 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
             "auxiliary_shift",
             "blocking",
             "auxiliary",
-            "a column fits the areas better one row up or down, so it looks shifted by a row",
+            Text("a column fits the areas better one row up or down, so it looks shifted by a row"),
             pd.Series({name: _shift_ratio(name, rows, counts, before) for name in rows}),
             low=gates.row_shift,
         )
@@ -49,7 +50,9 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
             "auxiliary_size",
             "blocking",
             "auxiliary",
-            "a count does not rise with the other counts, so its rows may be in another order",
+            Text(
+                "a count does not rise with the other counts, so its rows may be in another order"
+            ),
             correlation.max(),
             low=gates.size_correlation,
         )
@@ -92,7 +95,7 @@ def _against_earlier(
         "auxiliary_change",
         "warning",
         "auxiliary",
-        "a column's sum is this many times the last published month's",
+        Text("a column's sum is this many times the last published month's"),
         rows.loc[common, counts].sum() / earlier_sum.where(earlier_sum > 0),
         1 / gates.auxiliary_change,
         gates.auxiliary_change,
@@ -104,7 +107,7 @@ def _against_earlier(
     for name in (column for column in before if column in populations):
         change = (inputs.covariates[name] / before[name] - 1)[common]
         limit = gates.population_change
-        message = "changed by this share since the last published month"
+        message = Text("changed by this share since the last published month")
         yield Expectation("population_change", "warning", name, message, change, -limit, limit)
         changed = int((change.abs() > limit).sum())
         if changed > 2:  # one merger or boundary change moves two areas
@@ -112,7 +115,10 @@ def _against_earlier(
                 "population_change",
                 "blocking",
                 name,
-                "jumped in this share of areas; look for shifted rows or other units in auxiliary",
+                Text(
+                    "jumped in this share of areas; look for shifted rows or other units in "
+                    "auxiliary"
+                ),
                 changed / len(change),
                 high=gates.population_changed_share,
             )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from sae_core import DataError
+from sae_core.text import Text
 from sae_steps.check.gates import survey
 from sae_steps.check.gates.auxiliary import expect_auxiliary
 from sae_steps.check.gates.model import check_model
@@ -21,10 +22,12 @@ def screen_unpublished_history(inputs: MonthInputs) -> Iterator[Finding]:
     """Run the gates on earlier months that were never run, since their rows are about to count."""
     for before, earlier in pairwise([None, *inputs.history]):
         if earlier and earlier.source == UNPUBLISHED:
-            preface = f"in {earlier.month}, which is unpublished but is used"
+            preface = Text("in {}, which is unpublished but is used", earlier.month)
             for finding in _screen(earlier, before):
                 if finding.severity == "blocking":
-                    yield replace(finding, check="history", message=f"{preface}, {finding.message}")
+                    yield replace(
+                        finding, check="history", message=Text("{}, {}", preface, finding.message)
+                    )
 
 
 def _screen(month: MonthInputs, before: MonthInputs | None) -> list[Finding]:

@@ -8,6 +8,7 @@ from scipy.special import ndtr, rel_entr
 
 from sae_core import DataError
 from sae_core.diagnostics.one_variance import one_variance_scores
+from sae_core.text import Text, both
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.estimate.rows import model_warnings, unmixed_chains
 from schemas.findings import Finding, Severity
@@ -29,25 +30,27 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     outliers = result.outliers.areas[result.outliers.areas["outlier"]]
     in_the_fit = result.fit.without_set_aside().data.sampled[result.outliers.areas["outlier"]]
     moving = (outliers["impact"] > gates.outlier_impact) & in_the_fit
-    message = "an outlier moves published figures by this many standard errors"
+    message = Text("an outlier moves published figures by this many standard errors")
     yield from each(
         "outlier", "blocking", message, outliers["impact"][moving], gates.outlier_impact
     )
-    message = "outliers, with their deleted residuals"
+    message = Text("outliers, with their deleted residuals")
     residuals = outliers["deleted_residual"][~moving]
     yield from each("outlier", "warning", message, residuals, result.outliers.critical_value)
-    message = "a large area's direct rate is this many times what the other areas predict"
+    message = Text("a large area's direct rate is this many times what the other areas predict")
     yield from each("rate_factor", "blocking", message, _far_off(result, gates), gates.rate_factor)
-    message = "the model left [0, 1], and the estimate was set to the bound"
+    message = Text("the model left [0, 1], and the estimate was set to the bound")
     yield from each("out_of_range", "blocking", message, result.fitted.out_of_range, None)
     distance = result.diagnostics.areas["cooks_distance"]
     influential = distance[distance > gates.cooks_distance]
-    message = "one area steers the regression, by Cook's distance"
+    message = Text("one area steers the regression, by Cook's distance")
     yield from each("cooks_distance", "warning", message, influential, gates.cooks_distance)
     if result.fit.history() is not None:
         surprise = result.fit.without_set_aside().leave_one_out()["deleted_residual"]
         limit = result.outliers.critical_value
-        message = "areas break with their own history, which the time model follows only slowly"
+        message = Text(
+            "areas break with their own history, which the time model follows only slowly"
+        )
         yield from each("break", "warning", message, surprise[surprise.abs() > limit], limit)
     yield from _overall_fit(result, gates)
     if result.fit.has_one_variance():
@@ -90,8 +93,9 @@ def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
 def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     found = result.diagnostics.statistics
     name = result.name
+    message: str
     if found["dispersion"] < gates.dispersion and found["dispersion_lower_p"] < _ALL_BUT_IMPOSSIBLE:
-        message = (
+        message = Text(
             "the direct estimates vary far less than their variances say: the variance column "
             "may hold standard errors, or be in other units"
         )
@@ -103,20 +107,30 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     predictive = result.fit.statistics.get("predictive_p", np.nan)
     slope_p = 2 * ndtr(-abs(found["bias_slope"] - 1) / (found["bias_slope_se"] or np.nan))
     for check, message, value, limit in (
-        ("normality", "residuals are far from normal, by W", found["shapiro_w"], gates.shapiro_w),
+        (
+            "normality",
+            Text("residuals are far from normal, by W"),
+            found["shapiro_w"],
+            gates.shapiro_w,
+        ),
         (
             "goodness_of_fit",
-            "Brown's test rejects the model, by its p-value",
+            Text("Brown's test rejects the model, by its p-value"),
             found["brown_p"],
             gates.fit_p_value,
         ),
         (
             "predictive_p",
-            "the posterior predictive p-value is this near to 0 or 1",
+            Text("the posterior predictive p-value is this near to 0 or 1"),
             min(predictive, 1 - predictive),
             gates.predictive_p,
         ),
-        ("bias", "the bias slope is not 1, by its p-value", float(slope_p), gates.fit_p_value),
+        (
+            "bias",
+            Text("the bias slope is not 1, by its p-value"),
+            float(slope_p),
+            gates.fit_p_value,
+        ),
     ):
         if value < limit:
             yield Finding(check, "warning", name, message, None, value, limit)
@@ -130,16 +144,18 @@ def _one_variance(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
         result.fit.without_set_aside(), table.size, table.provinces, proportion=proportion
     )
     signs = {
-        "size": "wider in small areas",
-        "rate": "wider at high rates",
-        "province": "shared within provinces",
+        "size": Text("wider in small areas"),
+        "rate": Text("wider at high rates"),
+        "province": Text("shared within provinces"),
     }
     found = scores[scores > gates.one_variance]
     if len(found):
         remedy = 'method = "scaled"' if result.fit.history() is None else "relative_scale = true"
-        message = (
-            "one model variance does not fit, so intervals may be too short: departures from the "
-            f"regression are {' and '.join(signs[name] for name in found.index)}; consider {remedy}"
+        message = Text(
+            "one model variance does not fit, so intervals may be too short: departures "
+            "from the regression are {}; consider {}",
+            both(signs[name] for name in found.index),
+            remedy,
         )
         yield Finding(
             "one_variance", "warning", result.name, message, None, found.max(), gates.one_variance
@@ -157,7 +173,7 @@ def _jump_in_level(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     limit = 1 + gates.level_change
     factor = estimates.iloc[-1] / usual if usual > 0 else 1
     if not 1 / limit <= factor <= limit and abs(estimates.iloc[-1] - usual) > standard_error:
-        message = (
+        message = Text(
             "the overall level is this many times that of the earlier months, whose variances no "
             'longer hold; set relative_scale = true and smoother = "predicted"'
         )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core import Raking, compare_estimates
+from sae_core.text import Text
 from sae_steps.check.residuals import IndicatorResult
 from schemas.plausibility import Expectation
 from schemas.review import Gates
@@ -25,8 +26,10 @@ def expect_raking(result: IndicatorResult, gates: Gates) -> Iterator[Expectation
         "total_variance",
         "blocking",
         name,
-        "a total's variance is this many times the sum of its areas': one of the two variance "
-        "columns may hold standard errors, or be in other units",
+        Text(
+            "a total's variance is this many times the sum of its areas': one of the two variance "
+            "columns may hold standard errors, or be in other units"
+        ),
         ratio[ratio > 0],
         1 / gates.total_variance,
         gates.total_variance,
@@ -44,15 +47,15 @@ def expect_factors(name: str, raking: Raking, method: str, gates: Gates) -> Iter
     held = ((factor - 1).abs() > gates.raking_hold) & (
         (gap > _BEYOND_CHANCE * chance) | (scale.abs() > 1) & (method == "ratio")
     )
-    hint = "check the totals, and the populations and provinces of the areas"
+    hint = Text("check the totals, and the populations and provinces of the areas")
     if ((scale[held].abs() - 3).abs() < 0.2).any():
-        hint = "the totals or the populations look to be in thousands"
-    message = f"the raking factor is far from 1: {hint}"
+        hint = Text("the totals or the populations look to be in thousands")
+    message = Text("the raking factor is far from 1: {}", hint)
     limit = gates.raking_hold
     yield Expectation(
         "raking_factor", "blocking", name, message, factor[held], 1 - limit, 1 + limit
     )
-    message = "the raking factor is not near 1"
+    message = Text("the raking factor is not near 1")
     limit = gates.raking_warning
     yield Expectation(
         "raking_factor", "warning", name, message, factor[~held], 1 - limit, 1 + limit
@@ -68,7 +71,7 @@ def expect_continuity(
         "area_change",
         "warning",
         name,
-        "moved by this many standard errors since the last published month",
+        Text("moved by this many standard errors since the last published month"),
         change["standardised"],
         -gates.area_change,
         gates.area_change,
@@ -80,7 +83,7 @@ def expect_continuity(
             "level_change",
             "blocking",
             name,
-            "the mean over areas is this many times the last published month's",
+            Text("the mean over areas is this many times the last published month's"),
             float(new / old),
             1 / (1 + gates.level_change),
             1 + gates.level_change,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_core.text import Text
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.plausibility import Expectation
 
@@ -34,7 +35,10 @@ def expect_coverage(
         "missing_province",
         "blocking" if gates.missing_province else "warning",
         name,
-        "a whole province is missing from direct; if it has no sample, give rows of sample size 0",
+        Text(
+            "a whole province is missing from direct; if it has no sample, give rows of sample "
+            "size 0"
+        ),
         present.groupby(province).sum()[expected],
         low=1,
     )
@@ -44,7 +48,7 @@ def expect_coverage(
         "unsampled_population",
         "blocking",
         name,
-        f"this share of the {'population' if spec.population else 'areas'} has no direct estimate",
+        Text("this share of the population has no direct estimate"),
         float(np.average(unsampled, weights=weight)) if spec.population else np.nan,
         high=gates.unsampled_population,
     )
@@ -53,7 +57,9 @@ def expect_coverage(
             "lost_sample",
             "blocking",
             name,
-            "this share of the last published month's sample was in areas that now have no row",
+            Text(
+                "this share of the last published month's sample was in areas that now have no row"
+            ),
             float(size_before[~present].sum() / size_before.sum()),
             high=gates.lost_sample,
         )
@@ -76,8 +82,11 @@ def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
         "unsampled_size",
         "blocking",
         name,
-        "an area has no direct estimate, yet is larger than this share of the sampled ones; if it "
-        "has no sample, give it a row of sample size 0",
+        Text(
+            "an area has no direct estimate, yet is larger than this share of the sampled ones; "
+            "if it "
+            "has no sample, give it a row of sample size 0"
+        ),
         pd.Series(smaller / sampled.sum(), unexplained.index),
         high=inputs.settings.gates.unsampled_size,
     )
@@ -96,14 +105,14 @@ def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     effect = (variance * size / (p * (1 - p)))[judged]
     low, high = gates.design_effect
     if (effect > high).sum() >= (effect < low).sum():
-        cause = f"over {high:g}: the variance column may hold standard errors"
+        cause = Text("over {:g}: the variance column may hold standard errors", high)
     else:
-        cause = f"under {low:g}: the standard error column may hold variances"
+        cause = Text("under {:g}: the standard error column may hold variances", low)
     yield Expectation(
         "design_effect",
         "blocking",
         name,
-        f"in this share of areas the design effect is {cause}",
+        Text("in this share of areas the design effect is {}", cause),
         float((~effect.between(low, high)).mean()) if len(effect) else np.nan,
         high=gates.design_effect_share,
     )
@@ -124,7 +133,7 @@ def expect_new_rows(
     )
     limit = inputs.settings.gates.repeated_share
     for name, part in rows.groupby("indicator"):
-        message = f"this share of the direct rows repeats {month}: they look sent again"
+        message = Text("this share of the direct rows repeats {}: they look sent again", month)
         share = float(part["same"].sum() / part["size"].sum())
         if share <= limit:
             sums = part.groupby("province").agg(
@@ -159,7 +168,7 @@ def expect_whole_file(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Iter
         "cut_short",
         "blocking" if len(lost) > 1 else "warning",
         name,
-        f"{table.file} ends before this many well-sampled areas that usually close it",
+        Text("{} ends before this many well-sampled areas that usually close it", table.file),
         float(len(lost)),
         high=0,
     )
@@ -176,7 +185,7 @@ def expect_new_totals(
                 "repeated_month",
                 "blocking",
                 name,
-                f"this share of the totals repeats {month}: they look sent again",
+                Text("this share of the totals repeats {}: they look sent again", month),
                 float((part["estimate_x"] == part["estimate_y"]).mean()),
                 high=inputs.settings.gates.repeated_share,
             )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from sae_core.text import Text
 from sae_io.store.entries import Entry
 from sae_io.store.release import Release, StoreError, figures_hash
 from sae_io.store.releases import ReleaseStore
@@ -18,7 +19,7 @@ def expect_no_withdrawn_figures(store: ReleaseStore, draft: Draft) -> Iterator[F
     for number, entry in store.withdrawals(draft.inputs.month).items():
         release = Release(store.root / entry.month / f"v{number}")
         if _has_same_figures(draft, entry, release, number == store.last_number(entry.month)):
-            message = f"these are the figures of v{number}, which was withdrawn"
+            message = Text("these are the figures of v{}, which was withdrawn", number)
             yield Finding(WITHDRAWN, "blocking", "gates", message)
 
 

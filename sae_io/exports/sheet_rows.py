@@ -1,0 +1,87 @@
+"""Putting many rows into a workbook at once.
+
+XlsxWriter takes microseconds a cell, which would be most of a large release's time. So it writes
+everything else, and the rows are joined here as XML.
+"""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sae_io.exports.csv_writing import arrow_text, joined_bytes
+
+_ROWS_AT_A_TIME = 20_000
+_END_OF_ROWS = b"</sheetData>"
+_DIMENSION = rb'(<dimension ref="A1:[A-Z])[0-9]+'
+_MOST_CHARACTERS = 32_767  # in a cell
+
+
+@dataclass(frozen=True)
+class SheetRows:
+    columns: Sequence[tuple[pd.Series, Any]]  # values, and the column's XlsxWriter format
+    first_row: int  # from 1
+
+
+def _as_xml(rows: SheetRows) -> Iterator[Any]:
+    """Yield the XML of rows. Text is never a formula."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    text = pa.large_string()
+    first_row = rows.first_row
+    columns = [(values, style.xf_index) for values, style in rows.columns]
+    for start in range(0, len(columns[0][0]), _ROWS_AT_A_TIME):
+        block = [(values.iloc[start : start + _ROWS_AT_A_TIME], style) for values, style in columns]
+        numbers = range(first_row + start, first_row + start + len(block[0][0]))
+        row = pa.array(numbers).cast(text)
+        pieces = ['<row r="', row, '">']
+        for letter, (values, style) in zip("ABCDEFGHIJKLMNOPQRSTUVWXYZ", block, strict=False):
+            if pd.api.types.is_numeric_dtype(values):
+                cells = pa.array(values, from_pandas=True).cast(text).fill_null("")
+                before, after = f'" s="{style}"><v>', "</v></c>"
+            else:
+                cells = arrow_text(_escaped(values))
+                before = f'" s="{style}" t="inlineStr"><is><t xml:space="preserve">'
+                after = "</t></is></c>"
+            parts = [f'<c r="{letter}', row, before, cells, after, ""]
+            scalars = [pa.scalar(each, text) if isinstance(each, str) else each for each in parts]
+            whole = pc.binary_join_element_wise(*scalars)
+            pieces.append(pc.if_else(pc.equal(cells, ""), pa.scalar("", text), whole))
+        yield joined_bytes(*pieces, "</row>")
+
+
+def _escaped(values: pd.Series) -> pd.Series:
+    texts = values.astype("str").fillna("").str.slice(0, _MOST_CHARACTERS)
+    if not texts.str.contains("[&<>\\x00-\\x1f\ufffe\uffff]|_x").any():
+        return texts
+    for special, entity in (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;")):
+        texts = texts.str.replace(special, entity)
+    # Excel's own escape, for what XML cannot hold and for text that looks like such an escape.
+    unsafe = "[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
+    return texts.str.replace(unsafe, lambda found: f"_x{ord(found[0]):04X}_", regex=True)
+
+
+def write_with_rows(path: Path, frame: bytes, rows: dict[int, SheetRows]) -> None:
+    """Write the closed workbook `frame`, with rows added to the sheets of these numbers."""
+    sheets = {f"xl/worksheets/sheet{number}.xml": each for number, each in rows.items()}
+    with (
+        zipfile.ZipFile(io.BytesIO(frame)) as source,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
+    ):
+        for name in source.namelist():
+            head, end, tail = source.read(name).partition(_END_OF_ROWS)
+            with target.open(name, "w") as file:
+                if added := sheets.get(name):
+                    last_row = added.first_row + len(added.columns[0][0]) - 1
+                    # Readers that stream a sheet stop at its stated size.
+                    file.write(re.sub(_DIMENSION, rb"\g<1>%d" % last_row, head, count=1))
+                    file.writelines(_as_xml(added))
+                else:
+                    file.write(head)
+                file.write(end + tail)

@@ -1,0 +1,56 @@
+"""Published figures by month and area, as both pages' scripts take them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from sae_io.exports.public_table import Presentation
+from sae_io.language import LANGUAGES, language
+from sae_report.document import in_each_language, whole_numbers
+from schemas.months import month_number
+
+
+def month_data(months: Sequence[str]) -> list[dict[str, Any]]:
+    return [
+        {
+            "id": month,
+            "number": month_number(month),
+            "name": {code: language(code).month(month) for code in LANGUAGES},
+            "short": {code: language(code).month(month, "MMM y") for code in LANGUAGES},
+        }
+        for month in months
+    ]
+
+
+def place_data(areas: pd.DataFrame) -> dict[str, Any]:
+    """List the areas, from area_name and province indexed by id."""
+    codes, provinces = pd.factorize(areas["province"].fillna(""))
+    return {
+        "ids": areas.index.astype(str).tolist(),
+        "names": areas["area_name"].astype(str).tolist(),
+        "provinceOf": codes.tolist(),
+        "provinces": provinces.tolist(),
+    }
+
+
+def presentation_data(name: str, shown: Presentation, decimals: int) -> dict[str, Any]:
+    """Describe an indicator whose figures are whole numbers of the last of `decimals` places."""
+    return {
+        "id": name,
+        "label": in_each_language(shown.label),
+        "axis": in_each_language(shown.with_unit(shown.label)),
+        "isPercent": shown.unit == "percent",
+        "decimals": max(decimals, 0),
+    }
+
+
+def published_figures(
+    table: pd.DataFrame, name: str, shown: Presentation, ids: pd.Index, decimals: int
+) -> dict[str, Any]:
+    """Give one month of one indicator, from its public table. Another unit counts as no figure."""
+    rows = table[(table["indicator"] == name) & (table["unit"] == shown.unit)]
+    rows = rows.set_index("area_id").reindex(ids)
+    figures = {key: whole_numbers(rows[key], decimals) for key in ("value", "lower", "upper")}
+    codes, symbols = pd.factorize((rows["quality"] + " " + rows["symbol"]).str.strip().fillna(""))
+    return figures | {"symbolOf": codes.tolist(), "symbols": symbols.tolist()}

@@ -1,0 +1,85 @@
+"""A page's tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from sae_io.language import Language
+
+
+@dataclass(frozen=True)
+class AreaLink:
+    """An area's name, which chooses that area on the page."""
+
+    id: str
+    name: str
+
+    @property
+    def href(self) -> str:
+        return f"#place={quote(self.id, safe='')}"
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass
+class Listing:
+    """A table. `note` says how to read it, or what was left off."""
+
+    title: str
+    rows: pd.DataFrame
+    note: str = ""
+    searchable: bool = False
+    decimals: Mapping[str, int] = field(default_factory=dict)  # by header; else four figures
+
+
+def table_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Build a listing's rows, in which headers and cells keep their translations."""
+    cells = [
+        values.reset_index(drop=True) if isinstance(values, pd.Series) else _column(list(values))
+        for values in columns.values()
+    ]
+    return pd.concat(cells, axis=1).set_axis(pd.Index(list(columns), dtype=object), axis=1)
+
+
+def _column(values: list[Any]) -> pd.Series:
+    has_text = any(isinstance(value, str | AreaLink) for value in values)
+    return pd.Series(values, dtype=object if has_text else float)
+
+
+def area_links(areas: Any, names: pd.Series) -> list[AreaLink]:
+    return list(map(AreaLink, map(str, areas), map(str, names[areas].tolist())))
+
+
+def is_numeric(rows: pd.DataFrame) -> list[bool]:
+    return [pd.api.types.is_numeric_dtype(kind) for kind in rows.dtypes]
+
+
+def table_body(listing: Listing, say: Language) -> str:
+    """Write a table's rows. A template would be slow over thousands of them."""
+    columns = []
+    for (header, values), numeric in zip(
+        listing.rows.items(), is_numeric(listing.rows), strict=True
+    ):
+        if numeric:
+            columns.append(_number_cells(values, listing.decimals.get(header), say))
+        else:
+            present = values.astype(object).where(values.notna(), "").tolist()
+            columns.append([_text_cell(value, say) for value in present])
+    return "\n".join("<tr>" + "".join(row) for row in zip(*columns, strict=True))
+
+
+def _number_cells(values: pd.Series, decimals: int | None, say: Language) -> list[str]:
+    codes, distinct = pd.factorize(values if decimals is None else values.round(decimals))
+    cells = [*(f"<td>{say.number(value, decimals)}" for value in distinct.tolist()), "<td>"]
+    return [cells[code] for code in codes.tolist()]
+
+
+def _text_cell(value: object, say: Language) -> str:
+    if isinstance(value, AreaLink):
+        return f'<td class=t><a href="{value.href}">{escape(value.name)}</a>'
+    return f"<td class=t>{escape(say(value))}" if value != "" else "<td>"

@@ -1,0 +1,86 @@
+
+// The map, from the shapes of sae_report/shapes.py.
+
+const SMALLEST_OUTLINE = 4; // pixels; a smaller area is a dot
+const ramp = vega.scheme("viridis");
+let zoom = 1;
+
+/** Give an outline as an SVG path, with its larger side. */
+function pathOf(steps, toPixels) {
+  let [x, y] = [0, 0];
+  const corners = [];
+  for (let i = 0; i < steps.length; i += 2) corners.push(toPixels((x += steps[i]), (y += steps[i + 1])));
+  const extent = Math.max(...[0, 1].map((side) => vega.span(vega.extent(corners, (corner) => corner[side]))));
+  return { path: `M${corners.map((corner) => corner.map((at) => at.toFixed(1))).join("L")}Z`, extent };
+}
+
+function colourScale(figureBox, indicator, values) {
+  const known = Float64Array.from(values.filter((value) => value != null)).sort();
+  // A few wild values would leave all others one colour.
+  const [low, high] = [0.01, 0.99].map((share) => known[Math.round(share * (known.length - 1))]);
+  figureBox.querySelector(".low").textContent = `${low > known[0] ? "≤ " : ""}${figure(indicator, low)}`;
+  figureBox.querySelector(".high").textContent = `${high < known.at(-1) ? "≥ " : ""}${figure(indicator, high)}`;
+  const colours = Array.from({ length: 65 }, (_, step) => ramp(1 - step / 64));
+  figureBox.querySelector(".ramp").style.background = `linear-gradient(to right, ${colours})`;
+  return (value) => value == null ? "#cfd4da" : colours[Math.round(64 * Math.max(0, Math.min(1, (value - low) / (high - low || 1))))];
+}
+
+function mapMarks(width, height, colourOf) {
+  const { size, x, y, areas, outlines } = data.shapes;
+  const scale = zoom * Math.min((width - 16) / (size[0] || 1), (height - 16) / (size[1] || 1));
+  const middle = zoom > 1 ? areas.indexOf(chosen("place")) : -1;
+  const centre = middle < 0 ? [size[0] / 2, size[1] / 2] : [x[middle], y[middle]];
+  const toPixels = (east, south) => [width / 2 + (east - centre[0]) * scale, height / 2 + (south - centre[1]) * scale];
+  const [shapes, dots, centres] = [[], [], new Map()];
+  areas.forEach((area, i) => {
+    if (area < 0) return;
+    const [left, top] = toPixels(x[i], y[i]);
+    const own = (outlines?.[i] ?? []).map((steps) => ({ ...pathOf(steps, toPixels), area, colour: colourOf(area) }));
+    centres.set(area, { x: left, y: top });
+    shapes.push(...own);
+    const isInView = left > -5 && top > -5 && left < width + 5 && top < height + 5;
+    if (isInView && own.every((each) => each.extent < SMALLEST_OUTLINE)) dots.push({ x: left, y: top, area, colour: colourOf(area) });
+  });
+  shapes.sort((a, b) => b.extent - a.extent); // holes are not cut, so an enclosed area goes on top
+  const share = (1.6 * size[0] * size[1] * scale ** 2) / areas.length;
+  return { shapes, dots, centres, dotSize: outlines ? 28 : Math.max(4, Math.min(150, share)) };
+}
+
+/** Draw the map if `key`, which names what it shows, has changed. Then mark the chosen places. */
+async function drawMap(key, indicator, values, describe) {
+  const figureBox = page().querySelector(".map");
+  if (!figureBox) return;
+  const box = figureBox.querySelector(".drawing");
+  for (const button of figureBox.querySelectorAll("[data-zoom]")) {
+    button.onclick = () => {
+      zoom = Math.min(81, zoom * button.dataset.zoom) || 1;
+      drawMap(key, indicator, values, describe);
+    };
+  }
+  const width = box.clientWidth;
+  const drawn = [key, width, zoom, zoom > 1 && chosen("place")].join();
+  if (drawn !== box.drawn) {
+    const { size } = data.shapes;
+    const height = Math.round(Math.max(200, Math.min(480, (width * size[1]) / (size[0] || 1))));
+    const colour = colourScale(figureBox, indicator, values);
+    const { shapes, dots, centres, dotSize } = mapMarks(width, height, (area) => colour(values[area]));
+    const fields = (...names) => Object.fromEntries(names.map((name) => [name, { field: name }]));
+    const fixed = (settings) => Object.fromEntries(Object.entries(settings).map(([name, value]) => [name, { value }]));
+    const mark = (type, from, enter, interactive = true) => ({ type, from: { data: from }, encode: { enter }, interactive, aria: false });
+    const fill = { field: "colour" };
+    const marks = [
+      mark("path", "shapes", { ...fields("path"), fill, ...fixed({ stroke: "#fff", strokeWidth: 0.4, cursor: "pointer" }) }),
+      mark("symbol", "dots", { ...fields("x", "y"), fill, ...fixed({ size: dotSize, cursor: "pointer" }) }),
+      mark("symbol", "chosen", { ...fields("x", "y", "shape"), ...fixed({ size: 420, stroke: "#fff", strokeWidth: 7 }) }, false),
+      mark("symbol", "chosen", { ...fields("x", "y", "shape", "stroke"), ...fixed({ size: 420, strokeWidth: 3 }) }, false),
+    ];
+    const sets = [{ name: "shapes", values: shapes }, { name: "dots", values: dots }, { name: "chosen" }];
+    await embed(box, { width, height, autosize: "none", padding: 0, data: sets, marks }, (each) => each.area >= 0 && describe(each.area));
+    Object.assign(box, { drawn, centres });
+  }
+  const rings = ["place", "compare"].flatMap((name, order) => {
+    const centre = box.centres.get(chosen(name));
+    return centre ? [{ ...centre, stroke: COLOURS[order], shape: ["circle", "square"][order] }] : [];
+  });
+  await box.view.data("chosen", rings).runAsync();
+}
