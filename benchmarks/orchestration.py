@@ -54,6 +54,6 @@ def run(scratch: Path) -> Iterator[Result]:
         empty = process_cost(sys.executable, scratch / "empty.py", repeats=3)
         month = min(afresh(scratch, "run", "2025-12") for _ in range(3))
         backfill = afresh(scratch, "backfill", "2024-01", "2025-12")
-    yield ratio("a month of 659 areas / a flow of 12 empty tasks", month.seconds, empty.seconds, 4)
+    yield ratio("a month of 659 areas / a flow of 12 empty tasks", month.seconds, empty.seconds, 3)
     yield Result("that month's peak memory, MB", month.megabytes, 1000)
-    yield ratio("a backfill of 24 months / one month", backfill.seconds, month.seconds, 8)
+    yield ratio("a backfill of 24 months / one month", backfill.seconds, month.seconds, 6)

@@ -15,11 +15,12 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 from prefect.context import SettingsContext, TagsContext, get_settings_context
-from prefect.states import State
+from prefect.states import Failed, State
 from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
-from flows.endings import BAD_SETTINGS, NOT_PUBLISHED, failed_with, final_state
+from flows.endings import BAD_SETTINGS, NOT_PUBLISHED, NotPublishedError, failed_with, final_state
 from flows.launching import launch_month
+from flows.month import series_can_wait
 from flows.tracking import tracked_flow
 from sae_core import DataError
 from sae_core.errors import list_some
@@ -29,8 +30,10 @@ from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace, open_workspace
 from sae_report import markdown
 from sae_steps.commands.status import workspace_status
+from sae_steps.deliver.series import update_series
+from sae_steps.failures import EXPECTED
 from schemas.months import month_range
-from tasks.step import started_task_runs
+from tasks.step import as_task, started_task_runs
 
 progress = logging.getLogger("sae.progress")
 
@@ -62,6 +65,11 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
             update_progress_artifact(bar, 100 * len(outcomes) / len(months))
             counts = {"done": len(outcomes), "total": len(months)}
             progress.info("%s: %s", outcome.month, outcome.state, extra=counts)
+    try:
+        as_task("update the series", update_series, open_workspace(config))
+    except EXPECTED as error:
+        message = f"The months were run, but the series is out of date: {error}"
+        return Failed(message=message, data=NotPublishedError(message))
     rows = [(each.month, each.state, each.message[:400]) for each in outcomes]
     create_markdown_artifact(markdown.table(["Month", "Outcome", "Detail"], rows))
     stopped = [each.month for each in outcomes if each.exit_status]
@@ -125,6 +133,7 @@ def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
     outer = get_settings_context()
 
     def run() -> Outcome:
+        series_can_wait.set(True)
         with SettingsContext(profile=outer.profile, settings=outer.settings):
             return launch_month(open_workspace(config), month, "backfill")
 

@@ -1,6 +1,7 @@
 """One month, from input files to a published release. sae_steps/month.py has its steps."""
 
 from contextlib import ExitStack, suppress
+from contextvars import ContextVar
 from datetime import datetime
 
 from prefect.states import State
@@ -28,6 +29,8 @@ from sae_steps.ingest.waiting import InputsChangedError
 from sae_steps.month import publish_month
 from sae_steps.publish.publish import rejected_outcome
 from tasks.step import as_task
+
+series_can_wait = ContextVar("series_can_wait", default=False)  # a backfill updates it at its end
 
 
 @tracked_flow("sae-month")
@@ -76,7 +79,8 @@ def _work(workspace: Workspace, month: str, settled: Snapshot | None) -> Outcome
         return rejected_outcome(workspace, rejection)
     outcome = publish_month(workspace, month, as_task, RunSupervisor(workspace, settled, answer))
     try:
-        if not outcome.exit_status:
+        can_wait = series_can_wait.get() and not workspace.settings.delivery.is_in_use
+        if not outcome.exit_status and not can_wait:
             as_task("update the series", update_series, workspace)
     except Exception as error:
         return report_failure(month, error, f"{outcome.message}, but the series is out of date.\n")

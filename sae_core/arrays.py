@@ -37,6 +37,11 @@ def aligned_numbers(values: Any, index: pd.Index, name: str) -> Array:
     return np.asarray(align(values, index, name).to_numpy(dtype=float, na_value=np.nan))
 
 
+def among(values: pd.Series | pd.Index, others: pd.Series | pd.Index) -> Array:
+    """Mark the labels that are in `others`. For text, `isin` loops over them in Python."""
+    return pd.Index(others.unique()).get_indexer(values) >= 0
+
+
 def label_order(index: pd.Index) -> Array:
     """Give the positions that sort areas by label. Random numbers go to areas in this order."""
     return np.argsort(index.astype(str).to_numpy(dtype=str), kind="stable")

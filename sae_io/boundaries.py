@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core import DataError
-from sae_core.arrays import Array
+from sae_core.arrays import Array, among
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.text import Text
 from sae_io.near_misses import is_kept_aside, near_misses
@@ -33,22 +33,29 @@ def read_boundaries(path: Path, areas: pd.Index, id_property: str = "") -> list[
         chosen = ids[id_property or _id_property(ids, areas)]
         rings = [
             (area, np.array(polygon[0], dtype=float)[:, :2])
-            for area, feature in zip(chosen, features, strict=True)
-            if area in areas
+            for area, is_ours, feature in zip(
+                chosen.tolist(), among(chosen, areas), features, strict=True
+            )
+            if is_ours
             for polygon in _polygons(feature["geometry"])
         ]
     except DataError:
         raise
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise DataError(f"it is not a GeoJSON collection of polygons with ids: {error!r}") from None
-    if not rings or not all(np.isfinite(ring).all() for _, ring in rings):
+    is_flat = any(ring.shape[1] < 2 for _, ring in rings)
+    if (
+        not rings
+        or is_flat
+        or not np.isfinite(np.concatenate([ring for _, ring in rings], axis=None)).all()
+    ):
         raise DataError(f"no polygon has an area's id; {_NAME_IT}")
     return rings
 
 
 def _id_property(ids: pd.DataFrame, areas: pd.Index) -> str:
     """Choose the property that matches most areas, but no row counter: those match by chance."""
-    matches = ids.isin(list(areas)).sum()
+    matches = pd.Series({name: among(values, areas).sum() for name, values in ids.items()})
     matches = matches[[name for name in ids if not _ROW_COUNTER.fullmatch(name)]]
     numbering = {tuple(str(start + row) for row in range(len(ids))) for start in (0, 1)}
     if tuple(ids["id"]) in numbering and matches.drop("id").max() > matches["id"] / 2:

@@ -10,7 +10,7 @@ from sae_core.text import Text
 from sae_io.examples.starter import TEMPLATES
 from sae_io.near_misses import is_being_copied, is_kept_aside, near_misses
 from sae_io.reading.files import EXTENSIONS
-from sae_io.reading.matching import known_places, match_ids, one_spelling
+from sae_io.reading.matching import KnownPlaces, match_ids, one_spelling
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_io.workspace import Workspace
@@ -107,9 +107,7 @@ def layout_of(settings: Settings, name: str) -> Layout:
 def read_input(workspace: Workspace, name: str, month: str, areas: Table | None = None) -> Table:
     """One month's rows, with their ids matched to `areas` if that is given."""
     source = require_input(workspace, name, month)
-    layout = replace(
-        layout_of(workspace.settings, name), known=known_places(areas) if areas else {}
-    )
+    layout = replace(layout_of(workspace.settings, name), known=KnownPlaces(areas) if areas else {})
     table = require_rows(read_table(source, layout, [month]), month, source.notes)
     return one_spelling(table, "province") if name == "areas" else matched_to(areas, table)
 

@@ -83,6 +83,13 @@ class Language(Formatter):
         text = show_number(value, decimals)
         return text.translate(self._marks) if isinstance(value, Real) else text
 
+    def numbers(self, values: list[float], decimals: int | None) -> list[str]:
+        """Write many numbers that are rounded already, in less time than one by one."""
+        if decimals is None or not values:
+            return list(map(self.number, values))
+        texts = map(f"{{:z,.{max(decimals, 0)}f}}".format, values)
+        return "|".join(texts).translate(self._marks).split("|")
+
     def month(self, month: str, pattern: str = "MMMM y") -> str:
         return self._date(date.fromisoformat(f"{month}-01"), pattern)
 

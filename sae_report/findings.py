@@ -47,9 +47,11 @@ class Findings:
 
     def _point(self, group: list[Finding]) -> Point:
         first = group[0]
-        valued = [each for each in group if each.value is not None]
+        valued = [each for each in group if each.area]
         places = [(self._place(each), each.value) for each in valued[:_MOST_IN_A_LINE]]
         remark = "" if first.limit is None else Text("Limit: {}.", first.limit)
+        if not valued and first.value is not None:
+            remark = Text("Value: {}. {}", first.value, remark)
         if len(valued) > len(places):
             remark = Text("And {} more. {}", len(valued) - len(places), remark)
         message = Text("{}: {}", self._subject(first), first.message)

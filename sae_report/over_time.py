@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sae_io.exports.public_table import Presentation
@@ -49,8 +50,13 @@ def published_figures(
     table: pd.DataFrame, name: str, shown: Presentation, ids: pd.Index, decimals: int
 ) -> dict[str, Any]:
     """Give one month of one indicator, from its public table. Another unit counts as no figure."""
-    rows = table[(table["indicator"] == name) & (table["unit"] == shown.unit)]
-    rows = rows.set_index("area_id").reindex(ids)
-    figures = {key: whole_numbers(rows[key], decimals) for key in ("value", "lower", "upper")}
-    codes, symbols = pd.factorize((rows["quality"] + " " + rows["symbol"]).str.strip().fillna(""))
-    return figures | {"symbolOf": codes.tolist(), "symbols": symbols.tolist()}
+    own = np.flatnonzero((table["indicator"].array == name) & (table["unit"].array == shown.unit))
+    found = pd.Index(table["area_id"].array[own]).get_indexer(ids)
+    rows = np.append(own, len(table))[found]  # an absent area takes a blank row after the last
+    figures = {
+        key: whole_numbers(np.append(table[key], np.nan)[rows], decimals)
+        for key in ("value", "lower", "upper")
+    }
+    marks = np.append(table["quality"].array[own] + " " + table["symbol"].array[own], " ")
+    codes, symbols = pd.factorize(marks[found])
+    return figures | {"symbolOf": codes.tolist(), "symbols": [each.strip() for each in symbols]}

@@ -81,7 +81,7 @@ def public_page(
         data,
         period=period,
         has_map=shapes is not None,
-        notes=public_notes(latest.settings.publication),
+        notes=public_notes(latest.settings.publication)[1:],  # the page has its own on method
         downloads={name: text for name, text in _DOWNLOADS.items() if name in files},
         notices=list(map(_notice, notices or [])),
         listing=_all_places(month, latest),
@@ -128,12 +128,13 @@ def _all_places(month: str, latest: PublicMonth) -> Listing:
         Text("Province"): listed["province"],
     }
     decimals = {}
-    for position, (name, shown) in enumerate(presentations(latest.settings).items()):
+    for name, shown in presentations(latest.settings).items():
         rows = table[table["indicator"] == name].set_index("area_id").reindex(listed.index)
         columns[shown.with_unit(shown.label)] = rows["value"]
         decimals[shown.with_unit(shown.label)] = shown.decimals
-        # The spaces keep one such header apart from the next.
-        columns[Text("{}{}", Text("Symbol"), " " * position)] = rows["quality"] + rows["symbol"]
+        symbols = (rows["quality"] + " " + rows["symbol"]).str.strip()
+        if symbols.str.len().any():
+            columns[Text("{}: {}", Text("Symbol"), shown.label)] = symbols
     note = ""
     if len(listed) < len(areas):
         note = Text(

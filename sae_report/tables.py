@@ -75,7 +75,7 @@ def table_body(listing: Listing, say: Language) -> str:
 
 def _number_cells(values: pd.Series, decimals: int | None, say: Language) -> list[str]:
     codes, distinct = pd.factorize(values if decimals is None else values.round(decimals))
-    cells = [*(f"<td>{say.number(value, decimals)}" for value in distinct.tolist()), "<td>"]
+    cells = [*(f"<td>{text}" for text in say.numbers(distinct.tolist(), decimals)), "<td>"]
     return [cells[code] for code in codes.tolist()]
 
 

@@ -1,6 +1,6 @@
 """A table that has been read, and the columns that each input table has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,9 +20,7 @@ class Layout:
     optional: dict[str, str] = field(default_factory=dict)
     indicators: dict[str, bool] = field(default_factory=dict)  # their labels, and which are rates
     rates: dict[str, int] = field(default_factory=dict)  # the power of 100 that `percent` removes
-    known: dict[str, dict[str, str]] = field(
-        default_factory=dict
-    )  # each spelling's value, by column
+    known: Mapping[str, dict[str, str]] = field(default_factory=dict)  # see KnownPlaces
     area: str = "area_id"  # the column that says which area a row is
 
     @property

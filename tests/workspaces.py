@@ -18,6 +18,7 @@ from sae_steps.commands.deliver import deliver_due
 from sae_steps.commands.withdraw import version_to_withdraw, withdraw
 from sae_steps.month import estimate_month, ingest_month
 from sae_steps.publish.publish import publish_or_hold
+from sae_steps.report.month_report import Figures
 
 COMMAND = [sys.executable, "-m", "sae_cli"]
 
@@ -125,7 +126,7 @@ class Space:
     def publish(self, month=None):
         """Publish without Prefect, where a test only needs a release to exist."""
         with ReleaseStore(self.workspace).lock(month or self.month):
-            return publish_or_hold(self.workspace, self.review(month), [])
+            return publish_or_hold(self.workspace, self.review(month), Figures())
 
     def deliver(self, month=""):
         """Deliver without Prefect."""

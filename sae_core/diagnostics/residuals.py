@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array, aligned_numbers, row_dot
+from sae_core.diagnostics.normality import shapiro_wilk
 from sae_core.intervals import coefficient_of_variation
 from sae_core.models.fit import ModelFit
 
@@ -29,7 +30,7 @@ def diagnose(
 
     The direct CV uses `direct_variance` if given, and otherwise the variances of the fit.
     """
-    from scipy import stats
+    from scipy.special import chdtr, chdtrc, ndtri
 
     fit = fit.without_set_aside()
     data = fit.data
@@ -47,7 +48,7 @@ def diagnose(
     areas = pd.DataFrame(
         {
             "residual": residual,
-            "normal_quantile": stats.norm.ppf((stats.rankdata(residual) - 0.375) / (count + 0.25)),
+            "normal_quantile": ndtri((rows["residual"].rank().to_numpy() - 0.375) / (count + 0.25)),
             "cooks_distance": _cooks_distance(fit),
             "direct_cv": coefficient_of_variation(pd.Series(direct, rows.index), unsmoothed),
             "cv": coefficient_of_variation(rows["estimate"], rows["mse"]),
@@ -61,10 +62,10 @@ def diagnose(
     statistics = {
         "r_squared": 1 - unexplained / total if total > 0 else np.nan,
         "dispersion": float(residual @ residual) / (count - terms),
-        "dispersion_lower_p": float(stats.chi2.cdf(residual @ residual, count - terms)),
+        "dispersion_lower_p": float(chdtr(count - terms, residual @ residual)),
         "brown_w": wald,
         "brown_df": count,
-        "brown_p": float(stats.chi2.sf(wald, count)),
+        "brown_p": float(chdtrc(count, wald)),
         **_bias_regression(direct, rows["estimate"].to_numpy()),
         **_normality(residual, areas["normal_quantile"].to_numpy()),
     }
@@ -86,12 +87,20 @@ def sample_size_groups(sample_size: pd.Series, groups: int = 5) -> pd.Series:
     """Split areas into about equal groups, labelled by their range. Size 0 is `unsampled`."""
     sampled = sample_size[sample_size > 0]
     rank = sampled.rank(method="min") - 1
-    by_group = sampled.groupby((rank * groups // max(len(sampled), 1)).to_numpy())
-    low = by_group.transform("min")
-    high = by_group.transform("max")
-    labels = low.map("{:.0f}".format) + high.map(" to {:.0f}".format).where(high > low, "")
-    order = ["unsampled", *labels.iloc[np.argsort(low.to_numpy())].unique()]
-    return labels.reindex(sample_size.index).fillna("unsampled").astype(pd.CategoricalDtype(order))
+    group_of = rank * groups // max(len(sampled), 1)
+    by_group = sampled.groupby(group_of.to_numpy())
+    names = {
+        group: f"{low:.0f} to {high:.0f}" if high > low else f"{low:.0f}"
+        for group, low, high in by_group.agg(["min", "max"]).itertuples()
+    }
+    labels = group_of.map(names)
+    order = ["unsampled", *dict.fromkeys(names.values())]
+    return (
+        labels.astype(object)
+        .reindex(sample_size.index)
+        .fillna("unsampled")
+        .astype(pd.CategoricalDtype(order))
+    )
 
 
 def compare_estimates(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
@@ -133,11 +142,9 @@ def _bias_regression(direct: Array, estimate: Array) -> dict[str, float]:
 
 
 def _normality(residual: Array, quantile: Array) -> dict[str, float]:
-    from scipy import stats
-
     if np.ptp(residual) < 1e-9:
         return {"shapiro_w": np.nan, "shapiro_p": np.nan}
     if len(residual) > _MOST_FOR_SHAPIRO:  # Shapiro and Francia's large-sample form of W
         return {"shapiro_w": float(np.corrcoef(residual, quantile)[0, 1] ** 2), "shapiro_p": np.nan}
-    statistic, p_value = stats.shapiro(residual)
+    statistic, p_value = shapiro_wilk(residual)
     return {"shapiro_w": float(statistic), "shapiro_p": float(p_value)}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, Groups, align, require
+from sae_core.arrays import Array, Groups, align, among, require
 from sae_core.errors import DataError
 
 
@@ -41,7 +41,7 @@ class Membership:
             raise DataError("shares must be indexed by area and group, with one row for each pair")
         split, into = (shares.index.get_level_values(level) for level in range(2))
         values = shares.to_numpy(dtype=float)
-        require(split.isin(index), split, values, "a share must be that of an area of the fit")
+        require(among(split, index), split, values, "a share must be that of an area of the fit")
         summed = shares.groupby(level=0).transform("sum").to_numpy()
         require(
             (values > 0) & (np.abs(summed - 1) <= 0.011),
@@ -53,7 +53,11 @@ class Membership:
         every = Groups(pd.Index(labels.iloc[whole]).append(into))
         rows = np.append(whole, index.get_indexer(split))
         matrix = csr_array((np.append(np.ones(len(whole)), values / summed), (rows, every.codes)))
-        return cls(every.names, matrix, Groups(every.names[matrix.argmax(axis=1)]))
+        main = np.empty(len(index), int)
+        main[whole] = every.codes[: len(whole)]
+        divided = np.unique(rows[len(whole) :])
+        main[divided] = matrix[divided].argmax(axis=1)
+        return cls(every.names, matrix, Groups(every.names[main]))
 
     @property
     def has_borders(self) -> bool:

@@ -10,6 +10,7 @@ from scipy.stats import binom, norm
 
 from sae_core.arrays import Array
 from sae_io.examples.starter import labour_settings, write_new_files
+from sae_io.exports.csv_writing import csv_text
 from schemas.months import add_months
 
 LATEST_MONTH = "2025-12"
@@ -38,7 +39,7 @@ def write_demo_workspace(
 ) -> None:
     tables = synthetic_tables(areas=areas, months=months, seed=seed)
     tables["direct"] = _with_unsampled_stated(tables["direct"], tables["auxiliary"])
-    texts = {f"inputs/{name}.csv": table.to_csv(index=False) for name, table in tables.items()}
+    texts = {f"inputs/{name}.csv": csv_text(table) for name, table in tables.items()}
     settings = labour_settings(model).replace('title = "Labour', 'title = "Synthetic labour')
     settings = settings.replace("Estimations de la", "Estimations synthétiques de la")
     texts["sae.toml"] = "# A demonstration on synthetic data.\n" + settings

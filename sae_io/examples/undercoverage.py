@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_io.examples.starter import example_settings, write_new_files
+from sae_io.exports.csv_writing import csv_text
 
 CENSUS_MONTH = "2001-05"
 
@@ -24,7 +25,7 @@ _EFFECTS = {
 
 def write_undercoverage_workspace(folder: Path, *, seed: int = 2001) -> None:
     tables = synthetic_tables(seed)
-    texts = {f"inputs/{name}.csv": table.to_csv(index=False) for name, table in tables.items()}
+    texts = {f"inputs/{name}.csv": csv_text(table) for name, table in tables.items()}
     texts["inputs/README.txt"] = "Synthetic data. `reference` holds the simulated truth.\n"
     write_new_files(folder, texts | {"sae.toml": example_settings("undercoverage")})
 

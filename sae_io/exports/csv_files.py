@@ -1,12 +1,13 @@
 """Statistics Canada's long CSV, in two layouts and both languages, and SDMX-CSV 2.0."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from sae_core.text import Text
-from sae_io.exports.csv_writing import write_csv
+from sae_io.exports.csv_writing import write_csv, write_quoted_csv
 from sae_io.exports.public_table import (
     Presentation,
     as_text,
@@ -14,10 +15,21 @@ from sae_io.exports.public_table import (
     presentations,
     with_decimals,
 )
-from sae_io.language import Language, language
+from sae_io.language import LANGUAGES, Language, language
 from sae_io.statcan_names import HEADERS
 from schemas.settings import Settings
 
+LONG_CSV = {"en": "table-en.csv", "fr": "table-fr.csv"}
+STATISTICS_CSV = {"en": "statistics-en.csv", "fr": "statistics-fr.csv"}
+
+Columns = dict[str, Any]  # each a Series, or a string that fills it
+
+_STATISTICS: list[Callable[[float], str]] = [  # named from the confidence level
+    lambda _: Text("Estimate"),
+    lambda _: Text("Standard error"),
+    lambda level: Text("Lower bound of the {:g}% confidence interval", level),
+    lambda level: Text("Upper bound of the {:g}% confidence interval", level),
+]
 _SEPARATORS = {"en": ",", "fr": ";"}
 _UNITS: dict[str, dict[str, str]] = {
     "percent": {"name": Text("Percentage"), "id": "242", "sdmx": "PT"},
@@ -36,63 +48,91 @@ def _looked_up(keys: pd.Series, texts: dict[str, str]) -> pd.Series:
     return pd.Series(pd.array([texts[key] for key in distinct], "str").take(codes), keys.index)
 
 
-def write_long_csv(path: Path, table: pd.DataFrame, settings: Settings, code: str) -> None:
-    """Write one row for each area and indicator."""
-    rows = _long_rows(table, presentations(settings), language(code))
-    _write_for_statcan(path, [rows], code)
-
-
-def write_statistics_csv(
-    path: Path, table: pd.DataFrame, estimates: pd.DataFrame, settings: Settings, code: str
+def write_long_csvs(
+    folder: Path, table: pd.DataFrame, estimates: pd.DataFrame, settings: Settings
 ) -> None:
-    """Write table 14-10-0480's layout: a row each for the estimate, its error and its bounds."""
-    say = language(code)
+    """Write, in each language, one file with a row for each figure and one with its statistics.
 
-    def parts() -> Iterator[pd.DataFrame]:
-        for name, shown in presentations(settings).items():
-            public = table[table["indicator"] == name]
-            rows = _long_rows(public, presentations(settings), say)
-            rows.insert(4, say(Text("Statistics")), "")
-            spec = settings.indicators[settings.modelled_as[name]]
-            is_count = name == spec.count or shown.unit == "persons"
-            decimals = min(shown.decimals, _COUNT_DECIMALS) if is_count else shown.decimals
-            # From the unrounded figures, since rounding twice can give another digit.
-            figures = _statistics(estimates[estimates["indicator"] == name], spec.confidence)
-            for number, (label, values) in enumerate(figures.items(), start=1):
-                rounded = (values.set_axis(public.index) * shown.factor).round(decimals) + 0.0
-                own = {
-                    say(Text("Statistics")): say(label),
-                    "COORDINATE": rows["COORDINATE"] + f".{number}",
-                    "VALUE": with_decimals(rounded.where(public["value"].notna()), decimals),
-                    "DECIMALS": str(max(decimals, 0)),
-                }
-                yield rows.assign(**own)
+    The second has the layout of table 14-10-0480: rows for the estimate, its error and its bounds.
+    """
+    shown = presentations(settings)
+    indicator = table["indicator"]
+    neutral = _long_columns(table, shown)
+    decimals = {name: _decimals_of_statistics(name, settings) for name in shown}
+    statistics = _statistics(table, estimates, shown, decimals)
+    places = _looked_up(indicator, {name: str(max(each, 0)) for name, each in decimals.items()})
+    levels = {
+        name: 100 * settings.indicators[settings.modelled_as[name]].confidence for name in shown
+    }
+    for code in LANGUAGES:
+        say = language(code)
+        labels = as_text(_looked_up(indicator, {name: say(p.label) for name, p in shown.items()}))
+        words = {"Characteristics": labels, "UOM": _units(table, "name", say)}
+        columns = neutral | words | {"SCALAR_FACTOR": say(Text("units"))}
+        _write(folder / LONG_CSV[code], columns, say)
+        variants = [
+            {
+                "Statistics": _looked_up(indicator, {n: say(name(v)) for n, v in levels.items()}),
+                "COORDINATE": neutral["COORDINATE"] + f".{number}",
+                "VALUE": values,
+            }
+            for number, (name, values) in enumerate(zip(_STATISTICS, statistics, strict=True), 1)
+        ]
+        names = list(columns)
+        columns = {name: columns.get(name, "") for name in [*names[:4], "Statistics", *names[4:]]}
+        _write(folder / STATISTICS_CSV[code], columns | {"DECIMALS": places}, say, variants)
 
-    _write_for_statcan(path, parts(), code)
 
-
-def _statistics(rows: pd.DataFrame, confidence: float) -> dict[str, pd.Series]:
-    return {
-        Text("Estimate"): rows["estimate"],
-        Text("Standard error"): rows["mse"] ** 0.5,
-        Text("Lower bound of the {:g}% confidence interval", 100 * confidence): rows["lower"],
-        Text("Upper bound of the {:g}% confidence interval", 100 * confidence): rows["upper"],
+def _write(
+    path: Path, columns: Columns, say: Language, variants: Iterable[Columns] = ({},)
+) -> None:
+    headers: dict[str, str] = {
+        name: say(name) for name in (Text("Characteristics"), Text("Statistics"))
     }
 
+    def named(columns: Columns) -> Columns:
+        own = HEADERS if say.code == "fr" else {}
+        return {headers.get(n) or own.get(n, n): values for n, values in columns.items()}
 
-def _long_rows(table: pd.DataFrame, shown: dict[str, Presentation], say: Language) -> pd.DataFrame:
+    write_quoted_csv(path, named(columns), _SEPARATORS[say.code], map(named, variants))
+
+
+def _decimals_of_statistics(name: str, settings: Settings) -> int:
+    shown = presentations(settings)[name]
+    is_count = name not in settings.indicators or shown.unit == "persons"
+    return min(shown.decimals, _COUNT_DECIMALS) if is_count else shown.decimals
+
+
+def _statistics(
+    table: pd.DataFrame,
+    estimates: pd.DataFrame,
+    shown: dict[str, Presentation],
+    decimals: dict[str, int],
+) -> list[pd.Series]:
+    """Write each of _STATISTICS from the unrounded figures: rounding twice can move a digit."""
+    parts = []
+    for name, each in shown.items():
+        public = table.loc[table["indicator"] == name, "value"]
+        rows = estimates.loc[estimates["indicator"] == name, ["estimate", "mse", "lower", "upper"]]
+        rows = rows.set_axis(public.index).assign(mse=lambda own: own["mse"] ** 0.5)
+        rounded = (rows * each.factor).round(decimals[name]).where(public.notna(), axis=0) + 0.0
+        parts.append([with_decimals(values, decimals[name]) for _, values in rounded.items()])
+    return [pd.concat(statistic) for statistic in zip(*parts, strict=True)]
+
+
+def _long_columns(table: pd.DataFrame, shown: dict[str, Presentation]) -> Columns:
+    """Give the columns in their order. Those that depend on the language are left empty."""
     indicator = table["indicator"]
-    labels = {name: say(each.label) for name, each in shown.items()}
     position = {name: f".{number}" for number, name in enumerate(shown, start=1)}
     decimals = {name: str(max(each.decimals, 0)) for name, each in shown.items()}
-    columns = {
+    return {
         "REF_DATE": table["month"],
         "GEO": as_text(table["area_name"]),
         "DGUID": as_text(table["area_id"]),
-        say(Text("Characteristics")): as_text(_looked_up(indicator, labels)),
-        "UOM": _units(table, "name", say),
+        "Characteristics": "",
+        "UOM": "",
         "UOM_ID": _units(table, "id"),
-        "SCALAR_FACTOR": say(Text("units")),
+        "SCALAR_FACTOR": "",
         "SCALAR_ID": "0",
         "VECTOR": "",  # Statistics Canada assigns these
         "COORDINATE": as_text(table["area_id"] + _looked_up(indicator, position)),
@@ -102,12 +142,6 @@ def _long_rows(table: pd.DataFrame, shown: dict[str, Presentation], say: Languag
         "TERMINATED": "",
         "DECIMALS": _looked_up(indicator, decimals),
     }
-    return pd.DataFrame(columns)
-
-
-def _write_for_statcan(path: Path, parts: Iterable[pd.DataFrame], code: str) -> None:
-    named = (part.rename(columns=HEADERS if code == "fr" else {}) for part in parts)
-    write_csv(path, named, separator=_SEPARATORS[code], for_excel=True)
 
 
 def write_sdmx(
@@ -145,10 +179,10 @@ def write_sdmx(
         )
         shared = rows.iloc[0][["STRUCTURE", "STRUCTURE_ID", "FREQ", "TIME_PERIOD"]]
         rows = pd.concat([rows, deletions.assign(ACTION="D", **shared)])
-    write_csv(path, [rows])
+    write_csv(path, rows)
 
 
 def write_changes(path: Path, changes: pd.DataFrame) -> None:
     texts = {name: as_text(changes[name]) for name in changes.select_dtypes(exclude="number")}
     # Quoted, so that a spreadsheet that splits on semicolons cannot cut a formula out of a name.
-    write_csv(path, [changes.assign(**texts)], for_excel=True)
+    write_quoted_csv(path, dict(changes.assign(**texts).items()))

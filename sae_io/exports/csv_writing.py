@@ -1,39 +1,77 @@
-"""Writing a table as pandas' `to_csv` would, byte for byte, but a column at a time."""
+"""Writing CSV a column at a time, which is many times faster than pandas' row at a time."""
 
 import codecs
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_ROWS_AT_A_TIME = 50_000
+_ROWS_AT_A_TIME = 30_000
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Give a table as comma-separated text, with no index."""
-    return b"".join(_blocks([table], ",", quote_all=False)).decode()
+    """Give what `to_csv` would, byte for byte, with no index and with \\n."""
+    return b"".join(_plain_lines(table)).decode()
 
 
-def write_csv(
-    path: Path, parts: Iterable[pd.DataFrame], *, separator: str = ",", for_excel: bool = False
-) -> None:
-    """Write tables with the same columns to one file. For Excel it has a BOM, and quotes all."""
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write that text to a file, in UTF-8."""
     with path.open("wb") as file:
-        file.write(codecs.BOM_UTF8 * for_excel)
-        file.writelines(_blocks(parts, separator, quote_all=for_excel))
+        file.writelines(_plain_lines(table))
 
 
-def joined_bytes(*parts: Any) -> Any:
-    """Join Arrow text columns and plain strings along each row, and the rows end to end."""
+def write_quoted_csv(
+    path: Path,
+    columns: Mapping[str, pd.Series | str],
+    separator: str = ",",
+    variants: Iterable[Mapping[str, pd.Series | str]] = ({},),
+) -> None:
+    """Write CSV for a spreadsheet: with a BOM, and every cell quoted. A string fills its column.
+
+    Each row is written once for each of `variants`, which replaces some of the columns.
+    """
+    between = f'"{separator}"'
+    count = max(len(each) for each in columns.values() if isinstance(each, pd.Series))
+    variants = list(variants)
+    with path.open("wb") as file:
+        file.write(codecs.BOM_UTF8 + f'"{between.join(map(_escaped, columns))}"\n'.encode())
+        for rows in row_blocks(count):
+            # Neighbouring columns that no variant replaces are joined only once.
+            runs: dict[str, Any] = {}  # by the first column of each
+            for varies, group in groupby(columns, variants[0].__contains__):
+                names = list(group)
+                if varies:
+                    runs |= dict.fromkeys(names)
+                else:
+                    runs[names[0]] = joined((_escaped(columns[n], rows) for n in names), between)
+            pieces = []
+            for variant in variants:
+                cells = runs | {name: _escaped(values, rows) for name, values in variant.items()}
+                pieces += ['"', joined(cells.values(), between), '"\n']
+            file.write(end_to_end(joined(pieces)))
+
+
+def row_blocks(count: int) -> Iterator[slice]:
+    """Split rows into blocks that are small enough to hold as text."""
+    return (slice(at, at + _ROWS_AT_A_TIME) for at in range(0, count, _ROWS_AT_A_TIME))
+
+
+def joined(parts: Iterable[Any], between: str = "") -> Any:
+    """Join Arrow text columns and plain strings along each row."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    text = pa.large_string()
-    pieces = [pa.scalar(part, text) if isinstance(part, str) else part for part in (*parts, "")]
-    rows = pc.binary_join_element_wise(*pieces)
+    pieces = [
+        pa.scalar(p, pa.large_string()) if isinstance(p, str) else p for p in (*parts, between)
+    ]
+    return pc.binary_join_element_wise(*pieces)
+
+
+def end_to_end(rows: Any) -> Any:
+    """Give the bytes of an Arrow text column, with nothing between its rows."""
     ends = np.frombuffer(rows.buffers()[1], np.int64)
     return rows.buffers()[2][ends[rows.offset] : ends[rows.offset + len(rows)]]
 
@@ -55,28 +93,27 @@ def arrow_text(values: pd.Series) -> Any:
     return pc.replace_with_mask(cells, pa.array(odd), spelled)
 
 
-def _blocks(parts: Iterable[pd.DataFrame], separator: str, *, quote_all: bool) -> Iterator[Any]:
-    for position, table in enumerate(parts):
-        header = [] if position else [pd.DataFrame([list(table)], columns=table.columns)]
-        starts = range(0, len(table), _ROWS_AT_A_TIME)
-        for rows in [*header, *(table.iloc[at : at + _ROWS_AT_A_TIME] for at in starts)]:
-            pieces = []
-            for _, values in rows.items():
-                pieces += [*_quoted(values, separator, quote_all), separator]
-            yield joined_bytes(*pieces[:-1], "\n")
-
-
-def _quoted(values: pd.Series, separator: str, quote_all: bool) -> list[Any]:
-    import pyarrow as pa
+def _escaped(values: pd.Series | str, rows: slice = slice(None)) -> Any:
     import pyarrow.compute as pc
 
-    cells = arrow_text(values)
-    if not pd.api.types.is_numeric_dtype(values):
-        content = bytes(cells.buffers()[2] or b"")
-        if b'"' in content:
-            cells = pc.replace_substring(cells, '"', '""')
-        special = f'[{separator}"\n\r]'
-        if not quote_all and re.search(special.encode(), content):
-            quote = pc.if_else(pc.match_substring_regex(cells, special), '"', "")
-            return [quote.cast(pa.large_string()), cells, quote.cast(pa.large_string())]
-    return ['"', cells, '"'] if quote_all else [cells]
+    if isinstance(values, str):
+        return values.replace('"', '""')
+    cells = arrow_text(values.iloc[rows])
+    return pc.replace_substring(cells, '"', '""') if b'"' in bytes(end_to_end(cells)) else cells
+
+
+def _plain_lines(table: pd.DataFrame) -> Iterator[Any]:
+    yield table.iloc[:0].to_csv(index=False, lineterminator="\n").encode()
+    for rows in row_blocks(len(table)):
+        cells = [_quoted_if_needed(values.iloc[rows]) for _, values in table.items()]
+        yield end_to_end(joined([joined(cells, ","), "\n"]))
+
+
+def _quoted_if_needed(values: pd.Series) -> Any:
+    import pyarrow.compute as pc
+
+    cells = _escaped(values)
+    content = bytes(end_to_end(cells))
+    if not any(special in content for special in (b",", b'"', b"\n", b"\r")):
+        return cells
+    return pc.if_else(pc.match_substring_regex(cells, '[,"\n\r]'), joined(['"', cells, '"']), cells)

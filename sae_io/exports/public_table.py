@@ -10,7 +10,7 @@ from schemas.review import Publication
 from schemas.settings import Settings
 
 KEYS = ["indicator", "area_id"]
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_START = r" *[-=+@\t\r]"
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,8 @@ def mark_revisions(table: pd.DataFrame, before: pd.DataFrame) -> tuple[pd.DataFr
 def as_text(values: pd.Series) -> pd.Series:
     """A leading apostrophe stops a spreadsheet from running a CSV cell as a formula."""
     text = values.astype("str").fillna("")
-    return text.mask(text.str.lstrip(" ").str.startswith(_FORMULA_STARTS), "'" + text)
+    is_formula = text.str.match(_FORMULA_START)
+    return text.mask(is_formula, "'" + text) if is_formula.any() else text
 
 
 def formatted(table: pd.DataFrame, column: str, shown: dict[str, Presentation]) -> pd.Series:

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sae_io.exports.csv_writing import arrow_text, joined_bytes
+from sae_io.exports.csv_writing import arrow_text, end_to_end, joined, row_blocks
 
-_ROWS_AT_A_TIME = 20_000
 _END_OF_ROWS = b"</sheetData>"
 _DIMENSION = rb'(<dimension ref="A1:[A-Z])[0-9]+'
 _MOST_CHARACTERS = 32_767  # in a cell
@@ -33,27 +33,23 @@ def _as_xml(rows: SheetRows) -> Iterator[Any]:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    text = pa.large_string()
-    first_row = rows.first_row
-    columns = [(values, style.xf_index) for values, style in rows.columns]
-    for start in range(0, len(columns[0][0]), _ROWS_AT_A_TIME):
-        block = [(values.iloc[start : start + _ROWS_AT_A_TIME], style) for values, style in columns]
-        numbers = range(first_row + start, first_row + start + len(block[0][0]))
-        row = pa.array(numbers).cast(text)
-        pieces = ['<row r="', row, '">']
-        for letter, (values, style) in zip("ABCDEFGHIJKLMNOPQRSTUVWXYZ", block, strict=False):
+    count = len(rows.columns[0][0])
+    for block in row_blocks(count):
+        numbers = np.arange(count)[block] + rows.first_row
+        pieces = ['<row r="', pa.array(numbers).cast(pa.large_string()), '">']
+        for column, style in rows.columns:
+            values = column.iloc[block]
+            opening = f'<c s="{style.xf_index}"'  # cells need no address, if none is left out
             if pd.api.types.is_numeric_dtype(values):
-                cells = pa.array(values, from_pandas=True).cast(text).fill_null("")
-                before, after = f'" s="{style}"><v>', "</v></c>"
+                cells = pa.array(values, from_pandas=True).cast(pa.large_string())
+                whole = joined([f"{opening}><v>", cells, "</v></c>"])
             else:
                 cells = arrow_text(_escaped(values))
-                before = f'" s="{style}" t="inlineStr"><is><t xml:space="preserve">'
-                after = "</t></is></c>"
-            parts = [f'<c r="{letter}', row, before, cells, after, ""]
-            scalars = [pa.scalar(each, text) if isinstance(each, str) else each for each in parts]
-            whole = pc.binary_join_element_wise(*scalars)
-            pieces.append(pc.if_else(pc.equal(cells, ""), pa.scalar("", text), whole))
-        yield joined_bytes(*pieces, "</row>")
+                cells = pc.if_else(pc.equal(cells, ""), None, cells)
+                text = f'{opening} t="inlineStr"><is><t xml:space="preserve">'
+                whole = joined([text, cells, "</t></is></c>"])
+            pieces.append(whole.fill_null(f"{opening}/>"))
+        yield end_to_end(joined([*pieces, "</row>"]))
 
 
 def _escaped(values: pd.Series) -> pd.Series:

@@ -138,7 +138,7 @@ def _lay_out(book: Any, content: _Sheet, say: Language) -> Iterator[tuple[int, S
 
 
 def _free_name(book: Any, wanted: str) -> str:
-    base = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted)[:27].strip() or "Sheet"
+    base = re.sub(r"[\[\]:*?/\\\x00-\x1f]", " ", wanted)[:27].strip(" '") or "Sheet"
     taken = {sheet.name.lower() for sheet in book.worksheets()}
     names = (base if number == 1 else f"{base} {number}" for number in range(1, 1000))
     return next(name for name in names if name.lower() not in taken)

@@ -1,11 +1,13 @@
 """Matching ids that a spreadsheet has changed back to those of `areas`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import pandas as pd
 
+from sae_core.arrays import among
 from sae_core.errors import list_some
 from sae_core.text import Text
 from sae_io.reading.raw import each_distinct, plain_name
@@ -25,7 +27,8 @@ def match_ids(table: Table, column: str, known: pd.Series, names: pd.Series | No
     if column not in table.rows:
         return table
     values = table.rows[column]
-    unknown = pd.Index(values.dropna().unique()).difference(known.dropna().unique())
+    unknown = pd.Index(values.dropna().unique())
+    unknown = unknown[~among(unknown, known.dropna())].sort_values()
     if not len(unknown):
         return table
     candidates: dict[str, set[str]] = {}
@@ -49,17 +52,31 @@ def one_spelling(table: Table, column: str) -> Table:
     return match_ids(table, column, usual[~usual.map(plain_name).duplicated()])
 
 
-def known_places(areas: Table) -> dict[str, dict[str, str]]:
-    """Give the area or province that each id or unique name stands for."""
-    rows = areas.rows.dropna(subset=["area_id", "area_name", "province"])
-    named = rows.drop_duplicates("area_id").drop_duplicates("area_name", keep=False)
-    return {
-        "area_id": _by_spelling(
-            [*named["area_name"], *rows["area_id"]], [*named["area_id"], *rows["area_id"]]
-        ),
-        "province": _by_spelling(rows["province"].unique(), rows["province"].unique()),
-    }
+class KnownPlaces(Mapping[str, dict[str, str]]):
+    """By column, the area or province that each id or unique name stands for, spelled `loose`.
 
+    Few files need it, so it is worked out only when asked for.
+    """
 
-def _by_spelling(spellings: Iterable[str], values: Iterable[str]) -> dict[str, str]:
-    return dict(zip(map(loose, spellings), values, strict=True))
+    def __init__(self, areas: Table) -> None:
+        self._areas = areas
+
+    @cached_property
+    def _by_column(self) -> dict[str, dict[str, str]]:
+        rows = self._areas.rows.dropna(subset=["area_id", "area_name", "province"])
+        named = rows.drop_duplicates("area_id").drop_duplicates("area_name", keep=False)
+        by_name = zip(named["area_name"].tolist(), named["area_id"].tolist(), strict=True)
+        by_id = {loose(area): area for area in rows["area_id"].tolist()}
+        return {
+            "area_id": {loose(name): area for name, area in by_name} | by_id,
+            "province": {loose(province): province for province in rows["province"].unique()},
+        }
+
+    def __getitem__(self, column: str) -> dict[str, str]:
+        return self._by_column[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_column)
+
+    def __len__(self) -> int:
+        return len(self._by_column)

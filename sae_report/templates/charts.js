@@ -17,7 +17,7 @@ async function embed(box, specification, describe) {
     actions: false,
     tooltip: false,
     defaultStyle: false,
-    logLevel: vega.Error,
+    logLevel: 1, // errors only
     formatLocale: { decimal, thousands, grouping: [3], currency: ["", ""] },
   });
   box.view = view;
@@ -57,10 +57,10 @@ const liteChart = (box, height, rest) => ({
 function channel(name, axis) {
   const count = axis.names.length;
   const scale = axis.log ? { type: "log", nice: false, padding: 8 } : { zero: false, nice: false, padding: 8 };
-  const ticks = { title: said(axis.title) || null, tickCount: 5, labelOverlap: true, labelFlush: false, format: ",~g", grid: !axis.log };
+  const ticks = { title: said(axis.title) || null, tickCount: 5, labelOverlap: true, labelFlush: false, format: ",.8~g", grid: !axis.log };
   if (count) {
     Object.assign(scale, { domain: [-0.5, count - 0.5], padding: 0, reverse: name === "y" });
-    Object.assign(ticks, { values: [...axis.names.keys()], labelExpr: `${name}Names[datum.value]`, grid: false });
+    Object.assign(ticks, { values: [...axis.names.keys()], labelExpr: `${name}Names[datum.value]`, grid: false, labelOverlap: name === "x" });
   }
   return { field: name, type: "quantitative", scale, axis: ticks };
 }
@@ -97,7 +97,7 @@ function drawChart(box, chart) {
   const params = ["x", "y"].map((name) => ({ name: `${name}Names`, value: chart[name].names.map(said) }));
   const line = (axis, value) =>
     axis.names.length ? said(axis.names[value]) : `${said(axis.title)}${lang() === "fr" ? "\u00a0" : ""}: ${number(value)}`;
-  return embed(box, liteChart(box, 230, { params, layer: [...rules, ...layers, ring] }), (point) =>
+  return embed(box, liteChart(box, Math.max(230, 14 * chart.y.names.length + 50), { params, layer: [...rules, ...layers, ring] }), (point) =>
     point.isMark && [...new Set([data.names?.[point.area], point.label, line(chart.x, point.x), line(chart.y, point.y)])]);
 }
 

@@ -2,7 +2,12 @@
 // The map, from the shapes of sae_report/shapes.py.
 
 const SMALLEST_OUTLINE = 4; // pixels; a smaller area is a dot
-const ramp = vega.scheme("viridis");
+// Nine stops of viridis, from light to dark, which reads the same with any colour blindness.
+const VIRIDIS = [[253, 231, 37], [173, 220, 48], [94, 201, 98], [40, 174, 128], [33, 145, 140], [44, 114, 142], [59, 82, 139], [71, 45, 123], [68, 1, 84]];
+const RAMP = Array.from({ length: 65 }, (_, step) => {
+  const [from, to] = [Math.floor, Math.ceil].map((round) => VIRIDIS[round(step / 8)]);
+  return `rgb(${from.map((part, i) => Math.round(part + ((to[i] - part) * (step % 8)) / 8))})`;
+});
 let zoom = 1;
 
 /** Give an outline as an SVG path, with its larger side. */
@@ -10,7 +15,8 @@ function pathOf(steps, toPixels) {
   let [x, y] = [0, 0];
   const corners = [];
   for (let i = 0; i < steps.length; i += 2) corners.push(toPixels((x += steps[i]), (y += steps[i + 1])));
-  const extent = Math.max(...[0, 1].map((side) => vega.span(vega.extent(corners, (corner) => corner[side]))));
+  const sides = [0, 1].map((side) => corners.map((corner) => corner[side]));
+  const extent = Math.max(...sides.map((side) => Math.max(...side) - Math.min(...side)));
   return { path: `M${corners.map((corner) => corner.map((at) => at.toFixed(1))).join("L")}Z`, extent };
 }
 
@@ -20,9 +26,8 @@ function colourScale(figureBox, indicator, values) {
   const [low, high] = [0.01, 0.99].map((share) => known[Math.round(share * (known.length - 1))]);
   figureBox.querySelector(".low").textContent = `${low > known[0] ? "≤ " : ""}${figure(indicator, low)}`;
   figureBox.querySelector(".high").textContent = `${high < known.at(-1) ? "≥ " : ""}${figure(indicator, high)}`;
-  const colours = Array.from({ length: 65 }, (_, step) => ramp(1 - step / 64));
-  figureBox.querySelector(".ramp").style.background = `linear-gradient(to right, ${colours})`;
-  return (value) => value == null ? "#cfd4da" : colours[Math.round(64 * Math.max(0, Math.min(1, (value - low) / (high - low || 1))))];
+  figureBox.querySelector(".ramp").style.background = `linear-gradient(to right, ${RAMP})`;
+  return (value) => value == null ? "#cfd4da" : RAMP[Math.round(64 * Math.max(0, Math.min(1, (value - low) / (high - low || 1))))];
 }
 
 function mapMarks(width, height, colourOf) {

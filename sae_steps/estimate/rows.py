@@ -57,6 +57,8 @@ def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
 
 def add_note(notes: pd.Series, where: Any, text: str | pd.Series) -> pd.Series:
     """Append `text` to the notes of the rows in `where`."""
+    if not where.any():
+        return notes
     return notes.mask(where, (notes + "; ").where(notes != "", "") + text)
 
 

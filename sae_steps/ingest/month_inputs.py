@@ -11,6 +11,7 @@ import pandas as pd
 from sae_core import counts_to_proportions
 from sae_core.formulas.expressions import derive_columns
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_io.exports.csv_writing import csv_text
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.across_tables import main_provinces
 from schemas.months import month_number
@@ -153,4 +154,4 @@ def digest(value: object) -> str:
 
 def _canonical_text(rows: pd.DataFrame) -> str:
     keys = [key for key in ("month", "indicator", "area_id", "province") if key in rows]
-    return rows.sort_values(keys).to_csv(index=False, lineterminator="\n")
+    return csv_text(rows.sort_values(keys))

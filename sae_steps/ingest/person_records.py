@@ -1,12 +1,14 @@
 """Checking person records. A message gives a line and a column, and never a person's values."""
 
+from collections import ChainMap
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sae_core.errors import list_some
-from sae_io.reading.matching import known_places, loose
+from sae_io.reading.matching import KnownPlaces, loose
 from sae_io.reading.raw import plain_name
 from schemas.across_tables import absent_from
 from schemas.microdata import Microdata
@@ -22,8 +24,9 @@ def person_layout(spec: Microdata, areas: Table | None = None) -> Layout:
     kinds = dict.fromkeys(keys, "key") | {"month": "month", "area_id": "id", spec.weight: "number"}
     kinds |= dict.fromkeys(spec.variables, "number")
     kinds |= {spec.status: "code"} if spec.codes or spec.out_of_scope else {}
-    known = known_places(areas) if areas else {}
-    known[spec.status] = {loose(code): code for code in [*spec.statuses, *spec.out_of_scope]}
+    statuses = {loose(code): code for code in [*spec.statuses, *spec.out_of_scope]}
+    places: Any = KnownPlaces(areas) if areas else {}
+    known = ChainMap({spec.status: statuses}, places)
     return Layout(kinds, {"province": "id"}, known=known)
 
 

@@ -35,7 +35,7 @@ def write_release(
     """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
     inputs = review.draft.inputs
     estimates = review.draft.estimates
-    write_csv(folder / "estimates.csv", [estimates])
+    write_csv(folder / "estimates.csv", estimates)
     texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
     for earlier in inputs.history:
         texts |= {

@@ -46,4 +46,4 @@ def test_the_verdict_and_plots_are_artifacts_in_which_names_stay_text(us, prefec
     assert "is held for review" in shown["Verdict and findings"]
     assert "<script>" not in shown["Verdict and findings"]
     assert "<script>|[a](b)" in html.unescape(shown["Verdict and findings"])
-    assert shown["Key plots"].count("data:image/png") == 6
+    assert shown["Key plots"].count("data:image/png") == 2

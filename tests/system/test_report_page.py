@@ -1,53 +1,210 @@
+"""Both pages in Chromium. SAE_SCREENSHOTS=1 renews the README's pictures."""
+
 import os
+from datetime import UTC, datetime, timedelta
+from importlib.resources import files
 
 import pytest
+from playwright.sync_api import expect
 
 from sae_io.examples.labour import write_demo_workspace
+from sae_io.exports.folder import read_public_table
+from sae_steps.month import Supervisor, publish_month
+from sae_steps.runner import directly
+from schemas.months import month_range
 from tests.workspaces import Space
 
 pytestmark = pytest.mark.system
 
-
-def test_the_report_works_offline(sae, tmp_path, page):
-    write_demo_workspace(tmp_path)
-    space = Space(tmp_path, sae, "2025-12")
-    if not os.environ.get("SAE_SCREENSHOTS"):
-        space.set_cell("areas", "area_name", "<script>document.title='x'</script>", area_id="007")
-    space.publish("2025-11")
-    assert space.preview().status == 0
-    report, requests, errors = space.previewed.path / "report.html", [], []
-    assert report.stat().st_size < 3e6
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("console", lambda message: errors.append(message.text))
-    page.goto(report.as_uri())
-    if os.environ.get("SAE_SCREENSHOTS"):
-        page.set_viewport_size({"width": 1280, "height": 1500})
-        page.screenshot(path="docs/images/report.png")
-        return
-    assert page.title().endswith("2025-12")
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    assert page.get_by_alt_text("Map of the estimates").count() == 2
-
-    areas = page.locator(".listing", has=page.get_by_role("searchbox"))
-    areas.get_by_role("button", name="Estimate").click()
-    cells = areas.locator("tbody tr td:nth-child(7)").all_text_contents()
-    values = [float(text.replace(",", "")) for text in cells]
-    assert len(values) == 659 * 3
-    assert values == sorted(values)
-    page.get_by_role("searchbox").fill("<script>")
-    assert areas.locator("tbody tr:not([hidden])").count() == 3
-    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
-    assert errors == []
+HOSTILE = "</script><img src=x onerror=document.title='x'>"
+PHONE = {"width": 320, "height": 700}
+WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
+ALL_DRAWN = (
+    "() => [...page.querySelectorAll('[data-chart], .map .drawing')].every((box) => box.view)"
+)
+# Where on the screen a chart or the map has drawn an area.
+POSITION = """(box, area) => {
+  const find = (node) => node.datum?.area === area && node.mark.role === "mark"
+    ? node : (node.items ?? []).map(find).find(Boolean);
+  box.scrollIntoView({ block: "center" });
+  const { bounds } = find(box.view.scenegraph().root);
+  const [left, top] = box.view.origin();
+  const canvas = box.querySelector("canvas").getBoundingClientRect();
+  const pad = box.view.padding().left;
+  return [canvas.x + pad + left + (bounds.x1 + bounds.x2) / 2, canvas.y + pad + top + (bounds.y1 + bounds.y2) / 2];
+}"""
 
 
-def test_any_areas_series_can_be_shown(us, page):
+def publish(space, *months):
+    for month in months:
+        assert publish_month(space.workspace, month, directly, Supervisor()).state == "published"
+    space.deliver()
+
+
+@pytest.fixture
+def office(published_demo):
+    space = published_demo
+    space.set_cell("areas", "area_name", HOSTILE, area_id="007")
+    space.set_cell("areas", "area_name", "Trois-Rivières", area_id="050")
+    return space
+
+
+def visit(page, path, fragment=""):
+    page.trouble = []
+    page.on("console", lambda message: page.trouble.append(message.text))
+    page.on("pageerror", lambda error: page.trouble.append(error))
+    page.on("request", lambda r: r.url.startswith(path.as_uri()) or page.trouble.append(r.url))
+    page.goto(path.as_uri() + fragment)
+    return shown(page)
+
+
+def shown(page):
+    main = page.locator("main:visible")
+    page.wait_for_function(
+        ALL_DRAWN.replace(
+            "page.", "document.querySelector(`main[lang=${document.documentElement.lang}]`)."
+        )
+    )
+    return main
+
+
+def assert_accessible(page):
+    shown(page)
+    assert not page.trouble
+    assert page.locator("img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    page.evaluate(files("axe_playwright_python").joinpath("axe.min.js").read_text(encoding="utf-8"))
+    options = "{runOnly: tags, resultTypes: ['violations'], preload: false}"
+    found = page.evaluate(f"(tags) => axe.run(document, {options})", WCAG)
+    assert [(each["id"], each["nodes"][0]["html"][:200]) for each in found["violations"]] == []
+    assert len(found["passes"]) > 15
+
+
+def test_an_area_is_chosen_anywhere_in_the_report_and_explained(office, page):
+    publish(office, "2025-10", "2025-11")
+    rows = office.draft().estimates.query("indicator == 'unemployment_rate'").reset_index()
+    wild = rows.sample_size.idxmax()
+    office.set_cell(
+        "direct", "estimate", 0.3, area_id=rows.area_id[wild], indicator="unemployment_rate"
+    )
+    assert office.preview().status == 3
+    rows = office.previewed.estimates.query("indicator == 'employment_rate'").reset_index()
+    main = visit(page, office.previewed.path / "report.html")
+    title = main.locator(".chosen h2")
+
+    main.locator(".verdict a").first.click()
+    expect(title).to_have_text(rows.area_name[wild])
+    point = main.locator("[data-chart]").first
+    assert point.evaluate("(box) => box.view.data('chosen').map((each) => each.area)") == [wild]
+
+    page.mouse.click(*main.locator(".map .drawing").evaluate(POSITION, 6))
+    expect(title).to_have_text(HOSTILE)
+    expect(main.locator("td a[aria-current]").first).to_have_text(HOSTILE)
+    page.mouse.move(*point.evaluate(POSITION, int(wild)))
+    expect(page.locator("#tip")).to_contain_text(rows.area_name[wild])
+    page.mouse.down(), page.mouse.up()
+    expect(title).to_have_text(rows.area_name[wild])
+
+    row = rows.loc[wild]
+    expect(main.locator(".why").last).to_have_text(
+        f"The survey gave {row.direct:.2%} from a sample of {row.sample_size:,}, and the model "
+        f"predicted {row.synthetic:.2%}; with {row.gamma:.0%} of the weight on the survey, the "
+        f"estimate is {row.unraked:.2%}, which raking to the total moves to {row.estimate:.2%}."
+    )
+    expect(main.locator(".chosen canvas")).to_have_count(2)
+    assert_accessible(page)
+
+    page.get_by_label("Français").check()
+    main.get_by_role("searchbox", name="Trouver une région").fill("trois rivieres")
+    page.keyboard.press("ArrowDown"), page.keyboard.press("Enter")
+    expect(title).to_have_text("Trois-Rivières")
+    counts = main.locator(".listing", has=page.get_by_role("heading", name="Emploi", exact=True))
+    counts.get_by_role("button", name="Estimation").click()
+    cells = counts.locator("td:nth-child(3)").all_text_contents()
+    expected = office.previewed.estimates.query("indicator == 'employment'").estimate.round()
+    assert [int("".join(text.split())) for text in cells] == sorted(expected)
+    page.set_viewport_size(PHONE)
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('main[lang=fr] canvas')].every((c) => c.clientWidth "
+        "< 320)"
+    )
+    assert_accessible(page)
+
+
+def test_the_public_page_finds_compares_and_shows_only_what_is_out(office, page):
+    office.configure("delivery.embargo", **{office.month: datetime.now(UTC) + timedelta(days=1)})
+    publish(office, "2025-09", "2025-10", "2025-11", office.month)
+    office.withdraw("2025-10", reason=HOSTILE)
+    main = visit(page, office.root / "series/index.html")
+    assert main.get_by_label("Month").locator("option").all_inner_texts() == [
+        "November 2025",
+        "September 2025",
+    ]
+    expect(main.locator(".verdict")).to_contain_text(HOSTILE)
+    for label, name in (("Find a place", "RIVIERES"), ("Compare it with", "script img")):
+        main.get_by_label(label).fill(name)
+        page.keyboard.press("Enter")
+    expect(main.locator(".card h2")).to_have_text(["● Trois-Rivières", f"■ {HOSTILE}"])
+    assert page.url.endswith("#place=050&compare=007")
+    expect(main.locator(".over-time canvas")).to_be_visible()
+    assert_accessible(page)
+    for link in main.locator(".downloads a").all():
+        assert (office.root / "series" / link.get_attribute("href")).exists()
+
+    page.set_viewport_size(PHONE)
+    main = visit(
+        page, office.release(1, "2025-11").path / "public/index.html", "#place=050&lang=fr"
+    )
+    row = read_public_table(office.release(1, "2025-11")).query("area_id == '050'").iloc[0]
+    value, lower, upper = (f"{row[k]:.1f} %".replace(".", ",") for k in ("value", "lower", "upper"))
+    expect(main.locator(".card .value")).to_have_text(f"{value} {row.quality}")
+    expect(main.locator(".card")).to_contain_text(f"{lower} à {upper}")
+    assert_accessible(page)
+
+
+def test_the_report_reads_without_scripts_and_in_print(office, page):
+    office.configure("gates", always_hold=True)
+    office.preview()
+    page = page.context.browser.new_page(java_script_enabled=False)
+    page.goto((office.previewed.path / "report.html").as_uri())
+    page.get_by_label("Français").check()
+    for media in ("screen", "print"):
+        page.emulate_media(media=media)
+        for role, name in (
+            ("heading", "Retenu pour examen"),
+            ("cell", "chaque mois doit être approuvé"),
+            ("link", "Trois-Rivières"),
+        ):
+            expect(page.get_by_role(role, name=name).first).to_be_visible()
+
+
+def test_a_time_models_months_and_compressed_data_are_drawn(us, page, monkeypatch):
+    monkeypatch.setattr("sae_report.document._MOST_PLAIN_BYTES", 0)
     us.configure(
         "indicators.unemployment_rate", method="rao-yu", sampling_autocorrelation=[0], window=6
     )
-    us.set_cell("areas", "area_name", "</script><b>", area_id="06")
     assert us.preview().status == 0
-    page.goto((us.previewed.path / "report.html").as_uri())
-    before = page.locator(".series svg").inner_html()
-    page.get_by_label("Area", exact=True).select_option("06 </script><b>")
-    assert page.locator(".series svg").inner_html() != before
-    assert page.locator(".series circle").count() == page.locator(".series polygon").count() == 6
+    main = visit(page, us.previewed.path / "report.html", "#place=06")
+    expect(main.locator(".chosen")).to_contain_text("Prediction with earlier months")
+    expect(main.locator(".chosen canvas")).to_have_count(1)
+    assert not page.trouble
+
+
+def test_the_demos_pages_are_under_2_5_megabytes(sae, tmp_path, page):
+    """A year of past months is as many as the report shows."""
+    pictures = os.environ.get("SAE_SCREENSHOTS")
+    write_demo_workspace(tmp_path, model="scaled" if pictures else "published")
+    space = Space(tmp_path, sae, "2025-12")
+    for month in month_range("2024-12", "2025-11"):
+        space.publish(month)
+    publish(space, space.month)
+    pages = {
+        "report": space.release().path / "report.html",
+        "public": tmp_path / "series/index.html",
+    }
+    assert max(path.stat().st_size for path in pages.values()) < 2.5e6
+    for name, path in pages.items() if pictures else ():
+        page.set_viewport_size({"width": 1280, "height": {"report": 1560, "public": 1290}[name]})
+        visit(page, path, {"report": "#place=604", "public": "#place=604&compare=133"}[name])
+        page.wait_for_timeout(1000)
+        page.screenshot(path=f"docs/images/{name}.png")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_core.arrays import among
 from sae_core.text import Text
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.plausibility import Expectation
@@ -27,7 +28,7 @@ def expect_coverage(
     # A row with sample size 0 states that there was no sample. An absent row may be lost.
     stated = rows[rows["indicator"].isin([name, spec.count])]
     stated = stated[stated["estimate"].notna() | (stated["sample_size"] == 0)]
-    present = pd.Series(province.index.isin(stated["area_id"]), province.index)
+    present = pd.Series(among(province.index, stated["area_id"]), province.index)
     size_before = pd.Series(None if earlier is None else earlier["sample_size"], dtype=float)
     size_before = size_before.reindex(province.index).fillna(0)
     expected = (province.groupby(province).size() > 1) | (size_before.groupby(province).sum() > 0)
@@ -76,7 +77,7 @@ def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
         return
     rows = inputs.tables["direct"].rows
     stated = rows["indicator"].isin([name, spec.count]) & (rows["sample_size"] == 0)
-    unexplained = size[~sampled & ~size.index.isin(rows["area_id"][stated])]
+    unexplained = size[~sampled & ~among(size.index, rows["area_id"][stated])]
     smaller = np.sort(size[sampled]).searchsorted(unexplained)
     yield Expectation(
         "unsampled_size",
@@ -158,12 +159,14 @@ def expect_whole_file(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Iter
     usual = rows[rows["indicator"] == rows["indicator"].value_counts().idxmax()]
     if earlier is not None and (earlier["indicator"] == name).any():
         usual = earlier[earlier["indicator"] == name]
-    usual = usual[usual["area_id"].isin(inputs.areas.index)]
-    present = usual["area_id"].isin(rows["area_id"][rows["indicator"] == name])
+    usual = usual[among(usual["area_id"], inputs.areas.index)]
+    present = pd.Series(
+        among(usual["area_id"], rows["area_id"][rows["indicator"] == name]), usual.index
+    )
     lost = usual[~present[::-1].cummax()[::-1] & (usual["sample_size"] >= _STABLE_SAMPLE)]
     others = rows["area_id"][rows["indicator"] != name]
     if len(others) and others.index.max() < rows.index[rows["indicator"] == name].min():
-        lost = lost[lost["area_id"].isin(others)]  # a cut would not have reached the rows above
+        lost = lost[among(lost["area_id"], others)]  # a cut would not have reached the rows above
     yield Expectation(
         "cut_short",
         "blocking" if len(lost) > 1 else "warning",

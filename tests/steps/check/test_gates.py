@@ -1,8 +1,13 @@
+import os
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from schemas import suite_process
 from schemas.months import add_months
+from schemas.plausibility import Expectation, run_suite
 
 
 def large_area(space, rank=0):
@@ -152,3 +157,18 @@ def test_a_large_unsampled_area_holds_a_first_month_unless_a_row_states_it(us):
     assert us.review().blocking
     us.edit("direct", lambda t: t.assign(sample_size=t.sample_size.where(t.estimate.notna(), 0)))
     assert us.review().blocking == []
+
+
+def test_a_helper_process_finds_the_same_and_its_loss_changes_nothing(monkeypatch):
+    values = pd.Series([0.5, np.inf, np.nan, -1], list("abcd"))
+    expected = [Expectation("check", "blocking", "subject", "message", values, 0, 1)]
+    here = run_suite("suite", expected)
+    assert [(each.area, each.limit) for each in here] == [("b", 1), ("d", 0)]
+    with monkeypatch.context() as fresh:
+        fresh.delitem(sys.modules, "great_expectations")
+        fresh.setattr("os.cpu_count", lambda: 2)
+        suite_process.start_helper()
+        fresh.setattr("schemas.plausibility.rows_out_of_range", None)
+        assert run_suite("suite", expected) == here
+    suite_process._helpers[os.getpid()].kill()
+    assert run_suite("suite", expected) == here

@@ -1,5 +1,5 @@
 import json
-from unittest.mock import patch
+from dataclasses import replace
 
 import openpyxl
 import pandas as pd
@@ -7,7 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sae_io.exports.public_table import grade
+from sae_io.store.release import hash_files
+from sae_steps.check.sign_off import SignOff
 from sae_steps.deliver.series import update_series
+from sae_steps.publish.release_files import write_release
+from sae_steps.report.month_report import Figures
 from schemas.review import Publication
 from tests.shared import shared
 
@@ -73,7 +77,7 @@ def test_a_revision_marks_and_lists_changes_and_renews_the_series(us):
     assert series.groupby("month").version.max().to_dict() == {"2023-11": 1, "2023-12": 2}
     assert len(read(us.root / "series/table-fr.csv", sep=";")) == len(series) == 2 * 153
     report = us.release(2).path.joinpath("report.html").read_text()
-    assert "Change since 2023-11" in report
+    assert "Change since November 2023" in report
     assert "Change since version 1" in report
 
 
@@ -102,19 +106,54 @@ def test_names_stay_text(demo):
     assert (cell.value, cell.data_type) == ("=1+1", "s")
     report = (demo.previewed.path / "report.html").read_text()
     assert "&lt;script&gt;x" in report
-    assert report.count("<script") == 1
+    assert "<script>x" not in report + (public / "index.html").read_text()
 
 
 @pytest.mark.parametrize("content", ["{", "[]", '{"features": [{"geometry": {"type": "Point"}}]}'])
-def test_bad_boundaries_cost_only_the_map(demo, content):
-    from sae_steps.report.month_report import draw_sections
+def test_bad_boundaries_cost_only_the_map(small, content):
+    (small.root / "inputs/boundaries.geojson").write_text(content)
+    assert small.preview().status == 0
+    assert "was not drawn" in (small.previewed.path / "report.html").read_text()
 
-    (demo.root / "inputs/boundaries.geojson").write_text(content)
-    draft = demo.draft()
-    assert (
-        "was not drawn"
-        in draw_sections(demo.workspace, type(draft)(draft.inputs, [], None))[0].note
-    )
+
+def test_the_statistics_table_has_four_rows_a_figure_with_counts_to_ten(us):
+    us.configure("publication", unreliable_cv=0.25)
+    us.publish()
+    rows = us.release().estimates
+    table = pd.read_csv(us.release().path / "public/statistics-en.csv", dtype={"DGUID": str})
+    real = read(shared("data/statcan/1410028701_databaseLoadingData_2025.csv"))
+    assert list(table.columns[4:]) == ["Statistics", *real.columns[8:]]
+    assert list(table.DGUID[::4]) == list(rows.area_id)
+    assert table.COORDINATE.is_unique
+    count = rows.indicator == "employment"
+    for first, (name, values) in enumerate(
+        {
+            "Estimate": rows.estimate,
+            "Standard error": rows.mse**0.5,
+            "Lower bound of the 95% confidence interval": rows.lower,
+            "Upper bound of the 95% confidence interval": rows.upper,
+        }.items()
+    ):
+        assert set(table.Statistics[first::4]) == {name}
+        expected = (100 * values).round(1).mask(count, values.round(-1)).mask(rows.quality == "F")
+        assert_allclose(table.VALUE[first::4], expected)
+
+
+def test_the_public_page_is_the_same_whatever_is_not_public(us, tmp_path):
+    """Private columns and withheld figures are changed, and not one byte may follow them."""
+    us.configure("publication", unreliable_cv=0.25)
+    review = us.review()
+    rows = review.draft.estimates
+    altered = rows.assign(note="secret", sample_size=1)
+    altered[["direct", "direct_variance", "synthetic", "gamma", "unraked", "residual"]] *= 1.3
+    altered.loc[rows.quality == "F", ["estimate", "lower", "upper", "mse", "cv"]] *= 1.3
+    assert not altered.estimate.equals(rows.estimate)
+    for name, estimates in {"true": rows, "altered": altered}.items():
+        (tmp_path / name).mkdir()
+        own = replace(review, draft=replace(review.draft, estimates=estimates))
+        write_release(tmp_path / name, own, Figures(), "preview", SignOff([], None, [], 1))
+    true, other = (hash_files(tmp_path / name / "public") for name in ("true", "altered"))
+    assert {name for name in true if true[name] != other[name]} <= {"table.xlsx", "table-fr.xlsx"}
 
 
 def test_real_boundaries_are_matched_by_the_best_property():
@@ -123,16 +162,3 @@ def test_real_boundaries_are_matched_by_the_best_property():
     path = shared("data/statcan/ca_cma_ca_2016.geojson")
     ids = {each["properties"]["CMAUID"] for each in json.loads(path.read_bytes())["features"]}
     assert {area for area, _ in read_boundaries(path, pd.Index(sorted(ids)))} == ids
-
-
-def test_a_chart_owes_nothing_to_those_drawn_before_it(demo):
-    from sae_report import charts
-    from sae_steps.report.month_report import draw_sections
-
-    def draw():
-        return [chart.png for part in draw_sections(demo.workspace, draft) for chart in part.charts]
-
-    draft = demo.draft()
-    reused = draw()
-    with patch.object(charts, "_reused_axes", charts._new_axes):
-        assert draw() == reused

@@ -37,7 +37,7 @@ from sae_steps.commands.withdraw import withdraw
 from sae_steps.deliver.everywhere import deliver_everywhere
 from sae_steps.deliver.series import update_series
 from sae_steps.month import Supervisor, publish_month
-from sae_steps.report.month_report import draw_sections
+from sae_steps.report.month_report import Figures, draw_figures
 from tests.workspaces import Space, write_small_workspace
 
 MONTHS = st.sampled_from(["2024-01", "2024-02"])
@@ -48,14 +48,21 @@ KILLS = st.just(0) | st.integers(1, 75)
 
 BESIDE_THE_RELEASES = {"latest.json", "NOTICE.txt"} | {
     f"series/{name}"
-    for name in ("table-en.csv", "table-fr.csv", "table.parquet", "versions.txt", "NOTICE.txt")
+    for name in (
+        "table-en.csv",
+        "table-fr.csv",
+        "table.parquet",
+        "versions.txt",
+        "NOTICE.txt",
+        "index.html",
+    )
 }
 
 seen = Counter()
 
 
 def without_figures(label, step, *arguments):
-    return [] if step is draw_sections else step(*arguments)
+    return Figures() if step is draw_figures else step(*arguments)
 
 
 def killed_at_write(count, work):
