@@ -65,7 +65,7 @@ class Language(Formatter):
     def __call__(self, value: object) -> str:
         """Show anything. A plain string is a user's text, and stays as it is."""
         if isinstance(value, Text):
-            template = self.phrase(value.template)
+            template = self._catalogue.get(value.template, value.template)
             return self.format(template, *value.values) if value.values else template
         if isinstance(value, Label):
             return value.by_language[self.code]
@@ -74,10 +74,6 @@ class Language(Formatter):
         if isinstance(value, Day):
             return self._date(date.fromisoformat(value[:10]), "long")
         return value if isinstance(value, str) else self.number(value)
-
-    def phrase(self, english: str) -> str:
-        """Translate one of the product's own phrases that has lost its mark as Text."""
-        return self._catalogue.get(english, english)
 
     def number(self, value: object, decimals: int | None = None) -> str:
         text = show_number(value, decimals)

@@ -45,12 +45,14 @@ class Chart:
     y_rules: Sequence[float] = ()
     column_names: Sequence[str] = ()  # for x = 0, 1, 2 and so on
     row_names: Sequence[str] = ()  # likewise for y, from the top
+    is_thinned: bool = False
 
     def points(self, x: Any, y: Any, colour: str = BLUE, label: str = "") -> None:
         """Add points. If `x` or `y` is a Series indexed by area, each point knows its area."""
         areas = next((v.index for v in (y, x) if isinstance(v, pd.Series)), None)
         x, y, kept = self._drawable(x, y)
         if len(kept) > _MOST_POINTS:
+            self.is_thinned = True
             orders = [kept[np.argsort(values[kept])] for values in (x, y)]
             ends = [np.r_[order[:_EXTREMES], order[-_EXTREMES:]] for order in orders]
             kept = np.unique(np.concatenate([*ends, kept[:: len(kept) // _MOST_POINTS + 1]]))

@@ -13,7 +13,7 @@ _ROWS_AT_A_TIME = 30_000
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Give what `to_csv` would, byte for byte, with no index and with \\n."""
+    """Give what `to_csv` would, byte for byte, with no index and with \\n. A lone \\r is quoted."""
     return b"".join(_plain_lines(table)).decode()
 
 

@@ -19,27 +19,37 @@ from sae_io.exports.csv_writing import arrow_text, end_to_end, joined, row_block
 
 _END_OF_ROWS = b"</sheetData>"
 _DIMENSION = rb'(<dimension ref="A1:[A-Z])[0-9]+'
+_STYLED_COLUMNS = rb'<col min="([0-9]+)" max="([0-9]+)"[^>]* style="([0-9]+)"'
 _MOST_CHARACTERS = 32_767  # in a cell
 
 
 @dataclass(frozen=True)
 class SheetRows:
-    columns: Sequence[tuple[pd.Series, Any]]  # values, and the column's XlsxWriter format
+    columns: Sequence[pd.Series]
     first_row: int  # from 1
 
 
-def _as_xml(rows: SheetRows) -> Iterator[Any]:
+def _column_styles(sheet: bytes) -> dict[int, int]:
+    """Read each column's style, by its number from 1. A cell does not inherit it."""
+    return {
+        column: int(style)
+        for first, last, style in re.findall(_STYLED_COLUMNS, sheet)
+        for column in range(int(first), int(last) + 1)
+    }
+
+
+def _as_xml(rows: SheetRows, styles: dict[int, int]) -> Iterator[Any]:
     """Yield the XML of rows. Text is never a formula."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    count = len(rows.columns[0][0])
+    count = len(rows.columns[0])
     for block in row_blocks(count):
         numbers = np.arange(count)[block] + rows.first_row
         pieces = ['<row r="', pa.array(numbers).cast(pa.large_string()), '">']
-        for column, style in rows.columns:
+        for number, column in enumerate(rows.columns, start=1):
             values = column.iloc[block]
-            opening = f'<c s="{style.xf_index}"'  # cells need no address, if none is left out
+            opening = f'<c s="{styles.get(number, 0)}"'  # with none left out, it needs no address
             if pd.api.types.is_numeric_dtype(values):
                 cells = pa.array(values, from_pandas=True).cast(pa.large_string())
                 whole = joined([f"{opening}><v>", cells, "</v></c>"])
@@ -74,10 +84,10 @@ def write_with_rows(path: Path, frame: bytes, rows: dict[int, SheetRows]) -> Non
             head, end, tail = source.read(name).partition(_END_OF_ROWS)
             with target.open(name, "w") as file:
                 if added := sheets.get(name):
-                    last_row = added.first_row + len(added.columns[0][0]) - 1
+                    last_row = added.first_row + len(added.columns[0]) - 1
                     # Readers that stream a sheet stop at its stated size.
                     file.write(re.sub(_DIMENSION, rb"\g<1>%d" % last_row, head, count=1))
-                    file.writelines(_as_xml(added))
+                    file.writelines(_as_xml(added, _column_styles(head)))
                 else:
                     file.write(head)
                 file.write(end + tail)

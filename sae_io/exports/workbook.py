@@ -118,7 +118,7 @@ def _lay_out(book: Any, content: _Sheet, say: Language) -> Iterator[tuple[int, S
         sheet.write_string(
             0, 0, say(content.title), book.add_format({"bold": True, "font_size": 14})
         )
-        styled = []
+        columns = []
         for position, (header, whole, number_format) in enumerate(content.columns):
             values = whole.iloc[start : start + _MOST_ROWS]
             is_text = number_format == "@"
@@ -129,12 +129,12 @@ def _lay_out(book: Any, content: _Sheet, say: Language) -> Iterator[tuple[int, S
             cell = book.add_format({"num_format": number_format, "indent": int(header == "Symbol")})
             width = min(max(longest, len(say(header)) + 2), 50) + 2
             sheet.set_column(position, position, width, cell)
-            styled.append((values, cell))
+            columns.append(values)
         sheet.freeze_panes(_HEADER_ROW + 1, 0)
-        sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(values), len(styled) - 1)
+        sheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(values), len(columns) - 1)
         sheet.repeat_rows(_HEADER_ROW)
         sheet.fit_to_pages(1, 0)
-        yield len(book.worksheets()), SheetRows(styled, _HEADER_ROW + 2)
+        yield len(book.worksheets()), SheetRows(columns, _HEADER_ROW + 2)
 
 
 def _free_name(book: Any, wanted: str) -> str:

@@ -114,8 +114,9 @@ function fillSelect(key, items, label, current) {
 function markChoice() {
   const id = choices().get("place");
   for (const link of page().querySelectorAll('a[href^="#place="]')) {
-    if (decodeURIComponent(link.hash.slice(7)) === id) link.setAttribute("aria-current", "true");
-    else link.removeAttribute("aria-current");
+    const isChosen = decodeURIComponent(link.getAttribute("href").slice(7)) === id;
+    link.ariaCurrent = isChosen ? "true" : null;
+    link.closest("tr")?.classList.toggle("current", isChosen);
   }
   for (const finder of page().querySelectorAll(".finder")) {
     finder.querySelector("input").value = data.names[chosen(finder.dataset.key)] ?? "";

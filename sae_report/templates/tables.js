@@ -1,5 +1,5 @@
 
-// Sorting and filtering the tables.
+// Sorting, filtering and unfolding the tables.
 
 for (const listing of document.querySelectorAll(".listing")) {
   const body = listing.querySelector("tbody");
@@ -21,7 +21,15 @@ for (const listing of document.querySelectorAll(".listing")) {
     body.replaceChildren(...keyed.map(([, row]) => row));
   }));
 
+  const unfolder = listing.querySelector("[aria-expanded]");
+  const unfold = (wanted) => {
+    unfolder?.setAttribute("aria-expanded", wanted);
+    listing.querySelector(".scroll").classList.toggle("shortened", Boolean(unfolder) && !wanted);
+  };
+  unfolder?.addEventListener("click", () => unfold(unfolder.ariaExpanded === "false"));
+
   listing.querySelector("input")?.addEventListener("input", (event) => {
+    unfold(event.target.value !== "");
     const words = plain(event.target.value).split(" ");
     for (const row of rows) {
       const text = plain([...row.cells].map((cell) => cell.textContent).join(" "));

@@ -17,5 +17,5 @@ def marked_texts():
         found |= {call[0] if isinstance(call, tuple) else call for call in calls}
     for path in CHECKOUT.glob("sae_report/templates/*.html"):
         text = path.read_text(encoding="utf-8")
-        found |= {match[2] for match in re.finditer(r"""Text\((["'])(.*?)\1\)""", text)}
+        found |= {match[2] for match in re.finditer(r"""Text\((["'])(.*?)\1[,)]""", text)}
     return {text for text in found if text and re.search(r"[A-Za-z%:;]", re.sub("{.*?}", "", text))}

@@ -24,10 +24,10 @@ sys.modules.update(dict.fromkeys(["fcntl", "pwd", "grp", "resource", "termios"])
 os.linesep = "\\r\\n"
 real_open, real_os_open = io.open, os.open
 
-def open_with_crlf(file, mode="r", buffering=-1, encoding=None, errors=None, newline=None, *rest, **more):
+def open_with_crlf(file, mode="r", buffering=-1, encoding=None, errors=None, newline=None, **more):
     if "b" not in mode and "r" not in mode and newline is None:
         newline = "\\r\\n"
-    return real_open(file, mode, buffering, encoding, errors, newline, *rest, **more)
+    return real_open(file, mode, buffering, encoding, errors, newline, **more)
 
 def open_no_folder(path, *rest, **more):
     if os.path.isdir(path) and "dir_fd" not in more:

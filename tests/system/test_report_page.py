@@ -19,9 +19,10 @@ pytestmark = pytest.mark.system
 HOSTILE = "</script><img src=x onerror=document.title='x'>"
 PHONE = {"width": 320, "height": 700}
 WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
-ALL_DRAWN = (
-    "() => [...page.querySelectorAll('[data-chart], .map .drawing')].every((box) => box.view)"
-)
+ALL_DRAWN = """() => {
+  const main = document.querySelector(`main[lang=${document.documentElement.lang}]`);
+  return [...main.querySelectorAll("[data-chart], .map .drawing")].every((box) => box.view);
+}"""
 # Where on the screen a chart or the map has drawn an area.
 POSITION = """(box, area) => {
   const find = (node) => node.datum?.area === area && node.mark.role === "mark"
@@ -31,7 +32,8 @@ POSITION = """(box, area) => {
   const [left, top] = box.view.origin();
   const canvas = box.querySelector("canvas").getBoundingClientRect();
   const pad = box.view.padding().left;
-  return [canvas.x + pad + left + (bounds.x1 + bounds.x2) / 2, canvas.y + pad + top + (bounds.y1 + bounds.y2) / 2];
+  const [x, y] = [(bounds.x1 + bounds.x2) / 2, (bounds.y1 + bounds.y2) / 2];
+  return [canvas.x + pad + left + x, canvas.y + pad + top + y];
 }"""
 
 
@@ -53,19 +55,14 @@ def visit(page, path, fragment=""):
     page.trouble = []
     page.on("console", lambda message: page.trouble.append(message.text))
     page.on("pageerror", lambda error: page.trouble.append(error))
-    page.on("request", lambda r: r.url.startswith(path.as_uri()) or page.trouble.append(r.url))
+    page.on("request", lambda r: r.is_navigation_request() or page.trouble.append(r.url))
     page.goto(path.as_uri() + fragment)
     return shown(page)
 
 
 def shown(page):
-    main = page.locator("main:visible")
-    page.wait_for_function(
-        ALL_DRAWN.replace(
-            "page.", "document.querySelector(`main[lang=${document.documentElement.lang}]`)."
-        )
-    )
-    return main
+    page.wait_for_function(ALL_DRAWN)
+    return page.locator("main:visible")
 
 
 def assert_accessible(page):
@@ -76,7 +73,8 @@ def assert_accessible(page):
     page.evaluate(files("axe_playwright_python").joinpath("axe.min.js").read_text(encoding="utf-8"))
     options = "{runOnly: tags, resultTypes: ['violations'], preload: false}"
     found = page.evaluate(f"(tags) => axe.run(document, {options})", WCAG)
-    assert [(each["id"], each["nodes"][0]["html"][:200]) for each in found["violations"]] == []
+    violations = [(each["id"], each["nodes"][0]) for each in found["violations"]]
+    assert not violations, str(violations)
     assert len(found["passes"]) > 15
 
 
@@ -171,7 +169,7 @@ def test_the_report_reads_without_scripts_and_in_print(office, page):
     for media in ("screen", "print"):
         page.emulate_media(media=media)
         for role, name in (
-            ("heading", "Retenu pour examen"),
+            ("heading", "Serait retenu"),
             ("cell", "chaque mois doit être approuvé"),
             ("link", "Trois-Rivières"),
         ):

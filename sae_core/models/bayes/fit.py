@@ -16,6 +16,13 @@ from sae_core.models.bayes.quadrature import integrate
 from sae_core.models.fit import ModelFit, ReportParts
 from sae_core.text import Text
 
+_SENSITIVITY = {
+    "prior": Text("Prior"),
+    "model_variance": Text("Model variance"),
+    "mean_shift": Text("Mean shift"),
+    "largest_shift": Text("Largest shift"),
+    "sd_ratio": Text("Ratio of SDs"),
+}
 _FACTS = {
     "predictive_p": Text("Posterior predictive p (0.5 is ideal)"),
     "r_hat": Text("Largest split R-hat"),
@@ -53,6 +60,7 @@ class BayesFit(ModelFit):
         tables = []
         if shifts := self.statistics.get("prior_sensitivity"):
             rows = pd.DataFrame.from_dict(shifts, "index").reset_index(names="prior")
+            rows.columns = pd.Index([_SENSITIVITY[name] for name in rows], dtype=object)
             reading = Text("Shifts are from the estimates shown, in posterior standard deviations.")
             tables.append((Text("Sensitivity to the prior"), rows, reading))
         fits = {"EBLUP": self.eblup, "HB": self} if self.eblup else {}

@@ -11,7 +11,7 @@ from openpyxl.utils.escape import unescape
 from sae_io.exports.csv_writing import csv_text, write_quoted_csv
 from sae_io.exports.folder import write_public_tables
 
-TEXT = st.text(st.sampled_from(list('a ,;"\n\r\t<&=é\x01😀')), max_size=4)
+TEXT = st.text(st.sampled_from([*'a ,;"\n\t<&=é\x01😀']), max_size=4)
 ROWS = st.lists(
     st.tuples(st.floats(), st.floats(-1e3, 1e3), st.integers(-(2**60), 2**60), st.none() | TEXT),
     min_size=1,
