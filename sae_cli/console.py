@@ -46,7 +46,8 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
 def format_listing(listing: "Listing") -> str:
     from sae_io.language import show_number
 
-    rows = [list(map(show_number, row)) for row in listing.rows.itertuples(index=False)]
+    decimals = [listing.decimals.get(header) for header in listing.rows]
+    rows = [list(map(show_number, row, decimals)) for row in listing.rows.itertuples(index=False)]
     parts = [listing.title, format_table(list(map(str, listing.rows)), rows), listing.note]
     return "\n".join(filter(None, parts)) + "\n"
 

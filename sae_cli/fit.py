@@ -13,9 +13,15 @@ from sae_cli.reading import Read, parse_pairs, source_of
 
 _SMOOTHERS = (
     "gvf-naive, gvf-rb, gvf-hby, deff, deff-simple, asm, wasm, predicted, "
-    "lbb-rb, lbb-hby, hl-1 to hl-5"
+    "lbb-rb, lbb-hby, hl-1 to hl-5, model-1"
 )
-_METHODS = "mix, reml, ml, fh, adjusted-reml, adjusted-ml, hb or scaled."
+_METHODS = (
+    "mix, reml, ml, fh, adjusted-reml, adjusted-ml, hb or scaled. adjusted-reml-yl and "
+    "adjusted-ml-yl are Yoshimori and Lahiri's."
+)
+_BENCHMARKS = (
+    "ratio, difference, mse-share, datta, pfeffermann-barnard or augmented; needs --population."
+)
 _PRIORS = "For hb: flat and flat-sd are free of units; paper is IG(0.0001, 0.0001)."
 
 
@@ -31,6 +37,21 @@ def fit(
     weights: options.Weights = None,
     gvf_formula: options.GvfFormula = None,
     method: Annotated[str, option("NAME", _METHODS)] = "mix",
+    transform: Annotated[str, option("NAME", "Fit on the log, arcsine or logit scale.")] = "none",
+    link: Annotated[str, option("NAME", "For hb: a log or logit link.")] = "none",
+    neighbours: Annotated[
+        Path | None, option("FILE", "Pairs in area_id and neighbour_id, for spatial (SAR) effects.")
+    ] = None,
+    covariate_variance: Annotated[
+        list[str] | None,
+        option("COVARIATE=COLUMN", "A covariate's error variances. May be repeated."),
+    ] = None,
+    robust: Annotated[bool, flag("--robust", "Limit the pull of outliers.")] = False,
+    select: Annotated[str, option("CRITERION", "Propose terms by aic, bic or kic.")] = "none",
+    mse: Annotated[
+        str, option("NAME", "analytic, jackknife, bootstrap or corrected-bootstrap.")
+    ] = "analytic",
+    area_type: Annotated[str | None, option("COL", "Split the report's diagnostics by it.")] = None,
     estimated_variances: Annotated[
         bool, flag("--estimated-variances", "Variances are estimates: add g4, or sample Model 1.")
     ] = False,
@@ -40,7 +61,7 @@ def fit(
     ] = False,
     seed: options.Seed = 0,
     proportion: Annotated[bool, flag("--proportion", "Keep results in [0, 1].")] = False,
-    benchmark: Annotated[str, option("NAME", "ratio or difference; needs --population.")] = "none",
+    benchmark: Annotated[str, option("NAME", _BENCHMARKS)] = "none",
     population: Annotated[str | None, option("COL", "Count = estimate x this column.")] = None,
     group: Annotated[str | None, option("COL", "Benchmark by group, not to one total.")] = None,
     total: Annotated[
@@ -90,6 +111,7 @@ def fit(
     response = parsed.response
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
+    implies_proportion = smooth in NEED_PROPORTIONS or {"arcsine", "logit"} & {transform, link}
     choices = {
         "formula": formula.rpartition("~")[2].strip(),
         "smoother": smooth,
@@ -98,16 +120,24 @@ def fit(
         "wasm_weights": options.numbers_in(weights),
         "gvf_formula": gvf_formula,
         "method": method,
+        "transform": transform,
+        "link": link,
+        "neighbours": neighbours is not None,
+        "covariate_variance": _columns_by_covariate(covariate_variance or []),
+        "robust": robust,
+        "select": select.lower(),
+        "mse": mse,
         "estimated_variances": estimated_variances,
         "prior": prior,
         "prior_sensitivity": prior_sensitivity,
         "seed": seed,
         "size": size,
-        "scale": "proportion" if proportion or smooth in NEED_PROPORTIONS else "real",
+        "scale": "proportion" if proportion or implies_proportion else "real",
         "count": population and "count",
         "population": population,
         "raking": benchmark,
         "raking_level": "province" if group else "national",
+        "raking_totals": "supplied" if total else "direct",
     }
     choices |= parse_pairs(settings)
     model = model_for(str(choices["method"]))
@@ -117,10 +147,27 @@ def fit(
     if n is None and (spec.smoother != "none" or spec.estimated_variances):
         wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
         raise DataError(f"{wish} needs sample sizes: name their column with --n")
-    options.require_writable(file, summary, report)
+    if spec.needs.neighbours != (neighbours is not None):
+        raise DataError("spatial effects go with the file of pairs that --neighbours names")
+    for source in (file, neighbours):
+        options.require_writable(source, summary, report)
     places = tuple(filter(None, [longitude, latitude]))
-    columns = AreaColumns(area, response, variance, se, n, group, total, province, places)
-    _write_out(fit_table(source_of(file, read), columns, spec), summary, report)
+    columns = AreaColumns(
+        area, response, variance, se, n, group, total, province, places, area_type
+    )
+    pairs = source_of(neighbours, None) if neighbours else None
+    _write_out(fit_table(source_of(file, read), columns, spec, pairs), summary, report)
+
+
+def _columns_by_covariate(pairs: list[str]) -> dict[str, str]:
+    columns = {
+        name.strip(): column.strip() for name, _, column in (p.partition("=") for p in pairs)
+    }
+    if len(columns) < len(pairs) or not all([*columns, *columns.values()]):
+        raise typer.BadParameter(
+            "--covariate-variance takes COVARIATE=COLUMN, once for a covariate"
+        )
+    return columns
 
 
 def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
@@ -134,7 +181,7 @@ def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
     for severity, text in factor_findings(fitted, raking):
         (doubts if severity == "blocking" else warnings).append(text)
     warnings += doubts
-    rows = rate_rows(fitted, raking).join(fitted.fit.details())
+    rows = rate_rows(fitted, raking).join(fitted.details)
     if summary:
         groups = {"raking": raking.groups.to_dict("index")} if raking else {}
         write_whole(summary, to_json(describe_model(fitted) | groups | {"warnings": warnings}))
@@ -147,6 +194,10 @@ def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
         from sae_report.tables import Listing
 
         say(format_listing(Listing(*table)))
+    if fitted.selection:
+        from sae_report.model_tables import selection_listing
+
+        say(format_listing(selection_listing(fitted.selection)))
     warn(warnings)
     rows.drop(columns=[] if raking else "unraked").to_csv(sys.stdout, lineterminator="\n")
     raise typer.Exit(3 if doubts else 0)

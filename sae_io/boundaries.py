@@ -19,6 +19,7 @@ _ROW_COUNTER = re.compile(
     r"(object_?id|[fog]id|ogc_fid|cartodb_id|row_?(id|num\w*)?|index)_?\d*", re.I
 )
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd", ".xml")
+_SLIVER = 1e-3  # of an area's width; rounding leaves gaps this narrow between neighbours
 _NAME_IT = "name the property in report.boundary_id"
 
 
@@ -126,3 +127,16 @@ def _centre(ring: Array) -> tuple[float, float, float]:
     twice = cross.sum()
     x, y = ring[0] + (cross @ (points + following) / (3 * twice) if twice else points.mean(axis=0))
     return abs(twice) / 2, x, y
+
+
+def touching_areas(rings: list[tuple[str, Array]]) -> pd.DataFrame:
+    """List each pair of areas that touch, if only at a corner, as area_id and neighbour_id."""
+    import shapely
+
+    rings = [(area, ring) for area, ring in rings if len(ring) >= 4]
+    shapes = np.array([shapely.Polygon(ring) for _, ring in rings], dtype=object)
+    owners = np.array([area for area, _ in rings], dtype=object)
+    reach = _SLIVER * np.sqrt(shapely.area(shapes))
+    near = owners[shapely.STRtree(shapes).query(shapes, "dwithin", reach)]
+    pairs = pd.DataFrame(np.sort(near, axis=0).T, columns=["area_id", "neighbour_id"], dtype="str")
+    return pairs[pairs["area_id"] != pairs["neighbour_id"]].drop_duplicates(ignore_index=True)

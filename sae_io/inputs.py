@@ -16,7 +16,7 @@ from sae_io.reading.tables import read_table
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 from schemas.problems import InputError, Problem, refuse
-from schemas.settings import Settings
+from schemas.settings import AREA_TYPE, Settings
 from schemas.table import LAYOUTS, Layout, Table
 
 
@@ -94,8 +94,12 @@ def layout_of(settings: Settings, name: str) -> Layout:
     layout = LAYOUTS[name]
     if name == "auxiliary":
         return Layout(layout.required | settings.auxiliary_columns)
-    if name == "areas" and settings.needs_places:  # unused, they would still change the fingerprint
-        return Layout(layout.required, layout.optional | dict.fromkeys(PLACE_COLUMNS, "number"))
+    if name == "areas":  # a column that is read but unused would still change the fingerprint
+        places = dict.fromkeys(PLACE_COLUMNS if settings.needs_places else (), "number")
+        types = {AREA_TYPE: "category"} if settings.areas.types else {}
+        if settings.needs_area_type:
+            return Layout(layout.required | types, layout.optional | places)
+        return Layout(layout.required, layout.optional | places | types)
     if "indicator" not in layout.required:
         return layout
     rates = {each: spec.scale == "proportion" for each, spec in settings.indicators.items()}
@@ -126,6 +130,7 @@ def matched_to(areas: Table | None, table: Table) -> Table:
     known = areas.rows
     by_name = known["area_name"] if "layout" in table.reading else None
     table = match_ids(table, "area_id", known["area_id"], by_name)
+    table = match_ids(table, "neighbour_id", known["area_id"])
     return match_ids(table, "province", known["province"].drop_duplicates())
 
 

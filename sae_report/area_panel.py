@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core import ModelFit, normal_interval
+from sae_core import ModelFit, local_diagnostics, normal_interval
 from sae_core.text import Text
 from sae_io.exports.public_table import Presentation
 from sae_report.document import in_each_language, whole_numbers
@@ -38,6 +38,7 @@ _WORDS = {
     "unraked": Text("Before raking"),
     "estimate": Text("Estimate"),
     "range": Text("{lower} to {upper}"),
+    "better": Text("Chance that the model beats the survey"),
     "quality": Text("Quality"),
     "published": Text("Published months, and this one"),
     "refitted": Text("This month's fit of earlier months, with their direct estimates"),
@@ -97,6 +98,7 @@ def _indicator_data(
             name: whole_numbers(values * shown.factor, decimals) for name, values in figures.items()
         },
         "weight": whole_numbers(rows["gamma"], 2),
+        "better": whole_numbers(local_diagnostics(each.fit)["d1"].reindex(ids), 2),
         "n": whole_numbers(rows["sample_size"].astype(float)) if "sample_size" in rows else None,
         "noteOf": notes.tolist(),
         "notes": [in_each_language(note_in_words(note)) for note in distinct],

@@ -60,11 +60,11 @@ class Chart:
             named = None if areas is None else areas[kept]
             self.layers.append(Layer("points", x[kept], y[kept], colour, label, named))
 
-    def line(self, x: Any, y: Any, colour: str = ORANGE, label: str = "") -> None:
+    def line(self, x: Any, y: Any, colour: str = ORANGE, label: str = "", width: int = 2) -> None:
         x, y, kept = self._drawable(x, y)
         order = kept[np.argsort(x[kept], kind="stable")]
         order = np.r_[order[: -1 : len(order) // 200 + 1], order[-1:]]
-        self.layers.append(Layer("line", x[order], y[order], colour, label))
+        self.layers.append(Layer("line", x[order], y[order], colour, label, width=width))
 
     def trend(self, x: pd.Series, y: pd.Series) -> None:
         """Join the means of up to ten bins of about equally many points. Ties share a bin."""

@@ -1,28 +1,22 @@
 """The part of a report that assesses one fitted model."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_core import Diagnostics, ModelFit, OutlierTest
+from sae_core import Diagnostics, ModelFit, OutlierTest, local_diagnostics
 from sae_core.text import Text
-from sae_io.exports.public_table import Presentation
 from sae_report.charts import BLUE, GREY, RED, Chart
+from sae_report.model_tables import (
+    Naming,
+    coefficient_listing,
+    doubted_listing,
+    group_listing,
+    size_labels,
+)
 from sae_report.page import Section
-from sae_report.tables import Listing, table_of
 
 _MOST_COVARIATES = 8
-
-
-@dataclass(frozen=True)
-class Naming:
-    """What a report calls things."""
-
-    indicator: Presentation
-    areas: pd.Series  # names, by id
-    column: Callable[[str], str]
-    term: Callable[[str], str]
 
 
 def model_section(
@@ -45,11 +39,24 @@ def model_section(
         *_fit_charts(rows, found, naming),
     ]
     listings = [coefficient_listing({"": fit}, naming)]
-    if sample_size is not None and diagnostics.by_sample_size is not None:
+    if sample_size is not None and (by_size := diagnostics.by_sample_size) is not None:
         charts += _precision_charts(rows, sample_size[rows.index])
-        listings.append(_by_sample_size(diagnostics.by_sample_size))
+        listings.append(
+            group_listing(
+                Text("By sample size"), Text("Sample size"), size_labels(by_size.index), by_size
+            )
+        )
+    if (by_type := diagnostics.by_type) is not None:
+        types = list(map(str, by_type.index))
+        listings.append(group_listing(Text("By type of area"), Text("Type"), types, by_type))
+    local = local_diagnostics(fit)
+    listings += filter(None, [doubted_listing(local, naming)])
+    facts = _facts(fit, found, outliers)
+    if judged := int(local["d1"].count()):
+        better = int((local["d1"] >= 0.5).sum())
+        facts[Text("Model likely beats direct")] = Text("{} of {}", better, judged)
     note = Text("Linking model: {}", formula)
-    return Section(naming.indicator.label, note, _facts(fit, found, outliers), charts, listings)
+    return Section(naming.indicator.label, note, facts, charts, listings)
 
 
 def _facts(fit: ModelFit, found: dict[str, float], outliers: OutlierTest) -> dict[str, object]:
@@ -68,44 +75,6 @@ def _facts(fit: ModelFit, found: dict[str, float], outliers: OutlierTest) -> dic
         Text("Bias slope"): Text("{:.3f} ± {:.3f}", found["bias_slope"], found["bias_slope_se"]),
         Text("Outliers"): len(outliers.outliers),
     }
-
-
-def coefficient_listing(fits: dict[str, ModelFit], naming: Naming) -> Listing:
-    """Tabulate the coefficients of one fit, or of several side by side, by their labels."""
-    terms = next(iter(fits.values())).coefficients.index
-    columns: dict[str, object] = {Text("Term"): list(map(naming.term, terms))}
-    for name, fit in fits.items():
-        estimate = fit.coefficients["estimate"]
-        error = fit.coefficients["standard_error"]
-        own = {Text("Estimate"): estimate, Text("Standard error"): error, "t": estimate / error}
-        columns |= {Text("{}: {}", name, key) if name else key: v for key, v in own.items()}
-    title = Text("Fixed effects") if len(fits) > 1 else Text("Coefficients")
-    note = Text(
-        "Coefficients and variances are on the model's scale, where a rate is a proportion."
-    )
-    return Listing(title, table_of(columns), note if naming.indicator.factor != 1 else "")
-
-
-def size_labels(groups: pd.Index) -> list[str]:
-    """Word the labels of `sample_size_groups` so that they can be translated."""
-    ranges = (str(label).split(" to ") for label in groups)
-    return [Text("{} to {}", *ends) if len(ends) == 2 else ends[0] for ends in ranges]
-
-
-def _by_sample_size(groups: pd.DataFrame) -> Listing:
-    figures = {
-        Text("Direct CV (%)"): 100 * groups["direct_cv"],
-        Text("Model CV (%)"): 100 * groups["cv"],
-        Text("Mean efficiency"): groups["efficiency"],
-        Text("Least"): groups["least_efficiency"],
-        Text("Greatest"): groups["greatest_efficiency"],
-    }
-    columns = {Text("Sample size"): size_labels(groups.index), Text("Areas"): groups["areas"]}
-    note = Text(
-        "Efficiency is the sampling variance over the MSE, before raking. Above 1 is a gain."
-    )
-    rows = table_of(columns | figures)
-    return Listing(Text("By sample size"), rows, note, decimals=dict.fromkeys(figures, 1))
 
 
 def _residual_charts(

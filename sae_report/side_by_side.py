@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sae_core import ModelFit, diagnose
+from sae_core import Diagnostics, ModelFit, diagnose
+from sae_core.arrays import Array
 from sae_core.text import Text, both
 from sae_report.charts import BLUE, GREY, ORANGE, Chart
-from sae_report.model_section import Naming, coefficient_listing, size_labels
+from sae_report.model_tables import Naming, coefficient_listing, size_labels
 from sae_report.page import Section
 from sae_report.tables import Listing, table_of
 
@@ -52,7 +53,7 @@ def add_side_by_side(
     for name, fit in fits.items():
         estimates.points(place, factor * fit.areas["estimate"][order], colours[name], name)
         gains.points(place, found[name].areas["efficiency"][order], colours[name], name)
-    section.charts += [estimates, gains]
+    section.charts += [estimates, gains, *_checks(fits, found, colours, naming)]
 
     tables = {name: each.by_sample_size for name, each in found.items()}
     columns: dict[str, object] = {}
@@ -62,3 +63,58 @@ def add_side_by_side(
             columns |= {Text("{}: {}", name, text): table[k] for k, text in _EFFICIENCIES.items()}
     if columns:
         section.listings.append(Listing(gains.title, table_of(columns)))
+
+
+def _checks(
+    fits: Mapping[str, ModelFit],
+    found: Mapping[str, Diagnostics],
+    colours: Mapping[str, str],
+    naming: Naming,
+) -> list[Chart]:
+    """Draw the bias regression and the Q-Q plot of sections 3.2 and 3.3, for both fits."""
+    shown = naming.indicator
+    bias = Chart(
+        Text("Bias regression of {}", both(fits)),
+        Text("Without bias, the solid line lies on the dashed line of equality."),
+        shown.with_unit(Text("Model estimate")),
+        shown.with_unit(Text("Direct estimate")),
+    )
+    reading = Text("Both sets of residuals should follow the line.")
+    normal = Chart(
+        Text("Q-Q plot of {}", both(fits)),
+        reading,
+        Text("Normal quantile"),
+        Text("Standardised residual"),
+    )
+    for name, fit in fits.items():
+        rows = found[name].areas
+        estimate = shown.factor * fit.areas["estimate"][rows.index]
+        ends = estimate.agg(["min", "max"])
+        bias.points(estimate, shown.factor * fit.data.direct[fit.data.sampled], colours[name], name)
+        bias.line(ends, ends * found[name].statistics["bias_slope"], colours[name], name)
+        normal.points(rows["normal_quantile"], rows["residual"], colours[name], name)
+    bias.diagonal(ends)
+    normal.diagonal(rows["normal_quantile"])
+    return [bias, normal]
+
+
+def posterior_qq_chart(draws: Array) -> Chart:
+    """Draw a normal Q-Q line for each posterior draw of the residuals, (draws, areas)."""
+    from scipy.special import ndtri
+
+    chart = Chart(
+        Text("Posterior Q-Q plot"),
+        Text(
+            "Each line is one draw of the parameters. Together they should cover the dashed line."
+        ),
+        Text("Normal quantile"),
+        Text("Standardised residual"),
+    )
+    count = draws.shape[1]
+    quantiles = ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    shown = np.unique(quantiles.searchsorted(np.linspace(quantiles[0], quantiles[-1], 60)))
+    shown = shown[shown < count]
+    for residuals in np.sort(draws, axis=1):
+        chart.line(quantiles[shown], residuals[shown], BLUE, width=1)
+    chart.diagonal(quantiles)
+    return chart

@@ -14,19 +14,19 @@ from sae_core.intervals import normal_quantile
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
+from sae_io.reading.matching import match_ids
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.check.gates.results import expect_factors
 from sae_steps.estimate.fit import Fitted
 from sae_steps.estimate.indicator import estimate_indicator
-from sae_steps.estimate.rake import ALL_AREAS
 from sae_steps.estimate.rows import model_warnings
-from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.across_tables import sample_above_population
+from sae_steps.ingest.indicator_table import ALL_AREAS, IndicatorTable
+from schemas.across_tables import sample_above_population, unknown_neighbours
 from schemas.indicator import Indicator
 from schemas.problems import InputError
 from schemas.review import Gates
-from schemas.table import Layout, Table
+from schemas.table import LAYOUTS, Layout, Table
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class AreaColumns:
     total: str | None = None  # a column, or a number
     province: str | None = None
     places: tuple[str, ...] = ()  # longitude and latitude
+    area_type: str | None = None
 
 
 def read_area_table(
@@ -60,6 +61,7 @@ def read_area_table(
     """
     covariates = spec.column_kinds() | dict.fromkeys(also, "number")
     covariates |= dict.fromkeys(filter(None, [columns.group, columns.province]), "id")
+    covariates |= {columns.area_type: "category"} if columns.area_type else {}
     covariates |= dict.fromkeys(columns.places, "number")
     if columns.total and _as_number(columns.total) is None:
         covariates[columns.total] = "number"
@@ -92,6 +94,8 @@ def read_area_table(
         (np.isinf(rows[spread]), spread, "{value} is not finite"),
         *((rows[name].isna(), name, "has no value") for name in covariates),
     ]
+    for name in spec.needs.variances:
+        checks.append((rows[name] < 0, name, "{value} is negative"))
     if columns.n:
         small = given & ~(rows[columns.n] >= 1)
         checks.append((small, columns.n, "a sampled area needs a sample size of 1 or more"))
@@ -129,7 +133,9 @@ def read_area_table(
             f"{spread} has no % sign, so it is taken as a proportion; see --read percent=true"
         )
     rows = rows.set_axis(index)
-    for name, gap in wild_values(rows[list(spec.column_kinds())]).items():
+    for name, gap in wild_values(
+        rows[[n for n in spec.column_kinds() if n not in spec.needs.variances]]
+    ).items():
         if gap > Gates().covariate_gap:
             notes.append(f"{name} has a value wildly outside the rest; is it a code for missing?")
     return AreaTable(sample.set_axis(index), rows, tuple(notes))
@@ -154,7 +160,7 @@ def _as_number(text: str) -> float | None:
 
 
 def fit_table(
-    source: Source, columns: AreaColumns, spec: Indicator
+    source: Source, columns: AreaColumns, spec: Indicator, neighbours: Source | None = None
 ) -> tuple[Fitted, Raking | None, list[str]]:
     """Read and fit one table. Gives the fit, its benchmarking if any, and all warnings."""
     table = read_area_table(source, columns, spec)
@@ -170,6 +176,7 @@ def fit_table(
     totals = _supplied_totals(columns, rows, groups)
     name = columns.response.text.strip()
     size = spec.needs.size or spec.population
+    pairs = _read_pairs(neighbours, rows.index.to_series(), source.file) if neighbours else None
     fitted, raking = estimate_indicator(
         IndicatorTable(
             name,
@@ -182,9 +189,11 @@ def fit_table(
             places=rows[list(columns.places)].set_axis(list(PLACE_COLUMNS), axis=1)
             if columns.places
             else None,
+            neighbours=pairs.rows if pairs else None,
+            area_type=rows[columns.area_type] if columns.area_type else None,
         )
     )
-    warnings = [*table.notes, *model_warnings(fitted)]
+    warnings = [*table.notes, *(pairs.notes if pairs else ()), *model_warnings(fitted)]
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
     if raking is None:
         return fitted, None, warnings
@@ -192,6 +201,25 @@ def fit_table(
     if spec.scale == "proportion" and not rates.between(0, 1).all():
         raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
     return fitted, raking, [*warnings, *raking.warnings]
+
+
+def _read_pairs(source: Source, ids: pd.Series, file: str) -> Table:
+    """Read the neighbours of the areas in `file`."""
+    pairs = read_table(source, Layout(LAYOUTS["neighbours"].required))
+    for column in pairs.rows:
+        pairs = match_ids(pairs, column, ids)
+    rows = pairs.rows
+    problems = [
+        *pairs.problems,
+        *(p for name in rows for p in pairs.problems_at(rows[name].isna(), name, "has no value")),
+        *pairs.problems_at(
+            rows["area_id"] == rows["neighbour_id"], "neighbour_id", "{value} is the area itself"
+        ),
+        *unknown_neighbours(pairs, ids, file),
+    ]
+    if problems:
+        raise InputError(problems)
+    return pairs
 
 
 def factor_findings(fitted: Fitted, raking: Raking | None) -> Iterator[tuple[str, str]]:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sae_core import assign_groups
+from sae_core.arrays import among
 from sae_core.errors import list_some
 from sae_core.formulas.expressions import Expression, derive_columns
 from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
-from schemas.settings import Settings
+from schemas.settings import AREA_TYPE, Settings
 from schemas.table import Table
 
 _MOST_IDS = 50
@@ -28,6 +29,8 @@ def check_across(tables: Mapping[str, Table], settings: Settings) -> Iterator[Pr
         yield from _places(areas)
         for table in filter(None, [direct, auxiliary, tables.get("reference")]):
             yield from _unknown(table, areas, "area_id")
+    if areas and (pairs := tables.get("neighbours")):
+        yield from unknown_neighbours(pairs, areas.rows["area_id"], areas.file)
     if areas and auxiliary:
         absent = absent_from(areas.rows["area_id"], auxiliary.rows["area_id"])
         if absent:
@@ -43,6 +46,13 @@ def check_across(tables: Mapping[str, Table], settings: Settings) -> Iterator[Pr
 
 def absent_from(values: pd.Series, others: pd.Series) -> list[str]:
     return sorted(pd.Index(values.dropna().unique()).difference(others.dropna().unique()))
+
+
+def unknown_neighbours(pairs: Table, ids: pd.Series, file: str) -> Iterator[Problem]:
+    """Find the ids in a table of neighbours that are not among those of `file`."""
+    for column in ("area_id", "neighbour_id"):
+        unknown = pairs.rows[column].notna() & ~among(pairs.rows[column], ids)
+        yield from pairs.problems_at(unknown, column, f"{{value}} is not an area of {file}")
 
 
 def main_provinces(areas: pd.DataFrame) -> pd.Series:
@@ -69,6 +79,9 @@ def _borders(areas: Table) -> Iterator[Problem]:
     yield from areas.problems_at(share.notna() & ((summed - 1).abs() > 0.011), "share", cause)
     renamed = rows.groupby("area_id")["area_name"].transform("nunique") > 1
     yield from areas.problems_at(renamed, "area_name", "the area has another name on another row")
+    if AREA_TYPE in rows:
+        retyped = rows.groupby("area_id")[AREA_TYPE].transform("nunique") > 1
+        yield from areas.problems_at(retyped, AREA_TYPE, "the area has another type on another row")
 
 
 def _places(areas: Table) -> Iterator[Problem]:
@@ -123,6 +136,8 @@ def _derived(auxiliary: Table, direct: Table | None, settings: Settings) -> Iter
         given = np.isfinite(rows[Expression(text).columns]).all(axis=1)
         yield from table.problems_at(given & ~np.isfinite(rows[name]), name, f"{text} is {{value}}")
     for spec in settings.indicators.values():
+        for name in spec.needs.variances:
+            yield from table.problems_at(rows[name] < 0, name, "{value} is negative")
         if size := spec.needs.size:
             yield from table.problems_at(rows[size] <= 0, size, "{value} is not positive")
         if not spec.population:

@@ -1,14 +1,16 @@
 """How one indicator is modelled: an [indicators.NAME] table of sae.toml."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
 from sae_core.errors import require_choice
 from sae_core.formulas.design import ModelFormula
 from sae_core.models.interface import Model, ModelSettings, Needs
-from sae_core.models.registry import MODELS, model_for
+from sae_core.models.registry import MODELS, choose_model
+from sae_core.raking.spreading import RAKINGS
 from sae_core.smoothing.smoothers import NEED_PROPORTIONS, SMOOTHERS
+from schemas.combinations import refuse_combinations
 from schemas.section import Fraction, Name, Positive
 
 _OWN_COLUMNS = ("sample_size", "direct")  # what gvf_formula may use of the survey's figures
@@ -29,8 +31,8 @@ class Indicator(_EveryModelsSettings):
 
     formula: str
     smoother: str = "asm"
-    mse: Literal["analytic", "bootstrap"] = "analytic"
-    bootstrap_replicates: int = Field(default=1000, ge=20, le=1_000_000)
+    select: Literal["none", "aic", "bic", "kic"] = "none"
+    select_direction: Literal["backward", "both"] = "backward"
     large_area: int | Literal[False] = Field(default=400, ge=0)
     gvf_formula: str | None = None
     lbb_rate: str | None = None
@@ -43,7 +45,7 @@ class Indicator(_EveryModelsSettings):
     outliers: Literal["keep", "set-aside"] = "keep"
     count: Name | None = None
     population: str | None = None
-    raking: Literal["none", "ratio", "difference"] = "none"
+    raking: str = "none"
     raking_level: Literal["province", "national"] = "province"
     raking_totals: Literal["supplied", "direct"] = "supplied"
     label: str = ""
@@ -55,6 +57,16 @@ class Indicator(_EveryModelsSettings):
     count_unit: Literal["persons", "number"] = "persons"
     count_decimals: int = Field(default=0, ge=-9, le=12)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _benchmark_is_raking(cls, keys: Any) -> Any:
+        """`sae fit --benchmark` has this name for it."""
+        if not isinstance(keys, dict) or "benchmark" not in keys:
+            return keys
+        if keys.get("raking", "none") not in ("none", keys["benchmark"]):
+            raise ValueError("benchmark is another name for raking; keep one")
+        return {k: v for k, v in keys.items() if k != "benchmark"} | {"raking": keys["benchmark"]}
+
     @field_validator("formula", "gvf_formula")
     @classmethod
     def _formula_is_readable(cls, text: str | None) -> str | None:
@@ -65,6 +77,7 @@ class Indicator(_EveryModelsSettings):
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:
         require_choice("smoother", self.smoother, SMOOTHERS)
+        require_choice("raking", self.raking, ("none", *RAKINGS))
         if self.smoother in NEED_PROPORTIONS and self.scale != "proportion":
             raise ValueError(f'the smoother {self.smoother} needs scale = "proportion"')
         if self.wasm_weights and (len(self.wasm_weights) != 3 or not any(self.wasm_weights)):
@@ -82,19 +95,21 @@ class Indicator(_EveryModelsSettings):
     @model_validator(mode="after")
     def _method_has_what_it_needs(self) -> Self:
         self.model.check(self)
-        if self.mse == "bootstrap" and not (self.model.has_bootstrap and self.outliers == "keep"):
-            raise ValueError(
-                "the bootstrap needs an EBLUP method, such as mix, and outliers = keep"
-            )
+        refuse_combinations(self)
         return self
 
     @property
     def model(self) -> Model:
-        return model_for(self.method)
+        return choose_model(self)
 
     @property
     def needs(self) -> Needs:
         return self.model.needs(self)
+
+    @property
+    def repeats_every_step(self) -> bool:
+        """Whether the MSE is from the bootstrap of smoothing, fitting and raking together."""
+        return self.mse == "bootstrap" and self.model.has_bootstrap
 
     @property
     def cut_off(self) -> int | None:
@@ -120,5 +135,8 @@ class Indicator(_EveryModelsSettings):
         if self.gvf_formula:
             kinds = {name: kind for name, kind in kinds.items() if name not in _OWN_COLUMNS}
         return kinds | dict.fromkeys(
-            filter(None, [self.population, self.rate_column, self.needs.size]), "number"
+            filter(
+                None, [self.population, self.rate_column, self.needs.size, *self.needs.variances]
+            ),
+            "number",
         )

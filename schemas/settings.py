@@ -19,7 +19,11 @@ from schemas.reading import Reading
 from schemas.review import Gates, Publication, Report
 from schemas.section import Name, Section
 
-TableName = Literal["areas", "direct", "auxiliary", "totals", "reference", "persons", "replicates"]
+AREA_TYPE = "area_type"
+
+TableName = Literal[
+    "areas", "direct", "auxiliary", "totals", "reference", "neighbours", "persons", "replicates"
+]
 
 
 class Paths(Section):
@@ -28,12 +32,17 @@ class Paths(Section):
     series: str = "series"
 
 
+class Areas(Section):
+    types: bool = False  # whether the column area_type is read
+
+
 class Auxiliary(Section):
     counts: list[str] = Field(default_factory=list)
 
 
 class Settings(Section):
     paths: Paths = Paths()
+    areas: Areas = Areas()
     auxiliary: Auxiliary = Auxiliary()
     derived: dict[Name, str] = Field(default_factory=dict)
     indicators: dict[Name, Indicator] = Field(min_length=1)
@@ -89,7 +98,7 @@ class Settings(Section):
         for spec in self.indicators.values():
             for name, kind in spec.column_kinds().items():
                 kinds[name] = kind if kind == "number" else kinds.get(name, kind)
-        provided = {*self.derived, "province", "area_id"}
+        provided = {*self.derived, "province", "area_id", *[AREA_TYPE] * self.areas.types}
         return {name: kind for name, kind in sorted(kinds.items()) if name not in provided}
 
     @property
@@ -107,6 +116,16 @@ class Settings(Section):
     def needs_places(self) -> bool:
         return any(spec.needs.places for spec in self.indicators.values())
 
+    @property
+    def needs_neighbours(self) -> bool:
+        return any(spec.needs.neighbours for spec in self.indicators.values())
+
+    @property
+    def needs_area_type(self) -> bool:
+        """Whether a formula uses that column of `areas`, which is otherwise optional."""
+        specs = self.indicators.values()
+        return self.areas.types and any(AREA_TYPE in spec.column_kinds() for spec in specs)
+
     def reading(self, table: Any) -> Reading:
         return self.tables.get(table, Reading())
 
@@ -118,7 +137,7 @@ class Settings(Section):
 
     def as_used(self) -> dict[str, Any]:
         """What a release keeps: no path of the workspace, and nothing that can hold a password."""
-        kept = {"auxiliary", "derived", "indicators", "gates", "publication"}
+        kept = {"areas", "auxiliary", "derived", "indicators", "gates", "publication"}
         return self.model_dump(mode="json", include=kept, exclude_none=True)
 
 

@@ -49,6 +49,7 @@ LAYOUTS = {
         {"month": "month", "province": "id", "indicator": "code", "estimate": "number"},
         {"variance": "number"},
     ),
+    "neighbours": Layout({"area_id": "id", "neighbour_id": "id"}, {"month": "month"}),
     "reference": Layout(_AREA_MONTH | {"indicator": "code", "value": "number"}),
 }
 

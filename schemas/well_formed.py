@@ -10,7 +10,7 @@ import pandera.pandas as pa
 from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
 from schemas.runs import numbered
-from schemas.settings import Settings
+from schemas.settings import AREA_TYPE, Settings
 from schemas.table import Table
 
 Rule = Callable[[pd.DataFrame], pd.Series]
@@ -27,6 +27,7 @@ _KEYS = {
     "auxiliary": ["month", "area_id"],
     "totals": ["month", "province", "indicator"],
     "reference": ["month", "area_id", "indicator"],
+    "neighbours": ["area_id", "neighbour_id"],
     "estimates": ["area_id", "indicator"],
 }
 _MOST_KEYS_TO_TICK = 10**8
@@ -75,6 +76,7 @@ def input_schema(name: str, settings: Settings) -> pa.DataFrameSchema:
     if name == "areas":
         share = pa.Check(lambda s: (s > 0) & (s <= 1), error="{value} is outside (0, 1]")
         columns |= {"area_name": _text(), "share": _number(share, nullable=True, required=False)}
+        columns[AREA_TYPE] = pa.Column(required=False)
         for column, limit in PLACE_COLUMNS.items():
             degrees = pa.Check.between(-limit, limit, error="{value} is not in degrees")
             columns[column] = _number(degrees, nullable=True, required=False)
@@ -100,6 +102,9 @@ def input_schema(name: str, settings: Settings) -> pa.DataFrameSchema:
         columns["estimate"] = _number()
         columns["variance"] = _number(_NOT_NEGATIVE, nullable=True, required=False)
         rules = _range_rules("estimate", settings)
+    elif name == "neighbours":
+        cause = "{value} is the area itself"
+        rules = [_rule("neighbour_id", cause, lambda rows: rows["neighbour_id"] == rows["area_id"])]
     else:
         columns["value"] = _number(nullable=True)
         rules = _range_rules("value", settings)

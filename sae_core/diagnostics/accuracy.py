@@ -23,12 +23,21 @@ def by_sample_size(rows: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
     return table[table["cases"] > 0]
 
 
-def score_estimates(rows: pd.DataFrame) -> pd.DataFrame:
+def by_area_type(rows: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
+    """Average `measures` for each indicator and estimator, by the column area_type."""
+    grouped = rows.groupby(["indicator", "area_type", "estimator"], sort=False)
+    table = grouped[measures].mean().assign(cases=grouped[measures[0]].count()).reset_index()
+    table = table[table["cases"] > 0]
+    return table.sort_values(["indicator", "area_type"], kind="stable")
+
+
+def score_estimates(rows: pd.DataFrame, *, by_type: bool = False) -> pd.DataFrame:
     """Score estimates by relative_error, cv, coverage and change_error, by sample size.
 
     `rows` has indicator, estimator, area_id, period (a whole number), sample_size, estimate, cv,
     lower, upper and value. change_error is the error of the change since the period before,
     relative to the value. A value of 0 has no relative error, and counts for coverage alone.
+    `by_type` groups by the column area_type instead.
     """
     keys = [*_SERIES, "area_id", "period"]
     rows = rows.dropna(subset=["estimate", "value"]).assign(
@@ -43,4 +52,5 @@ def score_estimates(rows: pd.DataFrame) -> pd.DataFrame:
         coverage=covered.where(rows["lower"].notna()),
         change_error=(rows["error"] - rows["error_before"]).abs() / scale,
     )
-    return by_sample_size(rows, ["relative_error", "cv", "coverage", "change_error"])
+    average = by_area_type if by_type else by_sample_size
+    return average(rows, ["relative_error", "cv", "coverage", "change_error"])

@@ -16,19 +16,27 @@ _MOST_FOR_SHAPIRO = 5000  # its p-value is not calibrated beyond this
 @dataclass(frozen=True)
 class Diagnostics:
     """`areas`, for the areas in the fit: residual, normal_quantile, cooks_distance, direct_cv, cv
-    and efficiency (sampling variance / MSE)."""
+    and efficiency (sampling variance / MSE). With the inputs for them it also has direct_efficiency
+    (direct variance / MSE), raked_efficiency and raked_direct_efficiency."""
 
     areas: pd.DataFrame
     statistics: dict[str, float]
     by_sample_size: pd.DataFrame | None
+    by_type: pd.DataFrame | None = None
 
 
 def diagnose(
-    fit: ModelFit, sample_size: pd.Series | None = None, direct_variance: pd.Series | None = None
+    fit: ModelFit,
+    sample_size: pd.Series | None = None,
+    direct_variance: pd.Series | None = None,
+    *,
+    raked_mse: pd.Series | None = None,
+    area_type: pd.Series | None = None,
 ) -> Diagnostics:
     """Compute a fit's residual diagnostics, for each area and overall.
 
     The direct CV uses `direct_variance` if given, and otherwise the variances of the fit.
+    `raked_mse` is on the scale of the fit, not of counts.
     """
     from scipy.special import chdtr, chdtrc, ndtri
 
@@ -49,14 +57,21 @@ def diagnose(
         {
             "residual": residual,
             "normal_quantile": ndtri((rows["residual"].rank().to_numpy() - 0.375) / (count + 0.25)),
-            "cooks_distance": _cooks_distance(fit),
+            "cooks_distance": _cooks_distance(fit.on_model_scale()),
             "direct_cv": coefficient_of_variation(pd.Series(direct, rows.index), unsmoothed),
             "cv": coefficient_of_variation(rows["estimate"], rows["mse"]),
             "efficiency": variance / rows["mse"],
         }
     )
+    if direct_variance is not None:
+        areas["direct_efficiency"] = unsmoothed / rows["mse"]
+    if raked_mse is not None:
+        raked = raked_mse[rows.index].where(lambda mse: mse > 0)
+        areas = areas.assign(
+            raked_efficiency=variance / raked, raked_direct_efficiency=unsmoothed / raked
+        )
     wald = float(((direct - rows["estimate"]) ** 2 / (variance + rows["mse"])).sum())
-    explained = float(rows["synthetic"].var())
+    explained = float(fit.on_model_scale().areas["synthetic"][data.sampled].var())
     unexplained = fit.model_variance
     total = unexplained * (count - terms) / (count - 1) + explained
     statistics = {
@@ -69,18 +84,26 @@ def diagnose(
         **_bias_regression(direct, rows["estimate"].to_numpy()),
         **_normality(residual, areas["normal_quantile"].to_numpy()),
     }
+    by_type = None if area_type is None else _by_group(areas, area_type[rows.index])
     if sample_size is None:
-        return Diagnostics(areas, statistics, None)
+        return Diagnostics(areas, statistics, None, by_type)
     size = pd.Series(aligned_numbers(sample_size, rows.index, "sample_size"), rows.index)
-    table = areas.groupby(sample_size_groups(size), observed=True).agg(
+    return Diagnostics(areas, statistics, _by_group(areas, sample_size_groups(size)), by_type)
+
+
+def _by_group(areas: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    means = ["direct_efficiency", "raked_efficiency", "raked_direct_efficiency"]
+    return areas.groupby(groups, observed=True).agg(
         areas=("cv", "size"),
         direct_cv=("direct_cv", "mean"),
         cv=("cv", "mean"),
         efficiency=("efficiency", "mean"),
         least_efficiency=("efficiency", "min"),
         greatest_efficiency=("efficiency", "max"),
+        **{name: (name, "mean") for name in means if name in areas},
+        mean_residual=("residual", "mean"),
+        residual_sd=("residual", "std"),
     )
-    return Diagnostics(areas, statistics, table)
 
 
 def sample_size_groups(sample_size: pd.Series, groups: int = 5) -> pd.Series:

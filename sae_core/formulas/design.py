@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
@@ -30,10 +30,17 @@ _CATEGORY = re.compile(r"\bC\(\s*`?([^`(),]+?)`?\s*\)")
 
 
 @dataclass(frozen=True)
+class Term:
+    columns: tuple[int, ...]  # its positions in the matrix
+    factors: frozenset[str]
+
+
+@dataclass(frozen=True)
 class Design:
     matrix: pd.DataFrame  # (m, p), one column a coefficient
     knots: dict[str, list[float]]
     extrapolated: pd.Series  # unsampled areas that lie beyond the sampled range of a spline
+    terms: dict[str, Term] = field(default_factory=dict)  # by how a formula writes each
 
 
 class ModelFormula:
@@ -85,7 +92,22 @@ class ModelFormula:
             reason = error.__cause__ or error
             raise DataError(f"cannot compute the formula {self.text!r}: {reason}") from None
         matrix = pd.DataFrame(built.to_numpy(dtype=float), data.index, list(built.columns))
-        return Design(matrix, splines.knots, pd.Series(splines.beyond, data.index))
+        terms = {
+            ":".join(map(_as_written, term.factors)): Term(
+                tuple(positions), frozenset(factor.expr for factor in term.factors)
+            )
+            for term, positions in built.model_spec.term_indices.items()
+        }
+        return Design(matrix, splines.knots, pd.Series(splines.beyond, data.index), terms)
+
+    def is_only_a_plain_term(self, column: str) -> bool:
+        """Say whether a column enters the formula once, as it is."""
+        uses = [
+            [factor.expr for factor in term.factors]
+            for term in self._terms
+            if any(column in self._reads[factor.expr] for factor in term.factors)
+        ]
+        return uses == [[column]]
 
     def refuse_slips(self, data: pd.DataFrame, sampled: Array) -> None:
         """Refuse a formula that can be computed, but cannot be what was meant."""
@@ -104,7 +126,7 @@ class ModelFormula:
             require_sampled_categories(data[name], sampled)
 
     def refuse_own_response(self) -> None:
-        """Refuse a response that is also among the terms.."""
+        """Refuse a response that is also among the terms."""
         if (
             self.response
             and self.response.columns
@@ -141,6 +163,11 @@ def build_design(formula: str, data: pd.DataFrame, *, sampled: pd.Series | None 
     parsed = ModelFormula(formula)
     parsed.refuse_slips(data, mask)
     return parsed.build(data, mask)
+
+
+def _as_written(factor: Any) -> str:
+    is_odd_name = factor.eval_method.value == "lookup" and not factor.expr.isidentifier()
+    return f"`{factor.expr}`" if is_odd_name else factor.expr
 
 
 def _columns_of(factor: Any) -> list[str]:

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, Orthonormal, align, aligned_numbers, orthonormalise, require
+from sae_core.arrays import (
+    Array,
+    Orthonormal,
+    align,
+    aligned_numbers,
+    orthonormalise,
+    require,
+    row_dot,
+)
 from sae_core.errors import DataError, list_some
 from sae_core.text import Text
 
@@ -35,6 +43,16 @@ class AreaData:
         if fitted.sum() < len(self.terms) + SPARE_AREAS:
             raise DataError("too few areas are left to refit the model")
         return orthonormalise(self.rotated.columns, fitted, self.terms).columns
+
+    def require_no_lone_area(self, who: str) -> None:
+        """Refuse, in the name of `who`, if leaving out one area would leave no fit."""
+        columns = self.rotated.columns
+        lone = self.sampled & (row_dot(columns, columns) > 1 - 1e-9)
+        if lone.any():
+            areas = list_some(self.index[lone])
+            raise DataError(f"{who} leaves out each area, but a coefficient rests on {areas} alone")
+        if self.sampled.sum() <= len(self.terms) + SPARE_AREAS:
+            raise DataError(f"too few areas: {who} needs one more that is sampled")
 
 
 _COEFFICIENT_COLUMNS = pd.Index(["estimate", "standard_error"])

@@ -1,20 +1,22 @@
 """The Fay-Herriot EBLUP for one indicator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log, pi
 
 import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array
-from sae_core.errors import list_some, require_choice
+from sae_core.errors import DataError, list_some, require_choice
 from sae_core.models.area_data import AreaData, prepare_areas, variance_freedom
 from sae_core.models.eblup.predictor import EBLUP_METHODS, Eblup, EblupProblem
+from sae_core.models.eblup.resampled import corrected_bootstrap, eblup_jackknife
 from sae_core.models.error import LinearError
 from sae_core.models.fit import ModelFit
 from sae_core.models.interface import Model, ModelInputs, ModelSettings
 from sae_core.text import Text
 
+_MSES = ("analytic", "jackknife", "corrected-bootstrap")
 _COLUMNS = pd.Index(["synthetic", "gamma", "estimate", "mse", "residual", "g1", "g2", "g3"])
 
 
@@ -23,13 +25,22 @@ class FayHerriotFit(ModelFit):
     """`areas` also has the MSE terms g1, g2 and g3; `statistics` has log_likelihood, aic, bic."""
 
     problem: EblupProblem
+    is_resampled: bool = False  # whether the MSE is the jackknife's or the corrected bootstrap's
 
     def interval_mse(self) -> pd.Series:
         return pd.Series(self.problem.fit_for_interval().mse[0], self.data.index)
 
     def linear_error(self, *, for_interval: bool = False) -> LinearError:
         fit = self.problem.fit_for_interval() if for_interval else self.problem.fit(self.method)
-        return linear_error_of(self.problem, fit)
+        error = linear_error_of(self.problem, fit)
+        if for_interval or not self.is_resampled:
+            return error
+        beyond_known = self.areas["mse"].to_numpy() - fit.g1[0] - fit.g2[0]
+        return replace(error, parameter_term=np.maximum(beyond_known, -fit.g1[0]))
+
+    def known_covariance_times(self, values: Array) -> Array:
+        known = replace(self.linear_error(), parameter_term=np.zeros(len(values)))
+        return known.covariance_times(values)
 
     def estimate_batch(self, direct: Array, variance: Array) -> Array:
         problem = EblupProblem(direct, variance, self.data.rotated.columns, self.data.sampled)
@@ -44,6 +55,11 @@ class FayHerriot(Model[ModelSettings]):
 
     methods = EBLUP_METHODS
     has_bootstrap = True
+    mses = _MSES
+
+    def check(self, settings: ModelSettings) -> None:
+        if settings.estimated_variances and settings.mse in _MSES[1:]:
+            raise DataError(f"mse = {settings.mse} takes the sampling variances as known")
 
     def fit(self, inputs: ModelInputs, settings: ModelSettings) -> FayHerriotFit:
         return fit_fay_herriot(
@@ -52,6 +68,9 @@ class FayHerriot(Model[ModelSettings]):
             inputs.covariates,
             method=settings.method,
             degrees_of_freedom=inputs.degrees_of_freedom,
+            mse=settings.mse if settings.mse in _MSES else "analytic",
+            replicates=settings.bootstrap_replicates,
+            seed=settings.seed,
         )
 
 
@@ -62,6 +81,9 @@ def fit_fay_herriot(
     *,
     method: str = "mix",
     degrees_of_freedom: pd.Series | None = None,
+    mse: str = "analytic",
+    replicates: int = 1000,
+    seed: int = 0,
 ) -> FayHerriotFit:
     """Fit direct = covariates @ beta + area effect + sampling error (Verret et al., section 2).
 
@@ -69,8 +91,11 @@ def fit_fay_herriot(
     too: see `build_design`. An area whose `direct` is NaN gets the synthetic estimate. Time and
     memory are linear in m. With `degrees_of_freedom`, usually sample size - 1, the variances are
     estimates and the MSE gains You and Chapman's g4; give infinity where one is known.
+
+    `mse` may also be jackknife, or corrected-bootstrap with `replicates` and a `seed`.
     """
     require_choice("method", method, EBLUP_METHODS)
+    require_choice("mse", mse, _MSES if degrees_of_freedom is None else _MSES[:1])
     data = prepare_areas(direct, variance, covariates)
     freedom, warnings = variance_freedom(degrees_of_freedom, data)
     problem = EblupProblem(
@@ -79,7 +104,7 @@ def fit_fay_herriot(
     fit = problem.fit(method)
     residual = (data.direct - fit.synthetic) * np.sqrt(fit.weight)
     columns = [fit.synthetic, fit.gamma, fit.estimate, fit.mse, residual, fit.g1, fit.g2, fit.g3]
-    return FayHerriotFit(
+    analytic = FayHerriotFit(
         method=method,
         model_variance=float(fit.model_variance[0]),
         areas=pd.DataFrame(np.concatenate(columns).T, data.index, _COLUMNS, copy=False),
@@ -89,6 +114,15 @@ def fit_fay_herriot(
         data=data,
         problem=problem,
     )
+    if mse == "analytic":
+        return analytic
+    resampled, notes = (
+        eblup_jackknife(data, fit, method)
+        if mse == "jackknife"
+        else corrected_bootstrap(data, fit, method, replicates, seed)
+    )
+    areas = analytic.areas.assign(mse=resampled, analytic_mse=fit.mse[0])
+    return replace(analytic, areas=areas, warnings=analytic.warnings + notes, is_resampled=True)
 
 
 def linear_error_of(problem: EblupProblem, fit: Eblup, row: int = 0) -> LinearError:

@@ -41,6 +41,7 @@ class ReportParts:
     facts: Mapping[str, object] = field(default_factory=dict)  # by label
     tables: Sequence[tuple[str, pd.DataFrame, str]] = ()  # title, rows, and how to read them
     side_by_side: Mapping[str, "ModelFit"] = field(default_factory=dict)  # fits, by label
+    residual_draws: Array | None = None  # (draws, sampled areas), standardised, from the posterior
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,14 @@ class ModelFit(ABC):
     def without_set_aside(self) -> "ModelFit":
         """Give the fit to the areas that follow the model."""
         return self
+
+    def on_model_scale(self) -> "ModelFit":
+        """Give the fit on the scale where the model is linear."""
+        return self
+
+    def known_covariance_times(self, values: Array) -> Array:
+        """Multiply `values`, (m, k), by the errors' covariance at a known model variance."""
+        raise DataError("Pfeffermann and Barnard's benchmarking needs the plain EBLUP")
 
     def history(self) -> pd.DataFrame | None:
         """Give direct, estimate and interval_mse by area and period, if earlier months count."""

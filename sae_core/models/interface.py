@@ -22,6 +22,19 @@ class ModelSettings(BaseModel):
     estimated_variances: bool = False
     scale: Literal["proportion", "real"] = "proportion"
     seed: int = Field(default=0, ge=0)
+    mse: Literal["analytic", "bootstrap", "corrected-bootstrap", "jackknife"] = "analytic"
+    bootstrap_replicates: int = Field(default=1000, ge=20, le=1_000_000)
+
+
+@dataclass(frozen=True)
+class VarianceFunction:
+    """The level p at which each smoothed variance stands. It is NaN for an area's own variance.
+
+    With `powers` (a, b), the variance is known to be a multiple of p^a (1 - p)^b.
+    """
+
+    level: pd.Series
+    powers: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,9 @@ class ModelInputs:
     provinces: pd.Series | None = None
     places: pd.DataFrame | None = None  # longitude and latitude
     earlier: Mapping[int, "ModelInputs"] = field(default_factory=dict)  # -1 is the month before
+    variance_function: VarianceFunction | None = None  # how smoothed variances depend on the level
+    neighbours: pd.DataFrame | None = None  # area_id and neighbour_id, one row a pair
+    columns: pd.DataFrame | None = None  # the auxiliary table, with those of `Needs.variances`
 
 
 @dataclass(frozen=True)
@@ -47,6 +63,8 @@ class Needs:
     months: int = 1  # how many it looks at, the published one included
     places: bool = False
     size: str | None = None  # the column of each area's population
+    neighbours: bool = False
+    variances: tuple[str, ...] = ()  # further columns, which may not be negative
 
 
 OwnSettings = TypeVar("OwnSettings", bound=ModelSettings)
@@ -55,9 +73,12 @@ OwnSettings = TypeVar("OwnSettings", bound=ModelSettings)
 class Model(ABC, Generic[OwnSettings]):
     """A family of methods. One line in registry.py offers it to settings and commands."""
 
-    methods: ClassVar[tuple[str, ...]]  # the values of `method` that choose it
+    methods: ClassVar[tuple[str, ...]]  # the values of `method` that it takes
+    option: ClassVar[str] = ""  # the setting that chooses it, if those methods are another's too
     settings: ClassVar[type[ModelSettings]] = ModelSettings
     has_bootstrap: ClassVar[bool] = False  # whether its fits offer `estimate_batch`
+    mses: ClassVar[tuple[str, ...]] = ("analytic",)  # the values of `mse` that `fit` itself serves
+    takes_estimated_variances: ClassVar[bool] = True
 
     def check(self, settings: OwnSettings) -> None:
         """Raise DataError if the settings do not suit this model. It runs as they are read."""

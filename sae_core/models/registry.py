@@ -1,9 +1,9 @@
-"""The models that an indicator's `method` can choose."""
+"""The models that an indicator's settings can choose."""
 
 from importlib import import_module
 
-from sae_core.errors import require_choice
-from sae_core.models.interface import Model
+from sae_core.errors import DataError, require_choice
+from sae_core.models.interface import Model, ModelSettings
 
 # Each is a module in this package, and the class in it.
 _NAMES = [
@@ -11,6 +11,11 @@ _NAMES = [
     "bayes.model.HierarchicalBayes",
     "scaled.model.Scaled",
     "rao_yu.model.RaoYu",
+    "transformed.Transformed",
+    "spatial.model.Spatial",
+    "measurement_error.MeasurementError",
+    "robust.Robust",
+    "bayes.linked.LinkedBayes",
 ]
 
 
@@ -19,11 +24,30 @@ def _load(name: str) -> Model:
     return getattr(import_module(f"{__package__}.{module}"), model)()
 
 
+_NOT_SET: tuple[object, ...] = (False, "none", {})
+
 MODELS = [_load(name) for name in _NAMES]
-_BY_METHOD = {method: model for model in MODELS for method in model.methods}
+_BY_METHOD = {method: model for model in MODELS if not model.option for method in model.methods}
 
 
 def model_for(method: str) -> Model:
     """Find the model that offers a method."""
     require_choice("method", method, _BY_METHOD)
     return _BY_METHOD[method]
+
+
+def choose_model(settings: ModelSettings) -> Model:
+    """Find the model that an option asks for, or else the method's own."""
+    plain = model_for(settings.method)
+    chosen = [m for m in MODELS if m.option and getattr(settings, m.option) not in _NOT_SET]
+    if not chosen:
+        return plain
+    if len(chosen) > 1:
+        raise DataError(f"{' and '.join(each.option for each in chosen)} do not combine; keep one")
+    model = chosen[0]
+    if settings.method not in model.methods:
+        raise DataError(
+            f"{model.option} does not combine with the method {settings.method}; "
+            f"use {', '.join(model.methods)}"
+        )
+    return model

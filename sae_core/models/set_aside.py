@@ -42,6 +42,9 @@ class SetAsideFit(ModelFit):
         limits[self.kept] = own[self.kept]
         return limits
 
+    def interval_mse(self) -> pd.Series:
+        return self.rest.interval_mse().mask(self.kept, self.areas["mse"])
+
     def linear_error(self, *, for_interval: bool = False) -> ErrorForm | None:
         error = self.rest.linear_error(for_interval=for_interval)
         if error is None:

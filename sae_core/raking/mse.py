@@ -1,11 +1,12 @@
 """The MSE of raked counts, by linearising the adjustment. docs/methods.md derives it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sae_core.arrays import Array, column_blocks, row_dot
-from sae_core.models.error import ErrorForm
+from sae_core.models.error import ErrorForm, LinearError
 from sae_core.raking.calibration import TotalErrors
 from sae_core.raking.membership import Membership
 
@@ -37,3 +38,14 @@ def raked_mse(
         moved = 2 * population[:, None] * error_with_gap + spreading @ gap_covariance
         mse += row_dot(by_group[:, block].toarray(), moved)
     return np.maximum(mse, 0)  # rounding, where one area is a whole group with an exact total
+
+
+def raked_mse_at_known_parameters(
+    error: ErrorForm, population: Array, membership: Membership, spreading: Any, totals: TotalErrors
+) -> Array:
+    """Likewise, but add the term for estimated variances afterwards, as Steorts and Ghosh do."""
+    if not isinstance(error, LinearError):  # other forms do not keep that term apart
+        return raked_mse(error, population, membership, spreading, totals)
+    known = replace(error, parameter_term=np.zeros(len(population)))
+    added = np.maximum(error.parameter_term, 0) * population**2
+    return raked_mse(known, population, membership, spreading, totals) + added

@@ -12,10 +12,9 @@ from sae_core.models.error import ErrorForm
 from sae_core.models.fit import ModelFit
 from sae_core.raking.calibration import Calibration, total_errors
 from sae_core.raking.membership import Membership
-from sae_core.raking.mse import raked_mse
+from sae_core.raking.mse import raked_mse, raked_mse_at_known_parameters
+from sae_core.raking.spreading import PROPORTIONAL, RAKINGS, spreading_by
 from sae_core.text import Text
-
-RAKINGS = ("ratio", "difference")
 
 _CANCELLING = 0.5  # a sum under this part of the summed magnitudes is too near zero for a ratio
 
@@ -80,6 +79,7 @@ def rake_fit(
 
     `population` and `groups` are indexed by area; `totals` and `total_variance` by group.
     `difference` spreads a group's gap by population, which adds one constant to all its rates.
+    docs/methods.md has the other methods. `augmented` is for a fit on `augmented_covariates`.
     `shares`, indexed by area and group, splits the areas that lie across a border.
     """
     require_choice("raking", method, RAKINGS)
@@ -95,7 +95,7 @@ def rake_fit(
 
     counts = fit.areas["estimate"].to_numpy() * size
     warnings = _require_ratio(counts, members, wanted) if method == "ratio" else []
-    spreading = members.spreading(counts if method == "ratio" else size)
+    spreading = spreading_by(method, fit, size, members)
     summed = members.sum(counts)
     shift = spreading @ (wanted - summed)
 
@@ -115,15 +115,23 @@ def rake_fit(
         )
 
     error = fit.linear_error()
-    if error is None:
+    if (
+        method == "augmented"
+        and (np.abs(wanted - summed) > 1e-7 * members.sum(np.abs(counts))).any()
+    ):
+        raise DataError("the augmented model meets only the sums of its own direct estimates")
+    if error is None or method == "augmented":
         mse = width = unraked_mse + shift**2  # You and Dick's PMSE
+        if interval == "adjusted":
+            width = fit.interval_mse().to_numpy() * size**2 + shift**2
     else:
         tied = total_errors((error.direct_loadings**2).sum(axis=1) * size**2, members, spread)
         warnings += _calibration_warnings(tied.calibration, sampled)
         unseen = members.unseen(sampled)
 
         def mse_of(form: ErrorForm) -> Array:
-            linearised = raked_mse(form, size, members, spreading, tied)
+            linearise = raked_mse if method in PROPORTIONAL else raked_mse_at_known_parameters
+            linearised = linearise(form, size, members, spreading, tied)
             return np.maximum(linearised, unseen * (form.variance * size**2 + shift**2))
 
         mse = mse_of(error)

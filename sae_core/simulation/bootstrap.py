@@ -10,6 +10,7 @@ from sae_core.models.fit import ModelFit
 from sae_core.raking.calibration import Calibration, total_errors
 from sae_core.raking.membership import Membership
 from sae_core.raking.rake import Raking
+from sae_core.raking.spreading import PROPORTIONAL
 from sae_core.simulation.from_model import estimated_variances
 from sae_core.smoothing.smooth import Smoothing
 
@@ -33,6 +34,8 @@ def bootstrap_mse(
         raise DataError(
             f"a bootstrap needs 2 replicates and a seed of 0 or more; got {replicates}, {seed}"
         )
+    if raking and raking.method not in PROPORTIONAL:
+        raise DataError(f"the bootstrap repeats ratio and difference raking; got {raking.method}")
     data = fit.data
     if smoothing and not smoothing.variance.index.equals(data.index):
         raise DataError("the smoothing and the fit must have the same areas, in the same order")

@@ -23,6 +23,15 @@ class CountVarianceFit:
     large: pd.Series
     coefficients: pd.DataFrame
     statistics: dict[str, float]
+    proportion: pd.Series | None = None  # at which each variance stands
+
+    @property
+    def powers(self) -> tuple[float, float] | None:
+        """The powers of P and of 1 - P in the variance. Model IV has no such form."""
+        slopes = self.coefficients["estimate"]
+        both = slopes.get("log(P(1 - P))", 1.0)
+        powers = float(slopes.get("log(P)", both)), float(slopes.get("log(1 - P)", both))
+        return None if self.model == "IV" else powers
 
 
 def fit_count_variances(
@@ -76,6 +85,7 @@ def fit_count_variances(
         pd.Series(large, index),
         coefficients,
         statistics,
+        pd.Series(p, index),
     )
 
 

@@ -15,9 +15,12 @@ from sae_core.arrays import (
     require,
     require_proportions,
 )
-from sae_core.errors import DataError, list_some, require_choice
+from sae_core.errors import ConvergenceError, DataError, list_some, require_choice
 from sae_core.intervals import coefficient_of_variation
+from sae_core.models.bayes.fit import fit_hierarchical_bayes
+from sae_core.models.bayes.gibbs import Chains
 from sae_core.models.fay_herriot import fit_fay_herriot
+from sae_core.models.interface import VarianceFunction
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import (
     AVERAGED,
@@ -29,6 +32,7 @@ from sae_core.smoothing.smoothers import (
 from sae_core.smoothing.variance_functions import LogLinear, VarianceSample
 from sae_core.text import Text
 
+_MOST_R_HAT = 1.05
 _FAR_OFF = 1.3  # a factor
 
 
@@ -39,7 +43,7 @@ class SmootherOptions:
     gvf_terms: pd.DataFrame | None = None  # in place of log(sample size); an intercept is added
     rate: pd.Series | None = None  # lbb: the auxiliary rate z
     weights: Sequence[float] = ()  # wasm: for gvf-rb, gvf-hby and deff
-    covariates: pd.DataFrame | None = None  # wasm without weights: the model whose CVs give them
+    covariates: pd.DataFrame | None = None  # the linking model, for model-1 and for wasm's weights
     design: pd.DataFrame | None = None  # hl: the result of `design_quantities`
     large_domain: float | None = None  # hl: see `fit_count_variances`
     b: float | None = None
@@ -54,6 +58,7 @@ class Smoothing:
     warnings: tuple[str, ...]
     plan: SmoothingPlan
     smoothed_at: pd.Series | None = None  # predicted: the rate that each variance stands at
+    variance_function: VarianceFunction | None = None  # for a transformation or a link
 
 
 def smooth_variances(
@@ -81,6 +86,8 @@ def smooth_variances(
     sample = plan.sample(estimate[None], spread[None])
     if smoother == "wasm":
         plan = replace(plan, weights=_wasm_weights(plan, sample, options, index))
+    if smoother == "model-1":
+        plan = replace(plan, posterior=_model_one_variances(sample, options, index))
     smoothed = plan.apply(sample)[0]
     unusable = ~sample.usable[0]
     if smoother == "none" and unusable.any():
@@ -106,7 +113,47 @@ def smooth_variances(
         warnings=tuple(warnings),
         plan=plan,
         smoothed_at=smoothed_at,
+        variance_function=_variance_function(plan, sample, direct),
     )
+
+
+def _variance_function(
+    plan: SmoothingPlan, sample: VarianceSample, direct: pd.Series
+) -> VarianceFunction | None:
+    """Say at what level of the indicator each smoothed variance holds."""
+    if plan.smoother in ("none", "model-1") or plan.smoother.startswith("lbb"):
+        return None
+    level: Any = sample.estimate.mean()
+    powers: tuple[float, float] | None = None
+    if plan.smoother == "predicted":
+        level, powers = sample.pooled_proportion[0], (1.0, 1.0)
+    elif plan.smoother in COUNT_SMOOTHERS:
+        fit = plan.count_fit(sample)
+        level, powers = fit.proportion, fit.powers
+    levels = pd.Series(np.where(plan.kept(sample)[0], np.nan, level), direct.dropna().index)
+    return VarianceFunction(levels.reindex(direct.index), powers)
+
+
+def _model_one_variances(
+    sample: VarianceSample, options: SmootherOptions, index: pd.Index
+) -> Array:
+    """Give the posterior means of the sampling variances under You and Chapman's Model 1.
+
+    With under three respondents, or no usable variance, there is none, and gvf-hby stands in.
+    """
+    if options.covariates is None:
+        raise DataError("the smoother model-1 needs the covariates of a model")
+    has_own = sample.usable[0] & (sample.size > 2)
+    fit = fit_hierarchical_bayes(
+        pd.Series(sample.estimate[0], index),
+        pd.Series(np.where(has_own, sample.variance[0], sample.gvf.hby[0]), index),
+        align(options.covariates, index, "covariates"),
+        degrees_of_freedom=pd.Series(np.where(has_own, sample.size - 1, np.inf), index),
+        chains=Chains(draws=500),
+    )
+    if not fit.statistics["r_hat"] < _MOST_R_HAT:
+        raise ConvergenceError("the chains of the smoother model-1 did not mix")
+    return fit.areas["posterior_sampling_variance"].to_numpy()
 
 
 def _misfit_of_model_five(smoother: str, statistics: dict[str, Any]) -> list[str]:

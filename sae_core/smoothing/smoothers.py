@@ -25,7 +25,8 @@ _FORMULAS: dict[str, Callable[[VarianceSample], Array]] = {
     "lbb-rb": lambda sample: sample.lbb.rb,
     "lbb-hby": lambda sample: sample.lbb.hby,
 }
-SMOOTHERS = ("none", *_FORMULAS, "wasm", *COUNT_SMOOTHERS)
+SMOOTHERS = ("none", *_FORMULAS, "wasm", *COUNT_SMOOTHERS, "model-1")
+FOLLOW_THE_RATE = ("predicted", "hl-1", "hl-2", "hl-3", "hl-5")  # as a multiple of p^a (1 - p)^b
 NEED_PROPORTIONS = frozenset({"deff", "deff-simple", "predicted", "asm", "wasm", *COUNT_SMOOTHERS})
 
 
@@ -45,6 +46,7 @@ class SmoothingPlan:
     design: pd.DataFrame | None = None
     large_domain: float | None = None
     b: float | None = None
+    posterior: Array | None = None  # Model 1's variances, which are not found again
 
     def sample(self, estimate: Array, variance: Array) -> VarianceSample:
         """Pair a batch of estimates and variances, each (batch, m), with this plan's areas."""
@@ -75,6 +77,8 @@ class SmoothingPlan:
         return smoothed
 
     def _smoothed(self, sample: VarianceSample) -> Array:
+        if self.posterior is not None:
+            return np.broadcast_to(self.posterior, sample.variance.shape)
         if self.smoother == "wasm":
             parts = [_FORMULAS[name](sample) for name in AVERAGED]
             return np.average(parts, axis=0, weights=self.weights)

@@ -131,7 +131,7 @@ def _membership(frame: pd.DataFrame) -> pd.DataFrame:
 def _honeycomb(ids: Sequence[str]) -> str:
     """Made-up boundaries: one hexagon an area, in columns from west to east."""
     height, angles = round((len(ids) / 3) ** 0.5), np.radians(np.arange(0, 361, 60))
-    corners = 0.96 * np.column_stack([np.cos(angles), np.sin(angles)])
+    corners = np.column_stack([np.cos(angles), np.sin(angles)])
     features = []
     for position, area in enumerate(ids):
         column, row = divmod(position, height)

@@ -85,7 +85,7 @@ function drawChart(box, chart) {
     const size = values.length < 150 ? 45 : values.length < 1000 ? 22 : 12;
     const mark = {
       points: { type: "point", filled: true, size, opacity: 0.7, cursor: "pointer" },
-      line: { type: "line", strokeWidth: 2 },
+      line: { type: "line", strokeWidth: layer.width },
       guide: { type: "line", ...dashed },
       bars: { type: "rule", strokeWidth: layer.width, cursor: "pointer" },
     }[layer.kind];

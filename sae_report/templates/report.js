@@ -29,6 +29,7 @@ function steps(indicator, area) {
     [word("unraked"), shown("unraked")],
     [word("estimate"), shown("estimate")],
     [said(indicator.intervalLabel), range(indicator, indicator.lower[area], indicator.upper[area])],
+    [word("better"), indicator.better[area] != null && percent(indicator.better[area])],
     [word("quality"), indicator.symbols[indicator.symbolOf[area]]],
     indicator.count ? [said(indicator.count.label), figure(indicator.count, indicator.count.value[area])] : [],
   ];

@@ -5,7 +5,16 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sae_core import DataError, ModelFit, OutlierTest, find_outliers, keep_direct
+from sae_core import (
+    DataError,
+    ModelFit,
+    OutlierTest,
+    Selection,
+    find_outliers,
+    keep_direct,
+    local_diagnostics,
+    select_terms,
+)
 from sae_core.models.area_data import prepare_areas
 from sae_core.models.interface import ModelInputs
 from sae_steps.estimate.smooth import Smoothed
@@ -23,6 +32,7 @@ class Fitted:
     smoothed: Smoothed
     fit: ModelFit
     out_of_range: pd.Series
+    selection: Selection | None = None  # a proposal, which the fit does not follow
 
     @property
     def table(self) -> IndicatorTable:
@@ -34,12 +44,17 @@ class Fitted:
         data = self.fit.data
         return pd.Series(data.variance, data.index).where(data.sampled)
 
+    @property
+    def details(self) -> pd.DataFrame:
+        """The columns of details.csv."""
+        return self.fit.details().join(local_diagnostics(self.fit))
+
 
 def fit_indicator(smoothed: Smoothed) -> Fitted:
     """Fit the chosen model, set outliers aside if asked to, and keep proportions in [0, 1]."""
     spec = smoothed.table.spec
-    inputs = smoothed.model_inputs
     with blaming(smoothed.table.name):
+        inputs = smoothed.model_inputs
         if spec.outliers == "set-aside":
             fit = _fit_without_outliers(inputs, smoothed.table)
         else:
@@ -48,6 +63,21 @@ def fit_indicator(smoothed: Smoothed) -> Fitted:
     bounded = estimate.clip(0, 1) if spec.scale == "proportion" else estimate
     fit = replace(fit, areas=fit.areas.assign(estimate=bounded))
     return Fitted(smoothed, fit, estimate[bounded != estimate])
+
+
+def propose_terms(fitted: Fitted) -> Fitted:
+    """Add a stepwise selection among the formula's terms, on the scale of the model."""
+    spec = fitted.table.spec
+    data = fitted.fit.without_set_aside().on_model_scale().data
+    with blaming(fitted.table.name):
+        selection = select_terms(
+            pd.Series(data.direct, data.index),
+            pd.Series(data.variance, data.index),
+            fitted.smoothed.design,
+            criterion=spec.select,
+            direction=spec.select_direction,
+        )
+    return replace(fitted, selection=selection)
 
 
 def outliers_of(fit: ModelFit, spec: Indicator) -> OutlierTest:

@@ -1,12 +1,9 @@
 """Rake one fitted indicator, to supplied totals or to the sums of its direct estimates."""
 
-import pandas as pd
-
 from sae_core import Raking, direct_totals, rake_fit
 from sae_steps.estimate.fit import Fitted
 from sae_steps.failures import blaming
-
-ALL_AREAS = "all areas"
+from sae_steps.ingest.indicator_table import ALL_AREAS
 
 
 def rake_indicator(fitted: Fitted) -> Raking:
@@ -14,14 +11,10 @@ def rake_indicator(fitted: Fitted) -> Raking:
     table = fitted.table
     spec = table.spec
     population = table.covariates[spec.population]
-    groups = table.provinces
+    groups, shares = table.raking_groups
     totals = table.totals
-    shares = table.shares
-    if spec.raking_level == "national":
-        groups = pd.Series(ALL_AREAS, groups.index)
-        shares = None
-        if totals is not None:
-            totals = totals.select_dtypes("number").sum(skipna=False).to_frame(ALL_AREAS).T
+    if spec.raking_level == "national" and totals is not None:
+        totals = totals.select_dtypes("number").sum(skipna=False).to_frame(ALL_AREAS).T
     with blaming(str(spec.count)):
         if totals is None:
             totals = direct_totals(

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sae_core import ModelFit, Raking, coefficient_of_variation
+from sae_core import ModelFit, Raking, Selection, coefficient_of_variation
 from sae_core.errors import list_some
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.text import Text
@@ -44,6 +44,8 @@ def rate_rows(fitted: Fitted, raking: Raking | None = None) -> pd.DataFrame:
     notes = {
         Text("unsampled: synthetic estimate"): unsampled & ~borrowed,
         Text("unsampled: estimated from {}", source): unsampled & borrowed,
+        Text("left out of the model: its scale cannot take the direct estimate"): ~unsampled
+        & ~fitted.fit.data.sampled,
         Text("covariates beyond the sampled range"): fitted.smoothed.design.extrapolated,
         Text("zero or missing direct variance replaced"): fitted.smoothed.smoothing.unusable,
         Text("estimate bounded to [0, 1]"): rows.index.isin(fitted.out_of_range.index),
@@ -110,9 +112,23 @@ def describe_model(fitted: Fitted) -> dict[str, Any]:
         "coefficients": fit.coefficients.to_dict("index"),
         **fit.statistics,
         "estimated_variances": fitted.table.spec.estimated_variances,
+        **_describe_selection(fitted.selection),
         "knots": fitted.smoothed.design.knots,
         "smoothing": {
             "smoother": fitted.smoothed.smoothing.smoother,
             **fitted.smoothed.smoothing.statistics,
         },
+    }
+
+
+def _describe_selection(selection: Selection | None) -> dict[str, Any]:
+    if selection is None:
+        return {}
+    steps = selection.steps.to_dict("records")
+    return {
+        "selection": {
+            "criterion": selection.criterion,
+            "formula": selection.formula,
+            "steps": steps,
+        }
     }

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core import DataError, Design, SmootherOptions, Smoothing, smooth_variances
+from sae_core import (
+    DataError,
+    Design,
+    SmootherOptions,
+    Smoothing,
+    augmented_covariates,
+    smooth_variances,
+)
 from sae_core.arrays import Array
 from sae_core.formulas.design import ModelFormula
 from sae_core.models.area_data import prepare_areas
@@ -32,7 +39,7 @@ class Smoothed:
         return ModelInputs(
             direct=self.table.sample["direct"],
             variance=self.smoothing.variance,
-            covariates=self.design.matrix,
+            covariates=self._covariates(),
             degrees_of_freedom=self._degrees_of_freedom(),
             smoothed_at=self.smoothing.smoothed_at,
             sample_size=self.table.sample.get("sample_size"),
@@ -40,6 +47,19 @@ class Smoothed:
             provinces=self.table.provinces,
             places=self.table.places,
             earlier=self.earlier,
+            variance_function=self.smoothing.variance_function,
+            neighbours=self.table.neighbours,
+            columns=self.table.covariates,
+        )
+
+    def _covariates(self) -> pd.DataFrame:
+        table = self.table
+        if table.spec.raking != "augmented":
+            return self.design.matrix
+        population = table.covariates[table.spec.population]
+        groups, shares = table.raking_groups
+        return augmented_covariates(
+            self.design.matrix, self.smoothing.variance, population, groups, shares=shares
         )
 
     def _degrees_of_freedom(self) -> pd.Series | None:
@@ -104,7 +124,7 @@ def smoother_options(
     gvf_terms = linking = None
     if spec.gvf_formula:
         gvf_terms = ModelFormula(spec.gvf_formula).build(*_gvf_data(sample, covariates)).matrix
-    if spec.smoother == "wasm" and not spec.wasm_weights:
+    if spec.smoother == "model-1" or (spec.smoother == "wasm" and not spec.wasm_weights):
         linking = ModelFormula(spec.formula).build(covariates, sampled.to_numpy()).matrix
     return SmootherOptions(
         gvf_terms=gvf_terms,

@@ -7,6 +7,8 @@ import pandas as pd
 
 from schemas.indicator import Indicator
 
+ALL_AREAS = "all areas"
+
 
 @dataclass(frozen=True)
 class IndicatorTable:
@@ -24,3 +26,12 @@ class IndicatorTable:
     places: pd.DataFrame | None = None  # longitude and latitude
     shares: pd.Series | None = None  # of the areas across a border, by area and province
     released: bool = False  # from a release, which later refusals must not lock away
+    neighbours: pd.DataFrame | None = None  # area_id and neighbour_id
+    area_type: pd.Series | None = None
+
+    @property
+    def raking_groups(self) -> tuple[pd.Series, pd.Series | None]:
+        """Each area's group for raking, and the shares of those across a border."""
+        if self.spec.raking_level == "national":
+            return pd.Series(ALL_AREAS, self.provinces.index), None
+        return self.provinces, self.shares

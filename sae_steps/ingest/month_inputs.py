@@ -15,7 +15,7 @@ from sae_io.exports.csv_writing import csv_text
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.across_tables import main_provinces
 from schemas.months import month_number
-from schemas.settings import Settings
+from schemas.settings import AREA_TYPE, Settings
 from schemas.table import Table
 
 UNPUBLISHED = "inputs"  # as the source of an earlier month, in place of its version
@@ -48,6 +48,8 @@ class MonthInputs:
     def covariates(self) -> pd.DataFrame:
         rows = self.tables["auxiliary"].rows.set_index("area_id").reindex(self.areas.index)
         rows = rows.assign(province=self.areas["province"], area_id=self.areas.index)
+        if self.area_type is not None:
+            rows[AREA_TYPE] = self.area_type
         return derive_columns(rows, self.settings.derived)
 
     def direct(self, name: str) -> pd.DataFrame:
@@ -98,6 +100,19 @@ class MonthInputs:
             places=self.places,
             shares=self.shares,
             released=self.released,
+            neighbours=self.tables["neighbours"].rows if "neighbours" in self.tables else None,
+            area_type=self.area_type,
+        )
+
+    @cached_property
+    def area_type(self) -> pd.Series | None:
+        rows = self.tables["areas"].rows
+        if AREA_TYPE not in rows:
+            return None
+        return (
+            rows.drop_duplicates("area_id")
+            .set_index("area_id")[AREA_TYPE]
+            .reindex(self.areas.index)
         )
 
     def population_for(self, name: str) -> pd.Series | None:
@@ -153,5 +168,7 @@ def digest(value: object) -> str:
 
 
 def _canonical_text(rows: pd.DataFrame) -> str:
-    keys = [key for key in ("month", "indicator", "area_id", "province") if key in rows]
+    keys = [
+        key for key in ("month", "indicator", "area_id", "province", "neighbour_id") if key in rows
+    ]
     return csv_text(rows.sort_values(keys))

@@ -14,6 +14,7 @@ from sae_io.inputs import layout_of, read_input
 from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
+from sae_steps.ingest.neighbours import read_neighbours
 from sae_steps.ingest.tabulation import tabulate_month
 from schemas.across_tables import check_across, samples_above_populations
 from schemas.months import require_month
@@ -26,7 +27,8 @@ from schemas.well_formed import check_table, input_schema
 def needed_tables(settings: Settings) -> list[str]:
     """Name the tables that a run reads."""
     raked = any(spec.needs_totals for spec in settings.indicators.values())
-    return ["areas", "direct", "auxiliary", *(["totals"] if raked else [])]
+    optional = {"totals": raked, "neighbours": settings.needs_neighbours}
+    return ["areas", "direct", "auxiliary", *(name for name in optional if optional[name])]
 
 
 def load_inputs(
@@ -63,11 +65,12 @@ def read_month(
     problems: list[Problem] = []
     for name in names:
         try:
-            tables[name] = (
-                _as_input(tabulated[name], settings, name)
-                if name in tabulated
-                else read_input(workspace, name, month, tables.get("areas"))
-            )
+            if name in tabulated:
+                tables[name] = _as_input(tabulated[name], settings, name)
+            elif name == "neighbours":
+                tables[name] = read_neighbours(workspace, month, tables.get("areas"))
+            else:
+                tables[name] = read_input(workspace, name, month, tables.get("areas"))
         except InputError as error:
             problems += error.problems
         else:
@@ -95,7 +98,7 @@ def _as_input(table: Table, settings: Settings, name: str) -> Table:
 def _without_unused(name: str, table: Table, settings: Settings) -> Table:
     rows = table.rows
     notes = list(table.notes)
-    if name == "areas":
+    if name in ("areas", "neighbours"):
         rows = rows.drop(columns="month", errors="ignore")
     if "indicator" in rows:
         used = rows["indicator"].isin(list(settings.modelled_as))

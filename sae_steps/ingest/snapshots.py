@@ -10,7 +10,16 @@ from schemas.months import add_months
 
 Snapshot = dict[Path, tuple[int, int, int]]  # each file's size, inode, and time of change in ns
 
-_READ_BY_A_RUN = ("areas", "direct", "auxiliary", "totals", "persons", "replicates", "boundaries")
+_READ_BY_A_RUN = (
+    "areas",
+    "direct",
+    "auxiliary",
+    "totals",
+    "persons",
+    "replicates",
+    "boundaries",
+    "neighbours",
+)
 
 
 def take_snapshot(workspace: Workspace, month: str) -> Snapshot:

@@ -41,9 +41,8 @@ def write_release(
         texts |= {
             f"inputs/{earlier.month}/{name}.csv": text for name, text in earlier.stored.items()
         }
-    extra = {result.name: result.fit.details() for result in review.draft.results}
-    if extra := {name: table for name, table in extra.items() if len(table.columns)}:
-        texts["details.csv"] = csv_text(pd.concat(extra, names=["indicator"]).reset_index())
+    details = {result.name: result.fitted.details for result in review.draft.results}
+    texts["details.csv"] = csv_text(pd.concat(details, names=["indicator"]).reset_index())
     texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
     texts["report.html"] = month_report(review, figures, status, sign_off)
     if figures.shapes:

@@ -12,10 +12,11 @@ from sae_core.text import Text, both
 from sae_io.exports.public_table import Presentation
 from sae_io.language import Label, in_words
 from sae_report.area_panel import Explained, panel_data
-from sae_report.model_section import Naming, model_section
+from sae_report.model_section import model_section
+from sae_report.model_tables import Naming, selection_listing
 from sae_report.month_sections import areas_section, raking_parts
 from sae_report.page import Point, Section, Verdict, render_page
-from sae_report.side_by_side import add_side_by_side
+from sae_report.side_by_side import add_side_by_side, posterior_qq_chart
 from sae_report.smoothing_charts import smoothing_charts
 from sae_report.tables import Listing, area_links
 from sae_steps.check.residuals import IndicatorResult
@@ -54,7 +55,11 @@ def indicator_section(
         section.charts += smoothing_charts(size, usable, used, shown)
     if parts.side_by_side:
         add_side_by_side(section, parts.side_by_side, size, naming)
+    if parts.residual_draws is not None:
+        section.charts.append(posterior_qq_chart(parts.residual_draws))
     section.listings += [Listing(*table) for table in parts.tables]
+    if result.fitted.selection:
+        section.listings.append(selection_listing(result.fitted.selection))
     if result.raking:
         chart, listing = raking_parts(result.raking.groups)
         section.charts.append(chart)

@@ -27,12 +27,16 @@ def formula_variants(formula: str, others: Iterable[str]) -> dict[str, str]:
 
 
 def score_formulas(fitted: Fitted, others: Iterable[str]) -> pd.DataFrame:
-    """Score each variant of the fitted formula.
+    """Score each variant of the fitted formula, on the scale of the model.
 
     AIC and BIC are by ML, since REML cannot compare covariates. An unfit formula gets NaN.
     """
     direct = fitted.table.sample["direct"]
     variance = fitted.smoothed.smoothing.variance
+    followed = fitted.fit.without_set_aside()
+    if (linear := followed.on_model_scale()) is not followed:
+        direct = pd.Series(linear.data.direct, linear.data.index)
+        variance = pd.Series(linear.data.variance, linear.data.index)
     weight = 1 / (fitted.fit.model_variance + variance)  # the same for every formula
     rows = []
     for label, formula in formula_variants(fitted.table.spec.formula, others).items():

@@ -7,13 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core import DataError, score_estimates
-from sae_core.diagnostics.accuracy import ALL_SAMPLED, by_sample_size
+from sae_core.diagnostics.accuracy import ALL_SAMPLED, by_area_type, by_sample_size
 from sae_io.durable import write_whole
 from sae_io.workspace import Workspace
 from sae_report.charts import PALETTE, Chart
 from sae_report.page import Section, render_page
 from sae_report.tables import Listing
 from sae_studies.evaluation.scores import MonthScores
+from schemas.settings import AREA_TYPE
 
 _NOTES = {
     "accuracy": (
@@ -26,6 +27,8 @@ _NOTES = {
         "Each direct estimate against a refit without its area, so sampling error is included. "
         "squared_residual is near 1 if the variances are right.",
     ),
+    "accuracy_by_type": ("Accuracy by type of area", "Unsampled areas count too."),
+    "prediction_by_type": ("Prediction by type of area", ""),
     "stability": (
         "Stability over the months",
         "A coefficient whose sd is well above its mean standard error really moves.",
@@ -53,10 +56,13 @@ def write_evaluation(scores: list[MonthScores], folder: Path) -> list[Listing]:
         for name in ("estimates", "predictions", "parameters", "formulas")
     )
     tables = {} if estimates.empty else {"accuracy": score_estimates(estimates)}
+    if tables and AREA_TYPE in estimates:
+        tables["accuracy_by_type"] = score_estimates(estimates, by_type=True)
+    measures = ["absolute_error", "squared_residual", "coverage"]
     if not predictions.empty:
-        tables["prediction"] = by_sample_size(
-            predictions, ["absolute_error", "squared_residual", "coverage"]
-        )
+        tables["prediction"] = by_sample_size(predictions, measures)
+        if AREA_TYPE in predictions:
+            tables["prediction_by_type"] = by_area_type(predictions, measures)
     tables["stability"] = _stability(parameters)
     tables["formulas"] = _formulas(formulas)
     sections = {
@@ -86,6 +92,7 @@ def _headlines(tables: dict[str, pd.DataFrame], all_have_reference: bool) -> lis
     del shown["stability"]
     if all_have_reference:
         shown.pop("prediction", None)
+        shown.pop("prediction_by_type", None)
     elif "accuracy" in shown:
         shown["prediction"] = shown["prediction"].query(f"sample_size == '{ALL_SAMPLED}'")
     return [Listing(_NOTES[name][0], table) for name, table in shown.items()]

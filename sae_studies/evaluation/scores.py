@@ -21,7 +21,7 @@ from sae_studies.evaluation.prediction import predict_left_out, usual_folds
 from schemas.across_tables import check_across
 from schemas.months import month_number
 from schemas.problems import InputError, refuse
-from schemas.settings import parse_settings
+from schemas.settings import AREA_TYPE, parse_settings
 from schemas.well_formed import check_table, input_schema
 
 CURRENT, DIRECT = "current", "direct"
@@ -85,6 +85,7 @@ def evaluate_month(
         rows = draft.estimates
         if name == CURRENT:
             reference = _reference(candidate.workspace, inputs)
+            types = inputs.area_type
             estimates.append(as_direct(rows, inputs).assign(estimator=DIRECT))
             for result in results:
                 specs = (
@@ -98,7 +99,11 @@ def evaluate_month(
         ]
         parameters += [_parameters(result).assign(estimator=name) for result in results]
     joined = pd.concat(estimates).merge(reference, on=["area_id", "indicator"])
-    tables = (joined, *map(pd.concat, (predictions, parameters, formulas)))
+    predicted = pd.concat(predictions)
+    if types is not None:
+        joined[AREA_TYPE] = joined["area_id"].map(types)
+        predicted[AREA_TYPE] = predicted.index.map(types)
+    tables = (joined, predicted, pd.concat(parameters), pd.concat(formulas))
     return MonthScores(*(t.assign(month=month, period=month_number(month)) for t in tables))
 
 

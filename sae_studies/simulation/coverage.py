@@ -13,6 +13,7 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.formulas.design import ModelFormula
+from sae_core.raking.spreading import PROPORTIONAL
 from sae_io.examples.starter import labour_settings
 from sae_io.workspace import Workspace
 from sae_report.tables import Listing
@@ -111,6 +112,8 @@ def _published_method(settings: Settings) -> Settings:
         if name not in theirs or not available.issuperset(ModelFormula(model["formula"]).columns):
             model["formula"] = spec.formula
         kept = {"count", "population", "raking", "raking_level", "raking_totals", "confidence"}
+        if spec.raking not in ("none", *PROPORTIONAL):
+            model["raking"] = "ratio"
         indicators[name] = spec.model_dump(include=kept) | model
     return parse_settings(
         settings.model_dump(exclude_unset=True) | {"indicators": indicators}, "the published method"

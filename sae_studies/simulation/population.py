@@ -9,13 +9,14 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_core.neighbours import nearest_neighbours
 from sae_core.simulation.from_population import Sample, SampleDesign, draw_design
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.across_tables import check_across
 from schemas.problems import InputError, Problem
-from schemas.settings import Settings, parse_settings
+from schemas.settings import AREA_TYPE, Settings, parse_settings
 from schemas.table import Layout, Table
 
 NO_MONTH = "2000-01"  # for a table that has no month column
@@ -75,10 +76,12 @@ class Population:
     def _inputs(self, month: str, survey: dict[str, pd.DataFrame]) -> MonthInputs:
         rows = self.months[month].reset_index().assign(month=month)
         tables = {
-            "areas": rows.filter(["area_id", "area_name", "province", *PLACE_COLUMNS]),
+            "areas": rows.filter(["area_id", "area_name", "province", AREA_TYPE, *PLACE_COLUMNS]),
             "auxiliary": rows[["month", "area_id", *self.settings.auxiliary_columns]],
             **survey,
         }
+        if self.settings.needs_neighbours:
+            tables["neighbours"] = nearest_neighbours(self.months[month])
         named = {name: Table(f"the simulated {name}", each) for name, each in tables.items()}
         return MonthInputs(month, self.settings, named, notes=(), source="simulated")
 
@@ -118,6 +121,9 @@ def read_population(source: Source, settings: Settings) -> Population:
         "area_name": "text",
     }
     required = {"area_id": "id", "province": "id"} | settings.auxiliary_columns
+    required |= {AREA_TYPE: "category"} if settings.needs_area_type else {}
+    required |= dict.fromkeys(PLACE_COLUMNS if settings.needs_neighbours else (), "number")
+    optional = {name: kind for name, kind in optional.items() if name not in required}
     table = read_table(source, Layout(required, optional, rates=dict.fromkeys(rates, 1)))
     known = {name: settings.indicators[name] for name in rates if name in table.rows}
     if not known or table.rows.empty:
@@ -137,7 +143,8 @@ def read_population(source: Source, settings: Settings) -> Population:
 
 def _problems(table: Table, settings: Settings, rates: list[str]) -> Iterator[Problem]:
     rows = table.rows
-    for name in ["area_id", "province", "month", *settings.auxiliary_columns, *rates]:
+    needed = [*PLACE_COLUMNS] * settings.needs_neighbours + [AREA_TYPE] * settings.needs_area_type
+    for name in ["area_id", "province", "month", *settings.auxiliary_columns, *rates, *needed]:
         yield from table.problems_at(rows[name].isna(), name, "has no value")
     yield from table.problems_at(rows.duplicated(["month", "area_id"]), "area_id", "is a duplicate")
     months = rows.groupby("area_id")["month"].transform("nunique")

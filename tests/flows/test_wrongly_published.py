@@ -7,6 +7,7 @@ from prefect.states import Cancelling
 
 from sae_steps import month as steps
 from sae_steps.ingest.read import load_inputs
+from sae_steps.report.month_report import Figures
 
 pytestmark = pytest.mark.flow
 
@@ -105,9 +106,9 @@ def test_a_file_that_changes_once_it_was_read_is_read_again(us, served, monkeypa
 def test_a_commands_run_that_is_cancelled_in_the_ui_publishes_nothing(us, served, monkeypatch):
     def cancel(*arguments):
         served.client.set_flow_run_state(served.runs("RUNNING")[0].id, Cancelling(), force=True)
-        return []
+        return Figures()
 
-    monkeypatch.setattr(steps, "draw_sections", cancel)
+    monkeypatch.setattr(steps, "draw_figures", cancel)
     assert us("run", us.month).status == 1
     assert us.status()[us.month]["state"] == "cancelled"
     assert len(served.runs("CANCELLED")) == 1

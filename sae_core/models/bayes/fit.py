@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arrays import Array
 from sae_core.errors import DataError, require_choice
 from sae_core.intervals import INTERVALS, normal_interval, normal_quantile
 from sae_core.models.area_data import prepare_areas, variance_freedom
@@ -23,7 +24,7 @@ _SENSITIVITY = {
     "largest_shift": Text("Largest shift"),
     "sd_ratio": Text("Ratio of SDs"),
 }
-_FACTS = {
+FACTS = {
     "predictive_p": Text("Posterior predictive p (0.5 is ideal)"),
     "r_hat": Text("Largest split R-hat"),
     "effective_draws": Text("Fewest effective draws"),
@@ -41,6 +42,7 @@ class BayesFit(ModelFit):
 
     mixture: Mixture
     eblup: ModelFit | None = None  # of the same data, for the report to show beside this fit
+    residual_draws: Array | None = None
 
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         """Give the equal-tailed credible interval, unless `kind` is `plain`."""
@@ -64,7 +66,7 @@ class BayesFit(ModelFit):
             reading = Text("Shifts are from the estimates shown, in posterior standard deviations.")
             tables.append((Text("Sensitivity to the prior"), rows, reading))
         fits = {"EBLUP": self.eblup, "HB": self} if self.eblup else {}
-        return ReportParts(self.labelled_statistics(_FACTS), tables, fits)
+        return ReportParts(self.labelled_statistics(FACTS), tables, fits, self.residual_draws)
 
 
 def fit_hierarchical_bayes(
@@ -120,6 +122,7 @@ def fit_hierarchical_bayes(
         warnings=warnings,
         data=data,
         mixture=posterior.mixture,
+        residual_draws=posterior.residual_draws,
     )
 
 

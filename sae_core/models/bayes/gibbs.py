@@ -13,10 +13,10 @@ import numpy as np
 from sae_core.arrays import Array, Basis, label_order, row_dot
 from sae_core.errors import ConvergenceError, DataError
 from sae_core.models.area_data import AreaData
-from sae_core.models.bayes.posterior import Mixture, Posterior
+from sae_core.models.bayes.batches import Batches, stretches_for
+from sae_core.models.bayes.posterior import RESIDUAL_DRAWS, Mixture, Posterior
 from sae_core.models.bayes.priors import Prior
 
-_BATCHES = 128  # over all chains; their means give the Monte Carlo error
 _KEPT_NUMBERS = 2_000_000  # conditional means kept for the credible intervals
 
 
@@ -117,43 +117,6 @@ class _Sampler:
         self.theta = self.synthetic + self.effect * stretch[:, None]
 
 
-class _Batches:
-    """Sums of a quantity and of its square, for each chain and each stretch of its draws."""
-
-    def __init__(self, centre: Array, stretches: int, chains: int) -> None:
-        self._centre = centre
-        self._sums = np.zeros((stretches, chains, len(centre)))
-        self._squares = np.zeros((2, chains, len(centre)))
-        self._counts = np.zeros(stretches)
-
-    def add(self, stretch: int, values: Array) -> None:
-        shifted = values - self._centre
-        self._sums[stretch] += shifted
-        self._squares[2 * stretch // len(self._counts)] += shifted * shifted
-        self._counts[stretch] += 1
-
-    def summary(self) -> dict[str, Array]:
-        """mean, variance, the mean's Monte Carlo error, effective draws and split R-hat."""
-        stretches, chains, width = self._sums.shape
-        draws = self._counts.sum() * chains
-        mean = self._sums.sum(axis=(0, 1)) / draws
-        variance = self._squares.sum(axis=(0, 1)) / draws - mean**2
-        batches = (self._sums / self._counts[:, None, None]).reshape(-1, width)
-        error = batches.var(axis=0, ddof=1) / len(batches)
-        length = self._counts.reshape(2, -1).sum(axis=1)[:, None, None]
-        halves = self._sums.reshape(2, stretches // 2, chains, width).sum(axis=1) / length
-        within = (self._squares / length - halves**2).mean(axis=(0, 1))
-        between = halves.reshape(-1, width).var(axis=0, ddof=1)
-        n = length.mean()
-        return {
-            "mean": mean + self._centre,
-            "variance": variance,
-            "error": np.sqrt(error),
-            "effective": np.minimum(variance / error, draws),
-            "r_hat": np.sqrt((n - 1) / n * (1 + between / within)),
-        }
-
-
 class _Tally:
     """Everything that is kept of the draws. `beyond` holds the unsampled areas' regressors."""
 
@@ -163,10 +126,10 @@ class _Tally:
         self._beyond = beyond
         y = sampler.y
         columns = sampler.basis.columns
-        self._stretches = 2 * min(-(-_BATCHES // (2 * chains.count)), chains.draws // 2)
+        self._stretches = stretches_for(chains.count, chains.draws)
         self._start = y @ columns
         centres = (y, y, np.append(self._start, np.log(sampler.model_variance.mean())))
-        self._batches = [_Batches(centre, self._stretches, chains.count) for centre in centres]
+        self._batches = [Batches(centre, self._stretches, chains.count) for centre in centres]
         self._sums: dict[str, Any] = defaultdict(float)
         keep = max(256, min(4096, _KEPT_NUMBERS // (len(y) + len(beyond))))
         self._thinning = max(1, chains.draws * chains.count // keep)
@@ -211,6 +174,7 @@ class _Tally:
         centres += mean - centres.mean(axis=0)
         # With two respondents the posterior of a sampling variance has no mean.
         sampling = average["scale"] / np.where(sampler.shape > 1.25, sampler.shape - 1, np.nan)
+        spread = sampler.model_variance[:, None] + sampler.variance  # each chain's last draw
         return Posterior(
             mean=mean,
             variance=by_area(
@@ -229,6 +193,7 @@ class _Tally:
                 "seed": self._chains.seed,
             },
             model_variance=float(average["model_variance"]),
+            residual_draws=(sampler.residual / np.sqrt(spread))[:RESIDUAL_DRAWS],
             details={
                 "posterior_sampling_variance": by_area(
                     np.where(sampler.known, sampler.s2, sampling)

@@ -39,7 +39,7 @@ class HierarchicalBayes(Model[BayesSettings]):
     def fit(self, inputs: ModelInputs, settings: BayesSettings) -> BayesFit:
         data = (inputs.direct, inputs.variance, inputs.covariates)
         freedom = inputs.degrees_of_freedom
-        prior = _chosen_prior(settings)
+        prior = chosen_prior(settings)
         chains = Chains(settings.chains, settings.draws, settings.burn_in, settings.seed)
         fit = fit_hierarchical_bayes(*data, degrees_of_freedom=freedom, prior=prior, chains=chains)
         statistics = {**fit.statistics, "prior": asdict(prior)}
@@ -52,7 +52,7 @@ class HierarchicalBayes(Model[BayesSettings]):
         return replace(fit, statistics=statistics, eblup=eblup)
 
 
-def _chosen_prior(settings: BayesSettings) -> Prior:
+def chosen_prior(settings: BayesSettings) -> Prior:
     named = PRIORS[settings.prior]
     model = settings.model_variance_prior or named.model
     sampling = settings.sampling_variance_prior or named.sampling

@@ -7,6 +7,8 @@ import numpy as np
 from sae_core.arrays import Array
 from sae_core.errors import ConvergenceError
 
+RESIDUAL_DRAWS = 12
+
 _BLOCK = 500_000
 
 
@@ -60,4 +62,5 @@ class Posterior:
     mixture: Mixture
     statistics: dict[str, float]
     model_variance: float
+    residual_draws: Array  # (draws, sampled areas), each standardised by one draw of the parameters
     details: dict[str, Array] = field(default_factory=dict)

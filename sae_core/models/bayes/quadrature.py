@@ -5,7 +5,7 @@ import numpy as np
 from sae_core.arrays import Array, row_dot
 from sae_core.errors import ConvergenceError
 from sae_core.models.area_data import AreaData
-from sae_core.models.bayes.posterior import Mixture, Posterior
+from sae_core.models.bayes.posterior import RESIDUAL_DRAWS, Mixture, Posterior
 from sae_core.models.bayes.priors import Prior
 from sae_core.models.eblup.model_variance import RULES
 from sae_core.models.eblup.predictor import Eblup, EblupProblem
@@ -13,6 +13,7 @@ from sae_core.models.eblup.predictor import Eblup, EblupProblem
 _NEGLIGIBLE = 20  # log density below the peak
 _LONGEST_STEP = 0.4  # in log variance, on which the trapezoid rule converges geometrically
 _FEWEST_NODES = 24
+_MOST_STEPS = 12
 
 
 def integrate(data: AreaData, prior: Prior) -> Posterior:
@@ -36,7 +37,17 @@ def integrate(data: AreaData, prior: Prior) -> Posterior:
         mixture=Mixture(weights, fits.estimate, np.sqrt(conditional)),
         statistics={"predictive_p": float(weights @ _predictive_p(problem, fits))},
         model_variance=float(weights @ nodes),
+        residual_draws=_residual_draws(data, fits, weights),
     )
+
+
+def _residual_draws(data: AreaData, fits: Eblup, weights: Array) -> Array:
+    """Take evenly spaced quantiles of the model variance, and a draw of beta at each."""
+    chosen = np.searchsorted(weights.cumsum(), (np.arange(RESIDUAL_DRAWS) + 0.5) / RESIDUAL_DRAWS)
+    normals = np.random.default_rng(0).standard_normal((RESIDUAL_DRAWS, len(data.terms), 1))
+    beta = fits.beta[chosen] + (np.linalg.cholesky(fits.beta_covariance[chosen]) @ normals)[..., 0]
+    residuals = (data.direct - beta @ data.rotated.columns.T) * np.sqrt(fits.weight[chosen])
+    return residuals[:, data.sampled]
 
 
 def _nodes(problem: EblupProblem, prior: Prior) -> tuple[Array, Array]:
@@ -46,7 +57,7 @@ def _nodes(problem: EblupProblem, prior: Prior) -> tuple[Array, Array]:
     low = np.log(scale) - 6 if scale else np.log(grid[1]) + max(_NEGLIGIBLE / shape, -300) - 15
     high = max(np.log(grid[-1]), low + 6) + 2 * _NEGLIGIBLE + 40
     step = 2.0
-    for _ in range(12):
+    for _ in range(_MOST_STEPS):
         logs = np.arange(low, high + step, step)
         nodes = np.exp(logs)
         rows = np.zeros(len(logs), int)

@@ -2,7 +2,8 @@
 
 Each estimator is the root of an estimating equation. A likelihood can have several maxima, so the
 equation is scanned up to a bound past which it has no root, every maximum is refined, and the
-highest wins. Formulas: Rao and Molina (2015), section 6.1.2; Li and Lahiri (2010).
+highest wins. Formulas: Rao and Molina (2015), section 6.1.2; Li and Lahiri (2010);
+Yoshimori and Lahiri (2014).
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,11 @@ class Rule:
     restricted: bool = False
     adjusted: bool = False
     moments: bool = False
+    arctangent: bool = False  # the adjustment is Yoshimori and Lahiri's, not Li and Lahiri's
+
+    @property
+    def is_li_and_lahiri(self) -> bool:
+        return self.adjusted and not self.arctangent
 
 
 RULES = {
@@ -30,11 +36,16 @@ RULES = {
     "fh": Rule(moments=True),
     "adjusted-reml": Rule(restricted=True, adjusted=True),
     "adjusted-ml": Rule(adjusted=True),
+    "adjusted-reml-yl": Rule(restricted=True, adjusted=True, arctangent=True),
+    "adjusted-ml-yl": Rule(adjusted=True, arctangent=True),
 }
 
 
 class VarianceSearch:
-    """Finds model variances for `direct` and `variance`, shape (batch, m), all areas sampled."""
+    """Finds model variances for `direct` and `variance`, shape (batch, m).
+
+    An infinite variance leaves an area out of that data set.
+    """
 
     def __init__(self, direct: Array, variance: Array, basis: Basis) -> None:
         # The basis is orthonormal. Removing its fit changes no estimator and saves digits.
@@ -42,14 +53,16 @@ class VarianceSearch:
         self._variance = variance
         self._basis = basis
         self._smallest = variance.min(axis=1)
+        self._counts = np.isfinite(variance).sum(axis=1)
         self._scans: dict[tuple[bool, bool], Array] = {}
         self.grid = self._lay_grid()
 
     def _lay_grid(self) -> Array:
-        freedom = self._basis.areas - self._basis.terms
+        freedom = self._counts - self._basis.terms
+        largest = self._variance.max(axis=1, where=np.isfinite(self._variance), initial=0)
         # Past this bound y'PPy + 2 / s2 < tr(P), so every equation is negative.
         squares = row_dot(self._direct, self._direct)
-        bound = np.maximum(4 * self._variance.max(axis=1), squares / (0.8 * freedom - 2)) * 1.01
+        bound = np.maximum(4 * largest, squares / (0.8 * freedom - 2)) * 1.01
         span = np.log1p(bound / self._smallest)
         if not np.isfinite(span).all():
             raise ConvergenceError("the estimates or variances are too extreme to be fitted")
@@ -81,11 +94,30 @@ class VarianceSearch:
 
     def _scan(self, rule: Rule) -> Array:
         key = (rule.restricted, rule.moments)
+        rows = np.arange(len(self.grid)).repeat(self.grid.shape[1])
         if key not in self._scans:
-            rows = np.arange(len(self.grid)).repeat(self.grid.shape[1])
             values = self._equation(rule, rows, self.grid.ravel(), slope=False)[0]
             self._scans[key] = values.reshape(self.grid.shape)
-        return self._scans[key] * self.grid + 2 if rule.adjusted else self._scans[key]
+        if not rule.adjusted:
+            return self._scans[key]
+        added = self._adjustment(rule, rows, self.grid.ravel())[0]
+        return self._scans[key] * self.grid + added.reshape(self.grid.shape)
+
+    def _adjustment(self, rule: Rule, rows: Array, at: Array) -> Array:
+        """Give what the rule adds to twice the score times the variance, and its slope, (2, k)."""
+        result = np.zeros((2, len(at))) + np.array([[2], [0]])
+        for block in self._blocks(len(at)) if rule.arctangent else ():
+            weight = 1 / (self._variance[rows[block]] + at[block, None])
+            # At zero the ratio below is 0 / 0, so it is taken just beside.
+            gamma = weight * np.maximum(at[block], 1e-30 * self._smallest[rows[block]])[:, None]
+            rise = weight * (1 - gamma)
+            total = gamma.sum(axis=1)
+            above = row_dot(gamma, 1 - gamma)
+            below = (1 + total**2) * np.arctan(total)
+            below_slope = (2 * total * np.arctan(total) + 1) * rise.sum(axis=1)
+            slope = (row_dot(1 - 2 * gamma, rise) - above / below * below_slope) / below
+            result[:, block] = 2 / self._counts[rows[block]] * np.array([above / below, slope])
+        return result
 
     def _refine(self, rule: Rule, rows: Array, low: Array, high: Array, at: Array) -> Array:
         """Newton's method, falling back on bisection whenever it leaves the bracket."""
@@ -96,7 +128,8 @@ class VarianceSearch:
                 return roots
             value, slope = self._equation(rule, rows[open_], at, slope=True)
             if rule.adjusted:
-                value, slope = value * at + 2, slope * at + value
+                added, added_slope = self._adjustment(rule, rows[open_], at)
+                value, slope = value * at + added, slope * at + value + added_slope
             rising = value > 0
             low = np.where(rising, at, low)
             high = np.where(rising, high, at)
@@ -136,7 +169,9 @@ class VarianceSearch:
             scaled = weight * residual
             squares = row_dot(scaled, scaled)
             if rule.moments:
-                result[0, block] = row_dot(scaled, residual) - (basis.areas - basis.terms)
+                result[0, block] = row_dot(scaled, residual) - (
+                    self._counts[rows[block]] - basis.terms
+                )
                 result[1, block] = -squares
                 continue
             result[0, block] = squares - weight.sum(axis=1)
@@ -159,7 +194,11 @@ class VarianceSearch:
         result = np.empty(len(at))
         for block in self._blocks(len(at)):
             weight, inverse, residual = self.regress(rows[block], at[block])
-            result[block] = np.log(weight).sum(axis=1) - row_dot(weight * residual, residual)
+            logs = np.log(weight, where=weight > 0, out=np.zeros_like(weight))
+            result[block] = logs.sum(axis=1) - row_dot(weight * residual, residual)
+            if rule.arctangent:
+                total = weight.sum(axis=1) * at[block]
+                result[block] += 2 * np.log(np.arctan(total)) / self._counts[rows[block]]
             if rule.restricted:
                 result[block] += np.linalg.slogdet(inverse)[1]
-        return result / 2 + np.log(at) if rule.adjusted else result / 2
+        return result / 2 + np.log(at) if rule.is_li_and_lahiri else result / 2

@@ -27,6 +27,8 @@ class Eblup:
     g3: Array
     mse: Array
     floored: Array  # where the bias correction took the estimate of g1 below zero
+    spread: Array  # (batch,) the asymptotic variance of the model variance's estimate
+    bias: Array  # (batch,) and its bias
 
 
 class EblupProblem:
@@ -105,7 +107,8 @@ class EblupProblem:
         estimate = synthetic + gamma * (self.direct - synthetic)
         return Eblup(
             model_variance, beta, covariance, weight, synthetic, gamma, estimate, g1, g2, g3, mse,
-            floored=leading < 0,
+            floored=leading < 0, spread=spread,
+            bias=np.zeros_like(spread) if bias is None else bias,
         )  # fmt: skip
 
     def _spread_and_bias(
@@ -117,9 +120,9 @@ class EblupProblem:
             count = self.sampled.sum()
             total = weight.sum(axis=1)
             return 2 * count / total**2, 2 * (count * squares / total**2 - 1) / total
-        if rule.restricted and not rule.adjusted:
+        if rule.restricted and not rule.is_li_and_lahiri:
             return 2 / squares, None
-        bias = 2 / model_variance if rule.adjusted else np.zeros(len(weight))
+        bias = 2 / model_variance if rule.is_li_and_lahiri else np.zeros(len(weight))
         if not rule.restricted:
             bias = bias - np.einsum("bij,bij->b", covariance, self.basis.gram(weight * weight))
         return 2 / squares, bias / squares

@@ -14,6 +14,8 @@ from sae_core.errors import ConvergenceError
 
 MOST_PERSISTENCE = 0.98  # beyond this the AR(1) effect cannot be told from the lasting one
 
+_MOST_STEPS = 300
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -143,7 +145,7 @@ def maximise(panel: Panel, starts: list[Array], *, adjusted: bool = False) -> Ar
 
     low = np.array([0, 1e-9 * adjusted, 0])
     high = np.array([np.inf, np.inf, MOST_PERSISTENCE])
-    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 300}
+    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": _MOST_STEPS}
     bounds = list(zip(low, high, strict=True))
     runs = (
         minimize(objective, np.clip(start, low, high), jac=True, bounds=bounds, options=options)

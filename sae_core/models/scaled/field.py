@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sae_core.arrays import Array, row_dot
-from sae_core.models.scaled.frontal import Dissection, Factor, invert_positive
+from sae_core.models.frontal import Dissection, Factor, invert_positive
 
 MOST_DENSE = 1500
 

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from sae_core.arrays import Array, row_dot
+from sae_core.models.frontal import invert_positive
 from sae_core.models.scaled.field import NoField, SpatialField
-from sae_core.models.scaled.frontal import invert_positive
 
 AREA, PROVINCE, SPATIAL, SIZE = range(4)  # the parameters: three variances, and the power of size
 

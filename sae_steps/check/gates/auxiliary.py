@@ -24,7 +24,9 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
             "auxiliary_range", "blocking", name, message, inputs.covariates[name], low, high
         )
     specs = inputs.settings.indicators.values()
-    used = dict.fromkeys(name for spec in specs for name in spec.column_kinds())
+    used = dict.fromkeys(
+        name for spec in specs for name in spec.column_kinds() if name not in spec.needs.variances
+    )
     yield Expectation(
         "covariate_gap",
         "blocking",

@@ -12,6 +12,7 @@ from tests.core.cases import areas
 from tests.shared import TEXTBOOK, reference, textbook
 
 LABELS = {"reml": "REML", "ml": "ML", "fh": "FH", "adjusted-reml": "AMRL", "adjusted-ml": "AMPL"}
+LABELS |= {"adjusted-reml-yl": "AMRL_YL", "adjusted-ml-yl": "AMPL_YL"}
 
 
 @pytest.mark.parametrize("method", LABELS)

@@ -165,7 +165,7 @@ def test_a_helper_process_finds_the_same_and_its_loss_changes_nothing(monkeypatc
     here = run_suite("suite", expected)
     assert [(each.area, each.limit) for each in here] == [("b", 1), ("d", 0)]
     with monkeypatch.context() as fresh:
-        fresh.delitem(sys.modules, "great_expectations")
+        fresh.delitem(sys.modules, "great_expectations", raising=False)
         fresh.setattr("os.cpu_count", lambda: 2)
         suite_process.start_helper()
         fresh.setattr("schemas.plausibility.rows_out_of_range", None)

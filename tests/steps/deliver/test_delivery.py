@@ -125,6 +125,7 @@ def test_an_older_backup_does_not_overwrite_a_destination(small, site, tmp_path,
 def test_withdrawals_fall_back_to_the_version_before_and_then_to_none(small, site):
     small.publish("2024-01"), small.publish(), small.deliver()
     first = hash_files(site / "series")
+    del first["index.html"]  # it will tell of the withdrawal
     revise(small), small.deliver()
     stored = small.released_files()
 

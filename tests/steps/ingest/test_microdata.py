@@ -58,7 +58,7 @@ def test_every_smoother_works_in_a_month_and_on_the_command_line(published_us, s
     side_by_side = pd.read_csv(io.StringIO(result.out))
     assert "smallest CV had the largest error" in result.err
     assert "press_r_squared" in result.err
-    assert (tmp_path / "r.html").read_text().count("<img") == 4
+    assert (tmp_path / "r.html").read_text().count('data-chart="') == 4
     for name in SMOOTHERS[1:]:
         chosen = {"smoother": name, "large_area": False, "wasm_weights": [1, 2, 3]}
         us.configure("indicators.employment_rate", **chosen)

@@ -11,6 +11,7 @@ from sae_core import DataError
 from sae_io.boundaries import read_boundaries
 from sae_steps.month import check_gates, estimate_month, ingest_month
 from sae_steps.publish.publish import publish_or_hold
+from sae_steps.report.month_report import Figures
 
 
 def test_files_with_like_names(published_demo):
@@ -60,7 +61,7 @@ def test_a_release_that_would_now_be_refused_still_verifies(published_demo):
 
     lenient = replace(demo.workspace, released=True)
     review = check_gates(lenient, estimate_month(ingest_month(lenient, demo.month)))
-    assert publish_or_hold(lenient, review, []).state == "published"
+    assert publish_or_hold(lenient, review, Figures()).state == "published"
     assert demo("verify").status == 0
     assert demo.status()[demo.month]["version"] == 1
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sae_io.store.releases import ReleaseStore
 from sae_steps.publish.publish import publish_or_hold
+from sae_steps.report.month_report import Figures
 from tests.workspaces import Space
 
 SOURCES = (
@@ -37,7 +38,7 @@ def publish_until(space, review, last_line):
 
     with ReleaseStore(workspace).lock(space.month):
         sys.settrace(trace)
-        publish_or_hold(workspace, review, [])
+        publish_or_hold(workspace, review, Figures())
         sys.settrace(None)
     return count
 

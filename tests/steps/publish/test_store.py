@@ -14,6 +14,7 @@ from sae_io.store.releases import ReleaseStore
 from sae_steps.check.review import review_draft
 from sae_steps.commands.verify import verify_release
 from sae_steps.publish.publish import publish_or_hold
+from sae_steps.report.month_report import Figures
 from schemas.operations import Schedule
 from tests.workspaces import Space
 
@@ -48,7 +49,9 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
             assert space.released_files() == first
         with ReleaseStore(space.workspace).lock(demo.month).acquire(blocking=False):
             review = review_draft(space.workspace, draft)
-            assert publish_or_hold(space.workspace, review, []).path == str(space.release(2).path)
+            assert publish_or_hold(space.workspace, review, Figures()).path == str(
+                space.release(2).path
+            )
     assert len(survived) == KILLS
     assert set(survived) == {True, False}
 

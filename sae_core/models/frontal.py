@@ -96,9 +96,12 @@ def invert_positive(matrix: Array) -> tuple[Array, float]:
 
 
 class Factor:
-    """The dissected matrix plus diag(`added`), ready for solving."""
+    """The dissected matrix plus diag(`added`), ready for solving.
 
-    def __init__(self, dissection: Dissection, added: Array) -> None:
+    With `values`, the matrix's entries are taken as positions in it, counted from 1.
+    """
+
+    def __init__(self, dissection: Dissection, added: Array, values: Array | None = None) -> None:
         self._fronts = dissection.fronts
         self._blocks: list[tuple[Array, Array]] = []  # own^-1, and own^-1 @ (own, boundary)
         self._size = len(added)
@@ -107,7 +110,8 @@ class Factor:
         for number, front in enumerate(self._fronts):
             count = len(front.own)
             block = np.zeros((count + len(front.boundary),) * 2)
-            block[front.entries[:2]] = front.entries[2]
+            entries = front.entries[2]
+            block[front.entries[:2]] = entries if values is None else values[entries - 1]
             block[np.diag_indices(count)] += added[front.own]
             for child, places in front.children:
                 block.ravel()[_flat(places, len(block))] += updates.pop(child).ravel()

@@ -1,0 +1,1 @@
+"""Area effects that follow a simultaneous autoregression (SAR) over neighbours."""
