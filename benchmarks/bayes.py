@@ -1,19 +1,19 @@
 """Hierarchical Bayes: Model 1 beside JAGS (`apt-get install jags`), and Model 2 beside REML."""
 
 import shutil
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.jags import jags_draws, run_jags, squared_error
 from benchmarks.measure import Result, best_time, ratio
 from sae_core import fit_fay_herriot, fit_hierarchical_bayes
 from sae_io.examples.undercoverage import synthetic_tables
 from tests.core.cases import areas
 
-_CHAINS, _DRAWS = 5, 5000
+_DRAWS = 5000
 _MODEL = """model {
   for (i in 1:m) {
     y[i] ~ dnorm(theta[i], tau[i])
@@ -24,29 +24,6 @@ _MODEL = """model {
   for (j in 1:p) { beta[j] ~ dnorm(0, 1.0E-8) }
   tau_v ~ dgamma(0.0001, 0.0001)
 }"""
-
-
-def run_jags(folder: Path, y: pd.Series, s2: pd.Series, d: pd.Series, x: pd.DataFrame) -> tuple:
-    """Draws of shape (chains, areas, draws), and the time of a run that writes none of them."""
-
-    def vector(values: object) -> str:
-        return f"c({', '.join(map(str, np.ravel(values, order='F')))})"
-
-    data = {"m": len(y), "p": x.shape[1], "y": vector(y), "s2": vector(s2), "d": vector(d)}
-    data["x"] = f"structure({vector(x)}, .Dim = c({len(y)}, {x.shape[1]}))"
-    (folder / "data").write_text("".join(f'"{name}" <- {value}\n' for name, value in data.items()))
-    (folder / "model").write_text(_MODEL)
-    script = f'model in "model"\ndata in "data"\ncompile, nchains({_CHAINS})\ninitialize\n'
-    script += f"update 1000\nmonitor theta\nupdate {_DRAWS}\n"
-
-    def jags(ending: str) -> None:
-        (folder / "script").write_text(script + ending + "exit\n")
-        subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
-
-    seconds = best_time(lambda: jags(""))
-    jags("coda *\n")
-    chains = [np.loadtxt(folder / f"CODAchain{i + 1}.txt")[:, 1] for i in range(_CHAINS)]
-    return np.reshape(chains, (_CHAINS, len(y), _DRAWS)), seconds
 
 
 def run(scratch: Path) -> Iterator[Result]:
@@ -79,10 +56,10 @@ def beside_jags(
         return fit_hierarchical_bayes(y, s2, x, degrees_of_freedom=d, prior="paper").areas
 
     # JAGS updates one coefficient at a time, and is at its best on orthogonal covariates.
-    draws, seconds = run_jags(scratch, y, s2, d, pd.DataFrame(np.linalg.qr(x)[0]))
-    # Batch means, as many as the product uses for its own effective draws.
-    batches = draws.reshape(_CHAINS, len(y), 25, -1).mean(axis=3)
-    error = batches.var(axis=(0, 2), ddof=1) / (_CHAINS * 25)
+    data = {"m": len(y), "p": x.shape[1], "y": y, "s2": s2, "d": d, "x": np.linalg.qr(x)[0]}
+    seconds = best_time(lambda: run_jags(scratch, _MODEL, data, _DRAWS))
+    draws = jags_draws(scratch, _MODEL, data, _DRAWS)
+    error = squared_error(draws)
     fit = ours()
     if (np.abs(draws.mean(axis=(0, 2)) - fit["estimate"]) > 0.25 * np.sqrt(fit["mse"])).any():
         raise RuntimeError("JAGS gives other estimates")

@@ -1,4 +1,4 @@
-"""Every model on samples of the real populations: error, bias and coverage of unemployment rates."""
+"""Error, bias and coverage of every model, on samples of the real populations."""
 
 import tomllib
 from collections.abc import Iterator

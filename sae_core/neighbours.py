@@ -1,5 +1,6 @@
 """Which areas are neighbours, as sparse matrices."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from sae_core.arrays import Array
 from sae_core.errors import DataError, list_some
 
 PAIR = ["area_id", "neighbour_id"]
+
+_SMOOTHING_ROUNDS = 200
 
 
 def adjacency(pairs: pd.DataFrame, index: pd.Index) -> Any:
@@ -33,7 +36,7 @@ def row_standardised(touching: Any) -> Any:
 
 
 def graph_coordinates(touching: Any) -> Array:
-    """Place areas by their steps from four far corners, (m, 5), which is enough to cut a map up."""
+    """Place areas between each two of four far corners, (m, 6), which is enough to cut up a map."""
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     _, parts = connected_components(touching, directed=False)
@@ -43,8 +46,11 @@ def graph_coordinates(touching: Any) -> Array:
         corners = pd.Series(nearest).groupby(parts).idxmax().to_numpy()
         steps.append(dijkstra(touching, indices=corners, unweighted=True, min_only=True))
         nearest = np.min(steps[1:] or steps, axis=0)  # the first start was only a guess
-    # Parts that do not touch are told apart first.
-    return np.column_stack([*steps[1:], parts * 10.0 * len(parts)])
+    axes = np.column_stack([one - other for one, other in combinations(steps[1:], 2)])
+    weights = row_standardised(touching)
+    for _ in range(_SMOOTHING_ROUNDS):  # a straight cut is shorter than a ragged one
+        axes = (axes + weights @ axes) / 2
+    return axes + 10.0 * len(parts) * parts[:, None]  # parts that do not touch stay apart
 
 
 def nearest_neighbours(places: pd.DataFrame, count: int = 4) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from sae_core.arrays import Array, row_dot
 from sae_core.errors import ConvergenceError
 
 _LEAF = 150  # points in a part that is not cut further
+_WORTH_TRYING = 600
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,13 @@ class _Front:
 
 
 class Dissection:
-    """The order of elimination for `matrix`, (m, m), which a change of its diagonal keeps."""
+    """The order of elimination for `matrix`, (m, m), which a change of its diagonal keeps.
 
-    def __init__(self, matrix: Any, points: Array) -> None:
+    A part is cut across its longest axis, or with `try_every_axis` where the cut is shortest.
+    """
+
+    def __init__(self, matrix: Any, points: Array, *, try_every_axis: bool = False) -> None:
+        self._try_every_axis = try_every_axis
         self.fronts: list[_Front] = []
         self._matrix = matrix.tocsr()
         self._points = points
@@ -56,8 +61,14 @@ class Dissection:
     def _separate(self, part: Array) -> tuple[Array, list[Array]]:
         """Find a few points without which the part's two halves do not touch."""
         points = self._points[part]
-        order = np.argsort(points[:, points.std(axis=0).argmax()], kind="stable")
-        left, right = np.array_split(part[order], 2)
+        axes = [points[:, points.std(axis=0).argmax()]]
+        if self._try_every_axis and len(part) > _WORTH_TRYING:
+            axes = list(points.T)
+        cuts = (self._halve(part[np.argsort(axis, kind="stable")]) for axis in axes)
+        return min(cuts, key=lambda cut: len(cut[0]))
+
+    def _halve(self, ordered: Array) -> tuple[Array, list[Array]]:
+        left, right = np.array_split(ordered, 2)
         crossing = self._matrix[left][:, right]
         separator = _smallest_cover(crossing)
         in_left = separator[: len(left)]

@@ -12,7 +12,7 @@ from sae_core.models.area_data import AreaData, prepare_areas
 from sae_core.models.eblup.predictor import EBLUP_METHODS
 from sae_core.models.fit import ModelFit
 from sae_core.models.interface import Model, ModelInputs, ModelSettings, Needs
-from sae_core.models.resampling import interval_allowance, jackknife_mse
+from sae_core.models.resampling import jackknife_mse, raised_variance
 from sae_core.text import Text
 
 _MOST_STEPS = 1000
@@ -34,8 +34,13 @@ class MeasurementErrorFit(ModelFit):
         return self.model_variance + self.areas["prediction_variance"].to_numpy()
 
     def interval_mse(self) -> pd.Series:
-        known = self.areas["prediction_variance"].to_numpy()
-        return self.areas["mse"] + interval_allowance(self.data, self.model_variance, known)
+        """Add how much g1 grows at a raised model variance, whose moment estimate is rough."""
+        data = self.data
+        sampling = np.where(data.sampled, data.variance, np.inf)
+        low = self.effect_variance()
+        spread = 2 * ((low + sampling)[data.sampled] ** 2).mean() / data.sampled.sum()
+        high = low + raised_variance(self.model_variance, spread) - self.model_variance
+        return self.areas["mse"] + high / (1 + high / sampling) - low / (1 + low / sampling)
 
 
 class MeasurementError(Model[MeasurementErrorSettings]):

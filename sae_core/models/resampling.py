@@ -73,11 +73,3 @@ def raised_variance(model_variance: float, spread: float) -> float:
     An interval takes its width there, since it would be too short at an estimate near zero.
     """
     return float(model_variance + np.sqrt(model_variance**2 + 4 * spread)) / 2
-
-
-def interval_allowance(data: AreaData, model_variance: float, known: Array | float = 0.0) -> Array:
-    """Give how much g1 grows at that raised variance. `known` is added to each area's."""
-    sampling = np.where(data.sampled, data.variance, np.inf)
-    spread = 2 / ((model_variance + known + sampling) ** -2.0).sum()
-    low, high = (each + known for each in (model_variance, raised_variance(model_variance, spread)))
-    return high / (1 + high / sampling) - low / (1 + low / sampling)

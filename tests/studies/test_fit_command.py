@@ -76,3 +76,46 @@ def test_a_header_alone_is_refused_by_name(sae, tmp_path):
     (tmp_path / "t.csv").write_text("id,y,se\n")
     result = sae("fit", tmp_path / "t.csv", "--formula=y ~ 1", "--area=id", "--se=se")
     assert (result.status, "t.csv: has no rows" in result.err) == (2, True)
+
+
+AUSTRIA = ["data/textbook/eusilcA.csv", "--area", "Domain", "--method", "reml", "--formula"]
+INCOME = [*AUSTRIA, "Mean ~ cash + self_empl", "--variance", "Var_Mean"]
+SHARE = [*AUSTRIA, "MTMED ~ cash + age_ben + rent + house_allow", "--variance", "Var_MTMED"]
+WEIGHTED = [*INCOME, "--population", "ratio_n"]
+FURTHER = {
+    "log/reml": [*INCOME, "--transform", "log"],
+    "arcsine/effective": [*SHARE, "--transform", "arcsine", "--n", "n"],
+    "logit/reml": [*SHARE, "--transform", "logit"],
+    "measurement_error/all": [
+        *AUSTRIA, "Mean ~ Cash", "--variance", "Var_Mean", "--covariate-variance", "Cash=Var_Cash",
+    ],
+    "robust/eusilcA": [*INCOME, "--robust"],
+    "jackknife/milk": ["data/textbook/milk.csv", *MILK, "--mse", "jackknife"],
+    "spatial/reml": [
+        "data/textbook/grapes.csv", "--area", "municipality", "--variance", "var", "--formula",
+        "grapehect ~ area + workdays - 1", "--neighbours", "data/textbook/grapes_neighbours.csv",
+    ],
+    **{
+        f"benchmarking/{name.replace('-', '_')}": [*WEIGHTED, "--benchmark", name]
+        for name in ("mse-share", "datta", "pfeffermann-barnard", "augmented")
+    },
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", FURTHER)
+def test_each_further_model_matches_its_reference(sae, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(shared(""))
+    result = sae("fit", *FURTHER[name], "--report", tmp_path / "r.html")
+    assert result.status == 0, result.err
+    rows = pd.read_csv(io.StringIO(result.out))
+    file, case = name.split("/")
+    columns = ["estimate"] if file == "robust" else ["estimate", "mse"]
+    assert_allclose(rows[columns], reference(f"models/{file}", case=case)[columns], 1e-5)
+
+
+def test_selection_shows_its_steps_and_changes_no_estimate(sae, monkeypatch):
+    monkeypatch.chdir(shared(""))
+    command = ["fit", *AUSTRIA, "Mean ~ cash + fam_allow + rent", "--variance", "Var_Mean"]
+    result = sae(*command, "--select", "BIC")
+    assert result.out == sae(*command).out
+    assert "Proposed formula: cash + rent." in result.err

@@ -33,7 +33,7 @@ class Problem:
         cells = pattern.tocoo().coords
         self._entries = [each[cells] for each in (self.identity, self.linear, self.quadratic)]
         numbered = csr_array((np.arange(1, pattern.nnz + 1), cells), pattern.shape)
-        self._dissection = Dissection(numbered, graph_coordinates(touching))
+        self._dissection = Dissection(numbered, graph_coordinates(touching), try_every_axis=True)
         self._log_determinants: dict[float, float] = {}
 
     def factor(self, model_variance: float, rho: float) -> Factor:
