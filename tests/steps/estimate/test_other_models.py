@@ -1,8 +1,15 @@
 """The further models in a workspace."""
 
+import json
+from itertools import combinations
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pydantic import ValidationError
+
+from schemas.indicator import Indicator
+from tests.report.messages import CHECKOUT
 
 PLAIN = {"formula": "beneficiary_rate + working_age_share", "smoother": "predicted"}
 SAMPLED = {"method": "hb", "draws": 400, "burn_in": 200}
@@ -106,3 +113,42 @@ def test_an_areas_type_is_a_covariate_and_splits_the_diagnostics(published_demo)
     assert "SLA" in demo("evaluate", demo.month, demo.month, "--out", demo.root / "scores").out
     line = demo.set_cell("areas", "area_type", None, area_id=rows.index[0])
     assert f"areas.csv, line {line}, area_type" in demo("check", demo.month).err
+
+
+COLUMNS = {
+    "EBLUP": {},
+    "transform": {"transform": "logit"},
+    "neighbours": {"neighbours": True},
+    "covariate_variance": {"covariate_variance": {"beneficiary_rate": "noise"}},
+    "robust": {"robust": True},
+    "hb": {"method": "hb"},
+    "link": {"method": "hb", "link": "logit"},
+    "scaled": {"method": "scaled"},
+    "rao-yu": {"method": "rao-yu", "sampling_autocorrelation": [0.0]},
+}
+
+
+def is_accepted(chosen):
+    try:
+        Indicator(**PLAIN | {"count": "c", "population": "p", "raking_totals": "direct"} | chosen)
+    except ValidationError:
+        return False
+    return True
+
+
+def test_the_manuals_table_of_combinations_is_what_the_settings_accept():
+    page = (CHECKOUT / "docs/other-models.md").read_text(encoding="utf-8")
+    table = page[page.index("| Option |") :].split("\n\n")[0].replace("`", "")
+    header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
+    assert header[1:] == list(COLUMNS)
+    for option, *cells in rows:
+        key, values = option.split(" = ")
+        for value in json.loads(f"[{values}]"):
+            found = [is_accepted(model | {key: value}) for model in COLUMNS.values()]
+            assert found == [cell == "yes" for cell in cells], (key, value)
+
+
+def test_no_two_models_combine():
+    for one, other in combinations(COLUMNS.values(), 2):
+        if one and not ("method" in one and "method" in other):
+            assert not is_accepted(one | other)
