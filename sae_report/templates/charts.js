@@ -60,7 +60,7 @@ function channel(name, axis) {
   const ticks = { title: said(axis.title) || null, tickCount: 5, labelOverlap: true, labelFlush: false, format: ",.8~g", grid: !axis.log };
   if (count) {
     Object.assign(scale, { domain: [-0.5, count - 0.5], padding: 0, reverse: name === "y" });
-    Object.assign(ticks, { values: [...axis.names.keys()], labelExpr: `${name}Names[datum.value]`, grid: false, labelOverlap: name === "x" });
+    Object.assign(ticks, { values: [...axis.names.keys()], tickCount: axis.names.length, labelExpr: `${name}Names[datum.value]`, grid: false, labelOverlap: name === "x" });
   }
   return { field: name, type: "quantitative", scale, axis: ticks };
 }

@@ -24,7 +24,10 @@ SPATIAL_METHODS = ("mix", "reml", "ml")
 _TERMS = ["g1", "g2", "g3", "g4", "g5"]
 _TESTED = {"direct": Text("Direct estimate"), "residual": Text("Residual without neighbours")}
 _TESTS = {"moran": Text("Moran's I"), "geary": Text("Geary's C")}
-_FACTS = {"rho": Text("Spatial autocorrelation"), "rho_standard_error": Text("Its standard error")}
+_FACTS = {
+    "rho": Text("Spatial autocorrelation"),
+    "rho_standard_error": Text("Standard error of the autocorrelation"),
+}
 
 
 @dataclass(frozen=True)
