@@ -194,6 +194,7 @@ def fit_table(
         )
     )
     warnings = [*table.notes, *(pairs.notes if pairs else ()), *model_warnings(fitted)]
+    warnings += fitted.fit.without_set_aside().doubts
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
     if raking is None:
         return fitted, None, warnings

@@ -116,8 +116,10 @@ def fit_fay_herriot(
     )
     if mse == "analytic":
         return analytic
+    # The jackknife would multiply a jump between mix's two rules by the number of areas.
+    rule = method if method != "mix" else "reml" if problem.reml_variance[0] else "adjusted-reml"
     resampled, notes = (
-        eblup_jackknife(data, fit, method)
+        eblup_jackknife(data, fit, rule)
         if mse == "jackknife"
         else corrected_bootstrap(data, fit, method, replicates, seed)
     )

@@ -59,6 +59,7 @@ class ModelFit(ABC):
     statistics: Mapping[str, Any]
     warnings: tuple[str, ...]
     data: AreaData
+    doubts: tuple[str, ...] = field(default=(), kw_only=True)  # warnings that hold a month
 
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         """Give lower and upper limits. `plain` is the estimate +/- z sqrt(mse)."""

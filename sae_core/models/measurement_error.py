@@ -1,6 +1,6 @@
 """Covariates that are themselves measured with error (Ybarra and Lohr, 2008)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from sae_core.text import Text
 
 _MOST_STEPS = 1000
 _TOLERANCE = 1e-10  # relative, so that units play no part
+_MOST_WIDENING = 2
 
 
 class MeasurementErrorSettings(ModelSettings):
@@ -171,7 +172,7 @@ def fit_measurement_error(
         "residual": (data.direct - synthetic) / np.sqrt(total_variance),
         "prediction_variance": noise[0],
     }
-    return MeasurementErrorFit(
+    fit = MeasurementErrorFit(
         method="ybarra-lohr",
         model_variance=float(model_variance[0]),
         areas=pd.DataFrame(areas, data.index),
@@ -180,3 +181,17 @@ def fit_measurement_error(
         warnings=warnings,
         data=data,
     )
+    return _with_doubt_of_its_mse(fit)
+
+
+def _with_doubt_of_its_mse(fit: MeasurementErrorFit) -> MeasurementErrorFit:
+    """Near a model variance of zero the jackknife sees no error, but the interval does."""
+    widening = float(np.sqrt((fit.interval_mse() / fit.areas["mse"]).median()))
+    if widening <= _MOST_WIDENING:
+        return fit
+    doubt = Text(
+        "the model variance is so poorly determined that the standard errors and CVs may be "
+        "{:.1f} times too small; the intervals allow for that",
+        widening,
+    )
+    return replace(fit, doubts=(doubt,))

@@ -17,6 +17,8 @@ from sae_core.models.resampling import floored, simulated_samples
 from sae_core.models.scales import SCALES, FitOnAScale, Scale
 from sae_core.text import Text
 
+_ROUNDING = 1e-12
+
 
 class TransformSettings(ModelSettings):
     transform: Literal["none", "log", "arcsine", "logit"] = "none"
@@ -95,8 +97,8 @@ def fit_transformed(
     """
     require_choice("transform", transform, SCALES)
     scale = SCALES[transform]
-    if isinstance(covariates, pd.DataFrame):  # anything else is refused just below
-        variance = _without_zeros_at_the_edge(direct, variance, covariates.index)
+    if isinstance(direct, pd.Series) and (proportion or transform != "log"):
+        direct, variance = _with_clean_edges(direct, variance)
     data = prepare_areas(direct, variance, covariates)
     left_out = _off_the_scale(data, transform, proportion)
     warnings: tuple[str, ...] = ()
@@ -148,13 +150,14 @@ def fit_transformed(
     )
 
 
-def _without_zeros_at_the_edge(
-    direct: pd.Series, variance: pd.Series, index: pd.Index
-) -> pd.Series:
-    """An estimate of 0 or 1 comes with a variance of 0. The largest stands in, for diagnostics."""
-    variance = align(variance, index, "variance")
-    is_edge = align(direct, index, "direct").isin([0, 1])
-    return variance.mask(is_edge & (variance == 0), variance.max())
+def _with_clean_edges(direct: pd.Series, variance: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Undo rounding errors at 0 and 1. For a variance of 0 there, the largest stands in."""
+    direct = align(direct, direct.index, "direct").astype(float)
+    variance = align(variance, direct.index, "variance")
+    is_edge = np.minimum(direct.abs(), (1 - direct).abs()) < _ROUNDING
+    return direct.mask(is_edge, direct.round()), variance.mask(
+        is_edge & (variance == 0), variance.max()
+    )
 
 
 def _off_the_scale(data: AreaData, transform: str, proportion: bool) -> Array:

@@ -113,16 +113,18 @@ def smooth_variances(
         warnings=tuple(warnings),
         plan=plan,
         smoothed_at=smoothed_at,
-        variance_function=_variance_function(plan, sample, direct),
+        variance_function=_variance_function(plan, sample, direct, options),
     )
 
 
 def _variance_function(
-    plan: SmoothingPlan, sample: VarianceSample, direct: pd.Series
+    plan: SmoothingPlan, sample: VarianceSample, direct: pd.Series, options: SmootherOptions
 ) -> VarianceFunction | None:
     """Say at what level of the indicator each smoothed variance holds."""
     if plan.smoother in ("none", "model-1") or plan.smoother.startswith("lbb"):
         return None
+    if options.gvf_terms is not None and plan.smoother.startswith(("gvf", "asm", "wasm")):
+        return None  # such a GVF may follow each area's own level
     level: Any = sample.estimate.mean()
     powers: tuple[float, float] | None = None
     if plan.smoother == "predicted":

@@ -27,7 +27,7 @@ def preview_month(workspace: Workspace, month: str, out: Path) -> Outcome:
     with tempfile.TemporaryDirectory(dir=out if out.exists() else out.parent) as scratch:
         folder = Path(scratch, "preview")
         folder.mkdir()
-        write_release(folder, review, figures, "preview", sign_off)
+        write_release(folder, review, figures, outcome.state, sign_off, is_preview=True)
         _move_in(folder, out)
     reasons = review.blocking if outcome.exit_status else []
     message = "\n".join([f"{month} would be {outcome.state}", *reasons])

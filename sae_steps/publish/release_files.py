@@ -23,6 +23,7 @@ from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.publish.corrections import CORRECTIONS
 from sae_steps.report.month_report import Figures, month_report
+from sae_steps.report.verdict import verdict_of
 
 SHAPES = "map.json"  # the simplified boundaries, for the page beside the series
 
@@ -30,7 +31,13 @@ _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectat
 
 
 def write_release(
-    folder: Path, review: Review, figures: Figures, status: str, sign_off: SignOff
+    folder: Path,
+    review: Review,
+    figures: Figures,
+    state: str,
+    sign_off: SignOff,
+    *,
+    is_preview: bool = False,
 ) -> None:
     """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
     inputs = review.draft.inputs
@@ -44,14 +51,16 @@ def write_release(
     details = {result.name: result.fitted.details for result in review.draft.results}
     texts["details.csv"] = csv_text(pd.concat(details, names=["indicator"]).reset_index())
     texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
-    texts["report.html"] = month_report(review, figures, status, sign_off)
+    texts["report.html"] = month_report(
+        review, figures, verdict_of(review, state, sign_off, is_preview)
+    )
     if figures.shapes:
         texts[SHAPES] = json.dumps(figures.shapes, separators=(",", ":"))
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="")
     _write_public_folder(folder / "public", review, figures)
-    seal(folder, _manifest(review, status, sign_off.decisions))
+    seal(folder, _manifest(review, "preview" if is_preview else state, sign_off.decisions))
 
 
 def _write_public_folder(folder: Path, review: Review, figures: Figures) -> None:

@@ -18,15 +18,14 @@ from sae_io.store.release import Release, StoreError
 from sae_io.workspace import Workspace
 from sae_report.area_panel import MOST_AREA_MONTHS, Explained, panel_data
 from sae_report.month_sections import areas_section, change_section
-from sae_report.page import Section, render_page
+from sae_report.page import Section, Verdict, render_page
 from sae_report.shapes import map_shapes
 from sae_report.tables import Listing, table_of
 from sae_steps.check.draft import Draft, rows_of
 from sae_steps.check.review import Review
-from sae_steps.check.sign_off import SignOff
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.report.model_report import indicator_section
-from sae_steps.report.verdict import column_label, findings_of, verdict_of
+from sae_steps.report.verdict import column_label, findings_of
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def draw_figures(workspace: Workspace, draft: Draft) -> Figures:
     return Figures(models, shapes, note)
 
 
-def month_report(review: Review, figures: Figures, status: str, sign_off: SignOff) -> str:
+def month_report(review: Review, figures: Figures, verdict: Verdict) -> str:
     """Render a month's whole report."""
     draft = review.draft
     inputs = draft.inputs
@@ -75,7 +74,7 @@ def month_report(review: Review, figures: Figures, status: str, sign_off: SignOf
     sections += [_areas(review, rows), _sources(draft)]
     return render_page(
         Text("{}, {}", title_of(inputs.settings), Month(inputs.month)),
-        verdict_of(review, status, sign_off),
+        verdict,
         sections,
         _panel(review, rows, figures),
     )

@@ -31,10 +31,11 @@ def findings_of(review: Review) -> Findings:
     return Findings(review.findings, inputs.areas["area_name"], label)
 
 
-def verdict_of(review: Review, status: str, sign_off: SignOff) -> Verdict:
+def verdict_of(review: Review, state: str, sign_off: SignOff, previewed: bool) -> Verdict:
     """Word the verdict that heads the report."""
     points = findings_of(review).points()
-    previewed = status == "preview"
+    if state == "unchanged":
+        return Verdict("good", Text("Unchanged: the published version stands"), points)
     if rejection := sign_off.rejection:
         note = Text("Rejected by {} on {}: {}", rejection.by, Day(rejection.at), rejection.reason)
         return Verdict("stop", Text("Rejected"), points, [note])

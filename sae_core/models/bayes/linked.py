@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array, aligned_numbers, label_order, require
-from sae_core.errors import ConvergenceError, DataError, require_choice
+from sae_core.errors import ConvergenceError, DataError, list_some, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
 from sae_core.models.area_data import AreaData, prepare_areas, variance_freedom
 from sae_core.models.bayes.fit import FACTS
@@ -30,6 +30,7 @@ from sae_core.text import Text
 LINKS = ("log", "logit")
 
 _LINEARISING_ROUNDS = 6
+_ADRIFT = 1e-6  # of the largest estimate
 
 
 class LinkSettings(BayesSettings):
@@ -133,6 +134,16 @@ def fit_linked_bayes(
     theta = {name: values[back] for name, values in drawn.areas.items()}
     if not np.isfinite(theta["variance"]).all():
         raise ConvergenceError("the chains did not converge: a draw was not finite")
+
+    typical = np.median(drawn.kept, axis=0)[back]
+    if (lost := data.index[typical < _ADRIFT * typical.max()]).size:
+        warnings += (
+            Text(
+                "the estimates of areas {} drift towards zero, and more draws will not help; merge "
+                "or drop a term under which all direct estimates are zero",
+                list_some(lost),
+            ),
+        )
 
     used = data.variance.copy()
     used[inside] = drawn.sampling_variance

@@ -94,6 +94,8 @@ def fit_spatial(
     touching = adjacency(neighbours, data.index[order])
     if not touching.nnz:
         raise DataError("no two areas are neighbours, so there is no spatial effect to fit")
+    if touching.nnz == len(order) * (len(order) - 1):
+        raise DataError("every area is every other's neighbour; list only the pairs that touch")
     problem = Problem(
         data.direct[order], data.variance[order], data.rotated.columns[order], touching
     )

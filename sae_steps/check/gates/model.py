@@ -104,6 +104,8 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
         )
     for message, value, limit in unmixed_chains(result.fit, gates):
         yield Finding("mixing", "blocking", name, message, None, value, limit)
+    for message in result.fit.without_set_aside().doubts:
+        yield Finding("model", "blocking", name, message)
     predictive = result.fit.statistics.get("predictive_p", np.nan)
     slope_p = 2 * ndtr(-abs(found["bias_slope"] - 1) / (found["bias_slope_se"] or np.nan))
     for check, message, value, limit in (

@@ -43,3 +43,11 @@ def test_the_posterior_matches_quadrature(link, follows):
     if follows:
         expected = (estimate - estimate**2 - sd**2) / SIZE
         assert (areas["posterior_sampling_variance"] / expected - 1).abs().max() < 0.03
+
+
+def test_a_category_of_zeros_is_named():
+    x = pd.DataFrame({"one": 1.0, "first_two": SIZE.index < 2}, SIZE.index)
+    fit = fit_linked_bayes(
+        DIRECT.mask(x.first_two, 0), VARIANCE, x, link="log", chains=Chains(8, 400)
+    )
+    assert "areas 0, 1 drift towards zero" in fit.warnings[0]

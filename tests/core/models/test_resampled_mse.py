@@ -63,3 +63,11 @@ def test_the_jackknife_refuses_a_coefficient_that_rests_on_one_area():
     alone = x.assign(alone=pd.Series(x.index == 7, dtype=float))
     with pytest.raises(DataError, match="rests on 7 alone"):
         fit_fay_herriot(direct, variance, alone, mse="jackknife")
+
+
+def test_the_jackknife_does_not_jump_between_the_rules_of_mix():
+    x = pd.DataFrame({"one": np.ones(100)})
+    for spread in (0.99, 1.01):  # REML gives zero in some refits, and not in others
+        direct = pd.Series(np.random.default_rng(0).normal(size=100))
+        direct *= spread**0.5 / direct.std()
+        assert fit_fay_herriot(direct, x["one"], x, mse="jackknife").areas["mse"].max() < 0.25

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,6 +49,12 @@ def test_without_area_effects_it_is_the_ordinary_model():
     assert_allclose(fit.areas["mse"], fit_fay_herriot(y, psi, x, method="reml").areas["mse"])
     assert (fit.model_variance, fit.statistics["rho"]) == (0, 0)
     assert fit_spatial(y, psi, x, pairs).model_variance > 0
+
+
+def test_a_whole_proximity_matrix_with_its_zeros_is_refused():
+    y, psi, x, pairs = sar_map(20)
+    with pytest.raises(DataError, match="every other's neighbour"):
+        fit_spatial(y, psi, x, pd.DataFrame(combinations(x.index, 2), columns=pairs.columns))
 
 
 @pytest.mark.parametrize(

@@ -152,3 +152,10 @@ def test_no_two_models_combine():
     for one, other in combinations(COLUMNS.values(), 2):
         if one and not ("method" in one and "method" in other):
             assert not is_accepted(one | other)
+
+
+def test_an_mse_that_its_own_interval_belies_holds_the_month(published_demo):
+    demo = published_demo
+    choose(demo, covariate_variance={"beneficiary_rate": "noise"}, smoother="none")
+    demo.set_cell("direct", "variance", lambda variance: variance * 4)
+    assert any("times too small" in line for line in demo.review().blocking)

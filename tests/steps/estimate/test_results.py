@@ -99,6 +99,11 @@ def test_a_second_preview_replaces_the_first_and_keeps_other_files(demo):
     assert not (demo.root / "releases").exists()
 
 
+def test_a_preview_of_what_is_published_promises_no_new_version(small):
+    small.publish(), small.preview()
+    assert "the published version stands" in (small.previewed.path / "report.html").read_text()
+
+
 def test_the_demo_has_the_awkward_cases():
     tables = synthetic_tables()
     areas, direct = tables["areas"], tables["direct"]

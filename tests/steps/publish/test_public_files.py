@@ -151,7 +151,7 @@ def test_the_public_page_is_the_same_whatever_is_not_public(us, tmp_path):
     for name, estimates in {"true": rows, "altered": altered}.items():
         (tmp_path / name).mkdir()
         own = replace(review, draft=replace(review.draft, estimates=estimates))
-        write_release(tmp_path / name, own, Figures(), "preview", SignOff([], None, [], 1))
+        write_release(tmp_path / name, own, Figures(), "published", SignOff([], None, [], 1))
     true, other = (hash_files(tmp_path / name / "public") for name in ("true", "altered"))
     assert {name for name in true if true[name] != other[name]} <= {"table.xlsx", "table-fr.xlsx"}
 
