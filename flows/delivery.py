@@ -59,6 +59,8 @@ def withdraw_month(config: str, month: str, reason: str, by: str = "", version: 
         outcome = as_task("withdraw", withdraw, workspace, month, version, reason=reason, by=name)
     except DataError as error:
         return failed_with(error, BAD_SETTINGS)
+    for warning in outcome.warnings:
+        get_run_logger().warning(warning)
     return _deliver_and_report(workspace, month, f"{outcome.message}\n")
 
 
@@ -92,9 +94,7 @@ def deliver_month(workspace: Workspace, outcome: Outcome) -> Outcome:
         return replace(outcome, state="undelivered", message=failure)
     _settle(workspace)
     progress = delivery_progress(workspace)[outcome.month]
-    return replace(
-        outcome, message=f"{outcome.message}, and is {progress.reason or progress.state}"
-    )
+    return replace(outcome, message=f"{outcome.message}, and is {progress}")
 
 
 def _settle(workspace: Workspace) -> None:

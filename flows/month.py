@@ -78,6 +78,8 @@ def _work(workspace: Workspace, month: str, settled: Snapshot | None) -> Outcome
     if rejection := rejection_that_stops_this_run(workspace, month, answer):
         return rejected_outcome(workspace, rejection)
     outcome = publish_month(workspace, month, as_task, RunSupervisor(workspace, settled, answer))
+    with suppress(DataError):
+        workspace = open_workspace(workspace.config)  # an embargo may have been set meanwhile
     try:
         can_wait = series_can_wait.get() and not workspace.settings.delivery.is_in_use
         if not outcome.exit_status and not can_wait:

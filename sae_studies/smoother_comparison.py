@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sae_core import DataError, SmootherOptions, Smoothing, smooth_variances
-from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, SMOOTHERS
+from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, WITHOUT_CHAINS
 from sae_io.exports.public_table import Presentation
 from sae_io.language import Label
 from sae_report.charts import ORANGE, Chart
@@ -78,13 +78,13 @@ class Comparison:
 
 
 def compare_smoothers(sample: pd.DataFrame, options: SmootherOptions) -> Comparison:
-    """Run every smoother, and note why any does not apply."""
+    """Run every smoother but model-1, and note why any does not apply."""
     results: dict[str, Smoothing] = {}
     skipped: dict[str, list[str]] = {}
     direct = sample["direct"]
     variance = sample["direct_variance"]
     size = sample["sample_size"]
-    for name in SMOOTHERS[1:]:
+    for name in WITHOUT_CHAINS:
         try:
             results[name] = smooth_variances(direct, variance, size, smoother=name, options=options)
         except DataError as error:

@@ -25,7 +25,8 @@ _FORMULAS: dict[str, Callable[[VarianceSample], Array]] = {
     "lbb-rb": lambda sample: sample.lbb.rb,
     "lbb-hby": lambda sample: sample.lbb.hby,
 }
-SMOOTHERS = ("none", *_FORMULAS, "wasm", *COUNT_SMOOTHERS, "model-1")
+WITHOUT_CHAINS = (*_FORMULAS, "wasm", *COUNT_SMOOTHERS)
+SMOOTHERS = ("none", *WITHOUT_CHAINS, "model-1")
 FOLLOW_THE_RATE = ("predicted", "hl-1", "hl-2", "hl-3", "hl-5")  # as a multiple of p^a (1 - p)^b
 NEED_PROPORTIONS = frozenset({"deff", "deff-simple", "predicted", "asm", "wasm", *COUNT_SMOOTHERS})
 

@@ -51,6 +51,10 @@ class Destination:
         import fsspec
 
         url = self._url
+        if "://" not in self._place and re.match(r"[a-z][a-z0-9]+:", self._place):
+            raise DataError(f"delivery.to, {self.name}: a URL needs ://, as in s3://bucket/folder")
+        if outer := next(filter(self._lies_within, destinations(self._workspace)), None):
+            raise DataError(f"delivery.to, {self.name}: it lies within {outer.name}")
         if "://" in url:
             try:
                 fsspec.get_filesystem_class(url.partition("://")[0].rpartition("::")[2])
@@ -129,6 +133,17 @@ class Destination:
             if each.is_relative_to(folder) or folder.is_relative_to(each):
                 return each
         return None
+
+    def _lies_within(self, other: "Destination") -> bool:
+        with suppress(DataError):  # which is that destination's own failure
+            return other.key != self.key and self._address.startswith(other._address)
+        return False
+
+    @property
+    def _address(self) -> str:
+        return (Path(self._url).resolve().as_posix() if self._is_local else self._url).rstrip(
+            "/"
+        ) + "/"
 
     @property
     def _is_local(self) -> bool:

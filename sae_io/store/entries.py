@@ -31,6 +31,7 @@ class Entry:
     reason: str = ""
     account: str = ""  # the login that the operating system vouched for
     was_out: bool = False  # the public could see the version that is withdrawn
+    replaces_unseen: bool = False  # the version before this one never left its embargo
 
     @property
     def is_decision(self) -> bool:

@@ -102,7 +102,14 @@ class ReleaseStore:
                 with lock_at(path):
                     pass
 
-    def publish(self, month: str, number: int, fill: Callable[[Path], object]) -> None:
+    def publish(
+        self,
+        month: str,
+        number: int,
+        fill: Callable[[Path], object],
+        *,
+        replaces_unseen: bool = False,
+    ) -> None:
         """Have `fill` write a version, record it, and make it appear. Hold the month's lock.
 
         The entry comes first, so no version is ever visible without one. For as long as its
@@ -114,16 +121,25 @@ class ReleaseStore:
         )
         target = self.root / month / f"v{number}"
         manifest = sha256_of(stage(target, fill) / MANIFEST)
-        self.ledger.append(Entry("published", month, version=number, manifest=manifest))
+        self.ledger.append(
+            Entry(
+                "published",
+                month,
+                version=number,
+                manifest=manifest,
+                replaces_unseen=replaces_unseen,
+            )
+        )
         move_into_place(target)
         del self._entries
 
-    def withdraw(self, entry: Entry) -> None:
-        """Record a withdrawal. The version's files stay. Hold the month's lock."""
-        self.ledger.append(entry)
+    def withdraw(self, *entries: Entry) -> None:
+        """Record withdrawals, all or none. The versions' files stay. Hold the month's lock."""
+        self.ledger.append(*entries)
         del self._entries
-        note = withdrawal_note(self._workspace, entry.month, entry.version)
-        write_whole(note, to_json(asdict(entry)))
+        for entry in entries:
+            note = withdrawal_note(self._workspace, entry.month, entry.version)
+            write_whole(note, to_json(asdict(entry)))
 
     def _events(self, month: str, *events: str) -> list[Entry]:
         return [each for each in self._entries if each.month == month and each.event in events]

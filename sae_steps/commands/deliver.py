@@ -27,7 +27,7 @@ def deliver_due(workspace: Workspace, month: str, run: Runner = directly) -> Out
     if deliveries.failures:
         return Outcome(month, "undelivered", deliveries.failure, warnings=deliveries.warnings)
     lines = [
-        f"{each} is {progress.reason or progress.state}"
+        f"{each} is {progress}"
         for each, progress in sorted(delivery_progress(workspace).items())
         if each == month or (not month and progress.reason)
     ]

@@ -13,7 +13,7 @@ from sae_io.delivery.offer import Offer, current_offer, version_folder
 from sae_io.delivery.receipts import Receipt, read_receipt, write_receipt
 from sae_io.durable import lock_at, to_json
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release
+from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.deliver.series import NOTICE, SERIES_FILES, write_series
@@ -45,11 +45,12 @@ def deliver_to(workspace: Workspace, place: str, recheck: str = "") -> list[Rele
 def _mirror(workspace: Workspace, destination: Destination, offer: Offer, recheck: str) -> None:
     """Copy the releases, then the series, then the pointer. Only then remove what must go."""
     listed = _listed_versions(destination, offer)
+    must_take_back = any(version_folder(*each) in offer.barred for each in listed.items())
+    if offer.lost and not offer.releases and listed and not must_take_back:
+        raise DataError(f"{workspace.label(workspace.releases)} has lost every release; restore it")
     for month, release in offer.releases.items():
         if listed.get(month) != release.version or recheck in ("", month):
-            folder = version_folder(month, release.version)
-            for name in _public_hashes(release):
-                destination.put(f"{folder}/{name}", release.intact(f"public/{name}"))
+            _copy(release, destination)
     with tempfile.TemporaryDirectory(dir=workspace.state) as scratch:
         # Made anew from the store, so that nothing put in the workspace's own series can go out.
         series = Path(scratch)
@@ -65,6 +66,16 @@ def _mirror(workspace: Workspace, destination: Destination, offer: Offer, rechec
     for folder in offer.barred:
         destination.remove(folder)
         destination.remove_if_empty(folder.partition("/")[0])
+    for release in offer.superseded:
+        if recheck in ("", release.month):
+            with suppress(StoreError):  # its damage must not hold up the version that replaced it
+                _copy(release, destination)
+
+
+def _copy(release: Release, destination: Destination) -> None:
+    folder = version_folder(release.month, release.version)
+    for name in _public_hashes(release):
+        destination.put(f"{folder}/{name}", release.intact(f"public/{name}"))
 
 
 def _listed_versions(destination: Destination, offer: Offer) -> dict[str, int]:

@@ -19,6 +19,13 @@ class Progress:
     reason: str = ""
     has_failed: bool = False
 
+    def __str__(self) -> str:
+        return (
+            f"undelivered: {self.reason}"
+            if self.state == "undelivered"
+            else self.reason or self.state
+        )
+
 
 def delivery_progress(workspace: Workspace) -> dict[str, Progress]:
     """Describe each month that was ever published. Empty if the settings have no delivery."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sae_io.delivery.offer import version_held_back
 from sae_io.store.attempts import Outcome
 from sae_io.store.drafts import draft_path
 from sae_io.store.entries import Entry, describe_rejection
@@ -63,7 +64,17 @@ def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
         repeats = any(finding.check == WITHDRAWN for finding in review.findings)
         state = "withdrawn" if repeats else "held"
         message = _held_message(review, sign_off)
+    if state != "published":
+        message += _what_still_goes_out(workspace, month)
     return Outcome(month, state, message, str(path), review.warnings), sign_off
+
+
+def _what_still_goes_out(workspace: Workspace, month: str) -> str:
+    number = version_held_back(workspace, month)
+    warning = (
+        f"\nv{number} stands, and still goes out at its time. `sae withdraw {month}` stops it."
+    )
+    return warning if number else ""
 
 
 def _held_message(review: Review, sign_off: SignOff) -> str:
@@ -80,7 +91,8 @@ def _held_message(review: Review, sign_off: SignOff) -> str:
 def rejected_outcome(workspace: Workspace, rejection: Entry, draft_id: str = "") -> Outcome:
     """Give the outcome of a month that a rejection has stopped."""
     path = draft_path(workspace, rejection.month, draft_id or rejection.draft)
-    return Outcome(rejection.month, "rejected", describe_rejection(rejection), str(path))
+    message = describe_rejection(rejection) + _what_still_goes_out(workspace, rejection.month)
+    return Outcome(rejection.month, "rejected", message, str(path))
 
 
 def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> Outcome:
@@ -92,7 +104,8 @@ def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> O
         write_release(folder, review, figures, outcome.state, sign_off)
 
     if outcome.state == "published":
-        ReleaseStore(workspace).publish(outcome.month, review.version, fill)
+        unseen = bool(version_held_back(workspace, outcome.month))
+        ReleaseStore(workspace).publish(outcome.month, review.version, fill, replaces_unseen=unseen)
     elif outcome.state != "unchanged" and not _is_whole(target):
         shutil.rmtree(target, ignore_errors=True)
         stage(target, fill)

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from sae_core import DataError
 from sae_core.text import Text
 from sae_io.store.entries import Entry
 from sae_io.store.release import Release, StoreError, figures_hash
 from sae_io.store.releases import ReleaseStore
+from sae_io.workspace import open_workspace
 from sae_steps.check.draft import Draft
 from sae_steps.check.identity import differing_columns
 from schemas.findings import Finding
@@ -21,6 +23,11 @@ def expect_no_withdrawn_figures(store: ReleaseStore, draft: Draft) -> Iterator[F
         if _has_same_figures(draft, entry, release, number == store.last_number(entry.month)):
             message = Text("these are the figures of v{}, which was withdrawn", number)
             yield Finding(WITHDRAWN, "blocking", "gates", message)
+        elif repeated := _repeated_uncorrected(draft, release):
+            message = Text(
+                "nothing was corrected, and these are as in v{}, which was withdrawn", number
+            )
+            yield Finding(WITHDRAWN, "blocking", repeated[0], message)
 
 
 def _has_same_figures(draft: Draft, entry: Entry, release: Release, is_newest: bool) -> bool:
@@ -30,3 +37,17 @@ def _has_same_figures(draft: Draft, entry: Entry, release: Release, is_newest: b
         if not differing_columns(release.estimates, draft.estimates):
             return True
     return entry.figures == figures_hash(draft.estimates)
+
+
+def _repeated_uncorrected(draft: Draft, release: Release) -> list[str]:
+    """Name the indicators that stay the same, where only a time model's earlier months changed."""
+    inputs = draft.inputs
+    with suppress(StoreError, DataError):
+        then = open_workspace(release.intact("sae.toml")).settings
+        is_corrected = then.for_results() != inputs.settings.for_results() or any(
+            release.intact(f"inputs/{name}.csv").read_bytes() != text.encode()
+            for name, text in inputs.stored.items()
+        )
+        old, new = (dict(list(each.estimates.groupby("indicator"))) for each in (release, draft))
+        return [] if is_corrected else [n for n in new if not differing_columns(old[n], new[n])]
+    return []

@@ -15,6 +15,7 @@ from sae_core import (
     smooth_variances,
 )
 from tests.core.cases import rates
+from tests.shared import reference, textbook
 
 
 def literal(p, v, n):
@@ -134,3 +135,13 @@ def test_rounding_error_is_no_variance_even_in_most_areas():
     p, v, n = rates()
     v[:35] = 1e-33
     assert_allclose(smooth_variances(p, v, n).variance, literal(p, v.mask(v < 1e-30, 0), n)["asm"])
+
+
+def test_model_one_gives_each_variances_posterior_mean():
+    direct, variance, x, size = textbook("milk")
+    options = {"smoother": "model-1", "options": SmootherOptions(covariates=x)}
+    found = smooth_variances(direct, variance, size, **options).variance
+    exact = reference("fh_exact_area", dataset="milk", method="REML")
+    # Given the true value, the posterior mean is this; the EBLUP stands in for that value.
+    squares = (direct - exact.eblup.to_numpy()) ** 2 + exact.mse.to_numpy()
+    assert_allclose(found, ((size - 1) * variance + squares) / (size - 2), rtol=2e-3)

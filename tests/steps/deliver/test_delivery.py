@@ -8,6 +8,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from sae_core import DataError
 from sae_io.store.release import hash_files
+from sae_steps.commands.withdraw import withdraw
 from tests.workspaces import Space, files_in
 
 
@@ -71,10 +72,11 @@ def test_the_pointer_never_leads_to_half_a_release_wherever_a_copy_is_corrupted(
 
 def test_a_changed_file_is_mended_and_other_files_are_left(small, site):
     small.publish()
-    small.deliver()
+    small.deliver(), revise(small), small.deliver()
     (site / "robots.txt").write_text("theirs")
     before = hash_files(site)
     (site / "2024-02/v1/table-en.csv").write_text("defaced")
+    (site / "2024-02/v2/table-en.csv").write_text("defaced")
     (small.root / "series/table-fr.csv").write_text("edited by hand")
     small.deliver()
     assert hash_files(site) == before
@@ -185,3 +187,41 @@ def test_a_time_model_drops_a_withdrawn_month_and_later_months_are_stale(us):
     assert us.status()[us.month]["state"] == "stale"
     assert "2023-11" not in [each.month for each in us.draft().inputs.history]
     assert "2023-12 stale" in us("status", "--check").out
+
+
+def test_new_history_alone_does_not_put_a_withdrawn_indicator_out_again(published_us):
+    us = published_us
+    chosen = {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 6}
+    us.configure("indicators.unemployment_rate", **chosen)
+    us.publish("2023-11"), us.publish(), us.withdraw()
+    withdraw(us.workspace, "2023-11", 1, reason="wrong")
+    assert "nothing was corrected" in us.publish().message
+
+
+def test_a_withdrawal_warns_if_the_same_figures_stand(small, site):
+    small.publish()
+    small.configure("publication", title="Another title")
+    small.publish()
+    (warning,) = withdraw(small.workspace, small.month, 2, reason="wrong").warnings
+    assert "v1 stands, and has the same figures" in warning
+
+
+def test_a_withdrawal_that_fails_says_what_is_still_public(small, site):
+    small.publish("2024-01"), small.publish(), small.deliver()
+    (small.release(1, "2024-01").path / "public/table-fr.csv").unlink()
+    assert "2024-02/v1 is withdrawn, but may still be public" in small.withdraw().message
+
+
+def test_a_store_that_is_not_there_does_not_empty_a_destination(small, site):
+    small.publish(), small.deliver()
+    before = hash_files(site)
+    small.configure("paths", releases="mistyped")
+    assert "has lost every release" in small.deliver().message
+    assert hash_files(site) == before
+
+
+@pytest.mark.parametrize(("place", "cause"), [("s3:/bucket", "needs ://"), ("{}/series", "within")])
+def test_a_mistaken_destination_is_refused(small, site, place, cause):
+    small.configure("delivery", to=[str(site), place.format(site)])
+    small.publish()
+    assert cause in small.deliver().message

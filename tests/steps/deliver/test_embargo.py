@@ -98,3 +98,21 @@ def test_an_embargo_that_cannot_be_read_is_refused(small, month, time, cause):
     small.configure("delivery.embargo", **{month: time})
     refused = small("status")
     assert (refused.status, "delivery.embargo" in refused.err, cause in refused.err) == (2, 1, 1)
+
+
+def test_a_withdrawal_does_not_bring_out_what_was_corrected_under_embargo(small, site, set_clock):
+    small.publish(), small.deliver()
+    small.configure("delivery.embargo", **{small.month: AT})
+    revise(small), revise(small, 0.34), revise(small, 0.35)
+    set_clock(AT)
+    small.deliver(), small.withdraw()
+    assert [path.name for path in (site / small.month).iterdir()] == ["v1"]
+    assert [each["version"] for each in pointer(site)["withdrawn"]] == [4]
+    assert small.status()[small.month]["version"] == pointer(site)["version"] == 1
+
+
+def test_a_rejection_says_that_the_version_before_still_goes_out(small, site, set_clock):
+    small.configure("delivery.embargo", **{small.month: AT})
+    small.publish()
+    small.configure("gates", always_hold=True)
+    assert "v1 stands, and still goes out" in revise(small).message

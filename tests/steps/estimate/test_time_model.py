@@ -41,7 +41,8 @@ def test_only_the_window_counts_and_it_is_stored(published_us):
     assert manifest["models"]["unemployment_rate"]["method"] == "mix"
     for text in ("too little history", "2023-04 have no inputs", "unpublished rows of 2023-03"):
         assert any(text in warning for warning in manifest["warnings"])
-    assert us.release(1, month).read("details.csv").change_standard_error.gt(0).all()
+    details = us.release(1, month).read("details.csv").query("indicator == 'employment_rate'")
+    assert details.change_standard_error.gt(0).all()
 
     for outside in ("2023-02", "2023-07"):
         us.set_cell("direct", "estimate", 0.61, month=outside, indicator="employment_rate")

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sae_core.smoothing.smoothers import SMOOTHERS
+from sae_core.smoothing.smoothers import WITHOUT_CHAINS
 from sae_steps.commands.verify import verify_release
 from tests.shared import shared
 
@@ -59,7 +59,7 @@ def test_every_smoother_works_in_a_month_and_on_the_command_line(published_us, s
     assert "smallest CV had the largest error" in result.err
     assert "press_r_squared" in result.err
     assert (tmp_path / "r.html").read_text().count('data-chart="') == 4
-    for name in SMOOTHERS[1:]:
+    for name in WITHOUT_CHAINS:
         chosen = {"smoother": name, "large_area": False, "wasm_weights": [1, 2, 3]}
         us.configure("indicators.employment_rate", **chosen)
         assert_allclose(

@@ -248,7 +248,11 @@ class Office(RuleBasedStateMachine):
         if kill_at:
             seen["kills"] += killed_at_write(kill_at, self.space.deliver)
             return
-        assert self.space.deliver().exit_status == 0
+        outcome = self.space.deliver()
+        if "has lost every release" in outcome.message:
+            assert self.deleted
+            return
+        assert outcome.exit_status == 0
         seen["deliveries"] += 1
         assert not any((self.site / month / f"v{n}").exists() for month, n in self.withdrawn)
         assert hash_files(self.site / "series") == hash_files(self.space.root / "series")
@@ -266,8 +270,14 @@ class Office(RuleBasedStateMachine):
             withdraw(self.space.workspace, *key, reason="wrong")
 
         seen["kills"] += bool(killed_at_write(kill_at, work) if kill_at else work())
-        if key[1] in ReleaseStore(self.space.workspace).withdrawals(month):
-            self.withdrawn[key] = self.figures_of[key]
+        if key[1] in (numbers := ReleaseStore(self.space.workspace).withdrawals(month)):
+            for number in numbers:
+                assert (
+                    number == key[1]
+                    or (month, number) in self.withdrawn
+                    or not (self.site / month / f"v{number}").exists()
+                )
+                self.withdrawn[month, number] = self.figures_of[month, number]
             seen["withdrawals"] += 1
             if read_attempts(self.space.workspace)[month].path is None:
                 self.held.pop(month, None)

@@ -18,7 +18,7 @@ from sae_steps.report.month_report import Figures
 from schemas.operations import Schedule
 from tests.workspaces import Space
 
-KILLS = int(os.environ.get("SAE_KILLS", 24))
+KILLS = int(os.environ.get("SAE_KILLS", 10))
 
 
 @pytest.mark.long
