@@ -37,10 +37,7 @@ def run_suite(name: str, expectations: Iterable[Expectation]) -> list[Finding]:
     applicable = [(each, values) for each in expectations if len(values := each.series)]
     if not applicable:
         return []
-    checks = [
-        RangeCheck(values.to_numpy(), e.low, e.high, e.severity == "blocking", str(e.message))
-        for e, values in applicable
-    ]
+    checks = [RangeCheck(values.to_numpy(), e.low, e.high) for e, values in applicable]
     with _ONE_AT_A_TIME:
         failing = ask_helper(name, checks) or rows_out_of_range(name, checks)
     findings = []

@@ -15,8 +15,6 @@ class RangeCheck:
     values: Any  # an array with no NaN
     low: float | None
     high: float | None
-    is_critical: bool
-    description: str
 
 
 @cache
@@ -32,34 +30,32 @@ def batch_definition() -> Any:
 
 
 def rows_out_of_range(name: str, checks: list[RangeCheck]) -> list[list[int]]:
-    """Give, for each check, the positions of the values that fail it."""
+    """Give, for each check, the positions of the values that fail it.
+
+    Each expectation costs as much as thousands of rows, so all checks share two, in a long table.
+    """
     definition = batch_definition()
     import great_expectations as gx
-    from great_expectations.expectations.metadata_types import FailureSeverity
 
-    largest = np.finfo(float).max
+    lengths = [len(each.values) for each in checks]
     columns = {
-        str(i): pd.Series(each.values.clip(-largest, largest)) for i, each in enumerate(checks)
+        "low": np.repeat([-np.inf if each.low is None else each.low for each in checks], lengths),
+        "value": np.concatenate([each.values for each in checks]),
+        "high": np.repeat([np.inf if each.high is None else each.high for each in checks], lengths),
     }
     expectations = [
-        gx.expectations.ExpectColumnValuesToBeBetween(
-            column=column,
-            min_value=each.low,
-            max_value=each.high,
-            severity=FailureSeverity("critical" if each.is_critical else "warning"),
-            description=each.description,
+        gx.expectations.ExpectColumnPairValuesAToBeGreaterThanB(
+            column_A=a, column_B=b, or_equal=True
         )
-        for column, each in zip(columns, checks, strict=True)
+        for a, b in (("value", "low"), ("high", "value"))
     ]
     batch = definition.get_batch({"dataframe": pd.DataFrame(columns)})
     shape = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
-    checked = batch.validate(
-        gx.ExpectationSuite(name, expectations=expectations), result_format=shape
-    )
-    results = {each.expectation_config.kwargs["column"]: each for each in checked.results}
-    for column, each in zip(columns, checks, strict=True):
+    suite = gx.ExpectationSuite(name, expectations=expectations)
+    fails = np.zeros(sum(lengths), bool)
+    for each in batch.validate(suite, result_format=shape).results:
         # A check that could not run also reports failure, but with nothing to show for it.
-        if "unexpected_index_list" not in results[column].result:
-            cause = results[column].exception_info
-            raise RuntimeError(f"the check '{each.description}' could not run: {cause}")
-    return [results[column].result["unexpected_index_list"] for column in columns]
+        if "unexpected_index_list" not in each.result:
+            raise RuntimeError(f"the checks of the {name} could not run: {each.exception_info}")
+        fails[each.result["unexpected_index_list"]] = True
+    return [np.flatnonzero(part).tolist() for part in np.split(fails, np.cumsum(lengths)[:-1])]

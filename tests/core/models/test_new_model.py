@@ -23,9 +23,8 @@ def test_a_model_is_one_module_and_one_line(published_demo):
 
     result = demo.process("preview", demo.month, "--out", "preview")
     assert result.status == 0, result.err
-    rows = demo.previewed.estimates.merge(
-        demo.previewed.read("details.csv").dropna(subset="stated_variance")
-    )
+    rows = demo.previewed.estimates.merge(demo.previewed.read("details.csv"))
+    rows = rows[rows.indicator == "employment_rate"]
     assert len(rows) == 120
     assert_allclose(rows.smoothed_variance, 1.5 * rows.stated_variance)
     assert (rows.estimate != rows.unraked).all()
