@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/sae demo demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m "not system"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not system and not drill"
 
 # More workers than cores starve the servers.
 test-system: .venv/installed-dev

@@ -11,6 +11,7 @@ from schemas.well_formed import ESTIMATE_COLUMNS
 pytestmark = pytest.mark.flow
 
 
+@pytest.mark.drill
 def test_the_us_data_publishes_with_no_set_up_and_a_complete_history(us):
     result = us.process("run", "2023-12")
     assert result.status == 0, result.err

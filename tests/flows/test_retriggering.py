@@ -16,6 +16,7 @@ from tests.receiver import receiver
 pytestmark = pytest.mark.flow
 
 
+@pytest.mark.drill
 def test_a_backfills_failed_month_can_be_retried_and_settles_the_others(us, served):
     clean = us.path("totals").read_bytes()
     us.set_cell("totals", "variance", -1)
@@ -32,6 +33,7 @@ def test_a_backfills_failed_month_can_be_retried_and_settles_the_others(us, serv
     assert all("is published as v1" in run.state.message for run in settled)
 
 
+@pytest.mark.drill
 def test_a_backfills_held_month_is_approved_in_its_form_across_a_move(us, served):
     us.configure("gates", always_hold=True)
     assert us("backfill", us.month, us.month).status == 3

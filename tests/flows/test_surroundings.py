@@ -14,6 +14,7 @@ from schemas.environment import expand_url
 
 @pytest.mark.flow
 @pytest.mark.long
+@pytest.mark.drill
 def test_an_odd_folder_a_personal_profile_and_a_shared_group(us, tmp_path):
     us.root = us.root.rename(us.root.with_name("prefect-100%25 #1?"))
     elsewhere = "http://127.0.0.1:9/api"

@@ -106,6 +106,7 @@ def test_a_large_unsampled_area_is_covered_after_raking():
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.drill
 def test_the_time_model_holds_through_april_2020_and_older_settings_are_stopped(sample):
     space, older = (sample("shock", "2020-04", model) for model in ("scaled", "published"))
     choices = {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 4}

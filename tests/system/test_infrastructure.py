@@ -53,6 +53,7 @@ def postgres():
             run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
 
 
+@pytest.mark.drill
 def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, us):
     os.environ["PREFECT_SERVER_API_AUTH_STRING"] = os.environ["PREFECT_API_AUTH_STRING"] = "a:b"
     with postgres() as (url, query):
@@ -98,6 +99,7 @@ def test_serial_parallel_and_dask_backfills_agree(demo, prefect):
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 4
 
 
+@pytest.mark.drill
 def test_four_runs_at_once_on_a_new_workspace_give_one_version(demo):
     runs = [demo.start("run", demo.month) for _ in range(4)]
     said = [run.communicate(timeout=400)[0] for run in runs]

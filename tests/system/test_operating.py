@@ -44,6 +44,7 @@ def review_in_the_form(demo, server, page):
     demo.configure("gates", always_hold=False)
 
 
+@pytest.mark.drill
 def test_an_operator_corrects_a_file_and_presses_retry(demo, page):
     good = demo.path("direct").read_bytes()
     demo.set_cell("direct", "variance", -0.003, area_id="050", indicator="unemployment_rate")

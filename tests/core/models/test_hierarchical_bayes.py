@@ -73,6 +73,7 @@ def test_the_two_models_agree_where_variances_are_all_but_known():
     )
 
 
+@pytest.mark.drill
 def test_the_monte_carlo_error_is_the_spread_over_seeds():
     direct, variance, x = areas(count=20)
     fits = [

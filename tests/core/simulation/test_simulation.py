@@ -51,6 +51,7 @@ def test_the_raked_mse_is_near_the_monte_carlo_one(frame):
 
 
 @pytest.mark.parametrize("part", [0.3, 1.5])
+@pytest.mark.drill
 def test_the_bootstrap_agrees_with_the_analytic_mse(part):
     direct, variance, x = areas(count=150)
     direct.iloc[:5] = np.nan

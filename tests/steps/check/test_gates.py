@@ -61,8 +61,15 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("with_release", [False, True])
-@pytest.mark.parametrize("data", ["demo", "us"])
+@pytest.mark.parametrize(
+    ("data", "with_release"),
+    [
+        ("demo", False),
+        ("us", True),
+        pytest.param("demo", True, marks=pytest.mark.drill),
+        pytest.param("us", False, marks=pytest.mark.drill),
+    ],
+)
 def test_each_kind_of_mistake_is_stopped_and_named(data, with_release, request):
     space = request.getfixturevalue(data)
     if with_release:

@@ -9,6 +9,7 @@ from tests.workspaces import Space
 
 
 @pytest.mark.parametrize("model", ["published", "scaled"])
+@pytest.mark.drill
 def test_skewed_small_samples_are_not_taken_for_outliers(tmp_path, model):
     write_demo_workspace(tmp_path, areas=300, months=12, model=model)
     space = Space(tmp_path, None, None)

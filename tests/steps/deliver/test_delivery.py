@@ -178,24 +178,19 @@ def test_withdrawn_figures_stay_out_under_new_labels_and_without_the_ledger(smal
     assert "changes.csv" not in files_in(small.release(2).path / "public")
 
 
-def test_a_time_model_drops_a_withdrawn_month_and_later_months_are_stale(us):
-    us.configure(
-        "indicators.unemployment_rate", method="rao-yu", sampling_autocorrelation=[0], window=6
-    )
+def test_a_time_model_drops_a_withdrawn_month_and_that_alone_corrects_no_later_one(published_us):
+    us = published_us
+    chosen = {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 5}
+    us.configure("indicators.unemployment_rate", **chosen)
     us.publish("2023-11"), us.publish()
-    us.withdraw("2023-11")
-    assert us.status()[us.month]["state"] == "stale"
-    assert "2023-11" not in [each.month for each in us.draft().inputs.history]
+    (warning,) = withdraw(us.workspace, "2023-11", 1, reason="wrong").warnings
+    assert "rest on it, and are not taken back: 2023-12" in warning
     assert "2023-12 stale" in us("status", "--check").out
 
-
-def test_new_history_alone_does_not_put_a_withdrawn_indicator_out_again(published_us):
-    us = published_us
-    chosen = {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 6}
-    us.configure("indicators.unemployment_rate", **chosen)
-    us.publish("2023-11"), us.publish(), us.withdraw()
-    withdraw(us.workspace, "2023-11", 1, reason="wrong")
-    assert "nothing was corrected" in us.publish().message
+    withdraw(us.workspace, us.month, 1, reason="employment is wrong")
+    review = us.review()
+    assert "2023-11" not in [each.month for each in review.draft.inputs.history]
+    assert "nothing was corrected" in review.blocking[0]
 
 
 def test_a_withdrawal_warns_if_the_same_figures_stand(small, site):

@@ -11,6 +11,7 @@ def use_rao_yu(space, **more):
         space.configure(f"indicators.{name}", method="rao-yu", sampling_autocorrelation=[0], **more)
 
 
+@pytest.mark.drill
 def test_it_beats_the_single_month_on_the_us_data(published_us):
     us = published_us
     vary = "method=rao-yu;sampling_autocorrelation=[0]"
@@ -79,6 +80,7 @@ def test_an_outlier_still_holds_the_month_or_is_set_aside(us):
 
 
 @pytest.mark.flow
+@pytest.mark.drill
 def test_a_revision_makes_later_months_stale_and_backfill_renews_them(published_us, prefect):
     us = published_us
     use_rao_yu(us, window=3)

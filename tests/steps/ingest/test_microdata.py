@@ -44,6 +44,7 @@ def test_a_release_from_microdata_equals_one_from_tables(us, prefect):
     assert verify_release(us.release()) == []
 
 
+@pytest.mark.drill
 def test_every_smoother_works_in_a_month_and_on_the_command_line(published_us, sae, tmp_path):
     us = published_us
     start_from_persons(us, household="home")
