@@ -15,7 +15,7 @@ from tests.flows.served import Deployed
 from tests.receiver import receiver
 from tests.steps.deliver.test_delivery import pointer, revise
 
-pytestmark = pytest.mark.flow
+pytestmark = [pytest.mark.flow, pytest.mark.system]
 
 
 @pytest.fixture

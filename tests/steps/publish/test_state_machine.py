@@ -340,6 +340,7 @@ class Office(RuleBasedStateMachine):
             self.audited = state
 
 
+@pytest.mark.system
 @pytest.mark.long
 def test_no_history_breaks_an_invariant():
     histories = int(os.environ.get("SAE_STEPS", 240)) // STEPS_IN_A_HISTORY

@@ -21,6 +21,7 @@ from tests.workspaces import Space
 KILLS = int(os.environ.get("SAE_KILLS", 10))
 
 
+@pytest.mark.system
 @pytest.mark.long
 def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
     write_demo_workspace(tmp_path / "demo", areas=40, months=1)
