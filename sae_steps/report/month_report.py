@@ -1,7 +1,7 @@
 """A month's review report."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -28,13 +28,21 @@ from sae_steps.report.model_report import indicator_section
 from sae_steps.report.verdict import column_label, findings_of
 
 
-@dataclass(frozen=True)
 class Figures:
-    """The part of the report that needs no other month."""
+    """The part of the report that needs no other month.
 
-    models: list[Section] = field(default_factory=list)
-    shapes: dict[str, Any] | None = None
-    map_note: str = ""
+    Not a dataclass, since Prefect would visit each of its coordinates whenever a task takes it.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[Section] = (),
+        shapes: dict[str, Any] | None = None,
+        map_note: str = "",
+    ) -> None:
+        self.models = list(models)
+        self.shapes = shapes
+        self.map_note = map_note
 
 
 def draw_figures(workspace: Workspace, draft: Draft) -> Figures:
