@@ -20,7 +20,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
 from flows.endings import BAD_SETTINGS, NOT_PUBLISHED, NotPublishedError, failed_with, final_state
 from flows.launching import launch_month
-from flows.month import series_can_wait
+from flows.month import leave_series_to_caller
 from flows.tracking import tracked_flow
 from sae_core import DataError
 from sae_core.errors import list_some
@@ -133,7 +133,7 @@ def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
     outer = get_settings_context()
 
     def run() -> Outcome:
-        series_can_wait.set(True)
+        leave_series_to_caller()
         with SettingsContext(profile=outer.profile, settings=outer.settings):
             return launch_month(open_workspace(config), month, "backfill")
 

@@ -30,7 +30,12 @@ from sae_steps.month import publish_month
 from sae_steps.publish.publish import rejected_outcome
 from tasks.step import as_task
 
-series_can_wait = ContextVar("series_can_wait", default=False)  # a backfill updates it at its end
+_series_can_wait = ContextVar("series_can_wait", default=False)
+
+
+def leave_series_to_caller() -> None:
+    """Let this context's months skip the series, which a backfill updates once at its end."""
+    _series_can_wait.set(True)
 
 
 @tracked_flow("sae-month")
@@ -81,7 +86,7 @@ def _work(workspace: Workspace, month: str, settled: Snapshot | None) -> Outcome
     with suppress(DataError):
         workspace = open_workspace(workspace.config)  # an embargo may have been set meanwhile
     try:
-        can_wait = series_can_wait.get() and not workspace.settings.delivery.is_in_use
+        can_wait = _series_can_wait.get() and not workspace.settings.delivery.is_in_use
         if not outcome.exit_status and not can_wait:
             as_task("update the series", update_series, workspace)
     except Exception as error:

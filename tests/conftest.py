@@ -16,7 +16,6 @@ from tests.workspaces import Finished, Space, write_small_workspace
 
 collect_rarely()
 os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "false"
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which share the cores
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

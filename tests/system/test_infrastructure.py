@@ -76,7 +76,6 @@ def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, us):
     assert not list(demo.root.parent.rglob("prefect.db"))
 
 
-@pytest.mark.drill
 def test_serial_parallel_and_dask_backfills_agree(demo, prefect):
     from distributed import LocalCluster
 
