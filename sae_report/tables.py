@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from sae_core.text import Text
 from sae_io.language import Language
 
 
@@ -24,6 +25,10 @@ class AreaLink:
 
     def __str__(self) -> str:
         return self.name
+
+
+class Numeral(Text):
+    """A number with a format of its own, for a column whose rows differ in units."""
 
 
 @dataclass
@@ -56,16 +61,19 @@ def area_links(areas: Any, names: pd.Series) -> list[AreaLink]:
 
 
 def is_numeric(rows: pd.DataFrame) -> list[bool]:
-    return [pd.api.types.is_numeric_dtype(kind) for kind in rows.dtypes]
+    """Tell which columns are aligned as numbers."""
+    return [
+        pd.api.types.is_numeric_dtype(values)
+        or any(isinstance(top, Numeral) for top in values.head(1))
+        for _, values in rows.items()
+    ]
 
 
 def table_body(listing: Listing, say: Language) -> str:
     """Write a table's rows. A template would be slow over thousands of them."""
     columns = []
-    for (header, values), numeric in zip(
-        listing.rows.items(), is_numeric(listing.rows), strict=True
-    ):
-        if numeric:
+    for header, values in listing.rows.items():
+        if pd.api.types.is_numeric_dtype(values):
             columns.append(_number_cells(values, listing.decimals.get(header), say))
         else:
             present = values.astype(object).where(values.notna(), "").tolist()
@@ -82,4 +90,6 @@ def _number_cells(values: pd.Series, decimals: int | None, say: Language) -> lis
 def _text_cell(value: object, say: Language) -> str:
     if isinstance(value, AreaLink):
         return f'<td class=t><a href="{value.href}">{escape(value.name)}</a>'
+    if isinstance(value, Numeral):
+        return f"<td>{escape(say(value))}"
     return f"<td class=t>{escape(say(value))}" if value != "" else "<td>"

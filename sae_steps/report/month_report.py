@@ -20,7 +20,7 @@ from sae_report.area_panel import MOST_AREA_MONTHS, Explained, panel_data
 from sae_report.month_sections import areas_section, change_section
 from sae_report.page import Section, Verdict, render_page
 from sae_report.shapes import map_shapes
-from sae_report.tables import Listing, table_of
+from sae_report.tables import Listing, Numeral, table_of
 from sae_steps.check.draft import Draft, rows_of
 from sae_steps.check.review import Review
 from sae_steps.ingest.month_inputs import product_version
@@ -95,7 +95,7 @@ def _overview(review: Review, rows: dict[str, pd.DataFrame], figures: Figures) -
     for name, shown in presentations(settings).items():
         own = rows[name]
         estimates = own["estimate"] * shown.factor
-        figure = partial(Text, f"{{:,.{max(shown.decimals, 0)}f}}")
+        figure = partial(Numeral, f"{{:,.{max(shown.decimals, 0)}f}}")
         lines.append(
             {
                 Text("Indicator"): shown.with_unit(shown.label),
