@@ -20,6 +20,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
+    initialize,
     invariant,
     precondition,
     rule,
@@ -230,6 +231,13 @@ class Office(RuleBasedStateMachine):
             self.embargo[month] = self.now + timedelta(days)
         self.space.configure("delivery", embargo=self.embargo)
 
+    @initialize(month=MONTHS, days=st.sampled_from([1, 2, None]))
+    def start_on_release_day(self, month, days):
+        """Chance alone seldom sets an embargo before its month is run."""
+        if days:
+            self.set_embargo(month, days)
+            self.run(month, 0)
+
     @rule(seconds=st.sampled_from([1, 86_399, 86_400]))
     def let_time_pass(self, seconds):
         self.now += timedelta(seconds=seconds)
@@ -353,3 +361,4 @@ def test_no_history_breaks_an_invariant():
     run_state_machine_as_test(Office, settings=options)
     print(dict(seen))
     assert seen["publications"]
+    assert seen["steps under embargo"]
