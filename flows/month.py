@@ -34,7 +34,10 @@ _series_can_wait = ContextVar("series_can_wait", default=False)
 
 
 def leave_series_to_caller() -> None:
-    """Let this context's months skip the series, which a backfill updates once at its end."""
+    """Let this context's months skip the series, which a backfill updates once at its end.
+
+    A task that named the context variable itself could not be pickled for a worker process.
+    """
     _series_can_wait.set(True)
 
 
