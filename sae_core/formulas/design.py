@@ -83,10 +83,10 @@ class ModelFormula:
             if not pd.api.types.is_numeric_dtype(used[name]):
                 used[name] = pd.Categorical(used[name])
         self._require_few_coefficients(used)
-        splines = _Splines(sampled)
-        context = ARITHMETIC | {name: splines.of_degree(d) for name, d in _SPLINES.items()}
+        context = _Splines(sampled).context()
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                splines = self._splines_in_order(used, sampled)
                 built = self._terms.get_model_matrix(used, context=context, na_action="ignore")
         except (FormulaicError, TypeError, ValueError) as error:
             reason = error.__cause__ or error
@@ -135,6 +135,18 @@ class ModelFormula:
             raise DataError(
                 f"the response {self.response.text.strip()} is also among the terms; remove it"
             )
+
+    def _splines_in_order(self, data: pd.DataFrame, sampled: Array) -> "_Splines":
+        """Record the splines one by one: formulaic's own order differs from process to process."""
+        from formulaic import SimpleFormula
+        from formulaic.parser.types import Term as Product
+
+        splines = _Splines(sampled)
+        for factor in dict.fromkeys(factor for term in self._terms for factor in term.factors):
+            if any(name in factor.expr for name in _SPLINES):
+                alone = SimpleFormula([Product([factor])])
+                alone.get_model_matrix(data, context=splines.context(), na_action="ignore")
+        return splines
 
     def _require_few_coefficients(self, data: pd.DataFrame) -> None:
         def width(name: str) -> int:
@@ -210,7 +222,11 @@ class _Splines:
         self.knots: dict[str, list[float]] = {}
         self.beyond = np.zeros(len(sampled), bool)
 
-    def of_degree(self, degree: int) -> Callable[..., dict[str, Array]]:
+    def context(self) -> dict[str, Callable[..., Any]]:
+        """Give the functions that a formula may call."""
+        return ARITHMETIC | {name: self._of_degree(degree) for name, degree in _SPLINES.items()}
+
+    def _of_degree(self, degree: int) -> Callable[..., dict[str, Array]]:
         def spline(values: pd.Series, knots: int | list[float] = 1) -> dict[str, Array]:
             x = values.to_numpy(dtype=float)
             seen = x[self._sampled]

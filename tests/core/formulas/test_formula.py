@@ -24,6 +24,13 @@ def test_knots_can_be_counted_or_placed():
     assert_allclose(placed.loc["s"], [8, 6.5, 2])
 
 
+def test_knots_are_listed_and_numbered_in_the_order_of_the_formula():
+    splines = [f"linear_spline(x, knots=[{at}])" for at in range(2, 9)]
+    formula = " + ".join(["quadratic_spline(`my z`)", *splines[:-2], ":".join(splines[-2:])])
+    numbered = [(f"spline {at}", [at]) for at in range(3, 9)]
+    assert list(build_design(formula, DATA).knots.items()) == [("my z", [3]), ("x", [2]), *numbered]
+
+
 def test_categories_and_quoted_names():
     matrix = build_design("region + log(`my z`) + I(region == 'a'):x", DATA).matrix
     assert_allclose(matrix.loc["r"], [1, 0, 1, np.log(4), 0])
