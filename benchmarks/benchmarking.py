@@ -16,7 +16,7 @@ from sae_io.examples.undercoverage import synthetic_tables
 from sae_steps.estimate.indicator import estimate_indicator
 from sae_steps.estimate.rows import rate_rows
 from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.indicator import Indicator
+from schemas.settings.indicator import Indicator, read_indicator
 
 _CENSUSES = 200
 _NAME = "undercoverage_ratio"
@@ -45,7 +45,7 @@ def scores(seed: int, specs: dict[str, Indicator]) -> Iterator[tuple]:
 def run(scratch: Path) -> Iterator[Result]:
     example = tomllib.loads(example_settings("undercoverage"))["indicators"][_NAME]
     example["prior_sensitivity"] = False
-    specs = {name: Indicator(**example | changes) for name, changes in _METHODS.items()}
+    specs = {name: read_indicator(example | changes) for name, changes in _METHODS.items()}
     rows = [row for seed in range(_CENSUSES) for row in scores(seed, specs)]
     columns = ["method", "error in points", "squared error", "mse", "coverage"]
     table = pd.DataFrame(rows, columns=columns).groupby("method", sort=False).agg(["mean", "sem"])

@@ -8,7 +8,8 @@ from benchmarks.measure import SHARED, Result
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.examples.starter import write_empty_workspace
 from sae_io.workspace import open_workspace
-from sae_steps.month import check_gates, estimate_month, ingest_month
+from sae_steps.ingest.read import ingest_month
+from sae_steps.month import check_gates, estimate_month
 from sae_steps.publish.publish import publish_or_hold
 from schemas.months import month_range
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.measure import SAE, Cost, Result, process_cost, ratio
-from deployments.server import start_server
+from deployments.server.process import start_server
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.workspace import open_workspace
 

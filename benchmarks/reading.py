@@ -9,11 +9,11 @@ import pandas as pd
 from benchmarks.measure import Result, best_time, process_cost, ratio
 from sae_io.examples.labour import synthetic_tables
 from sae_io.examples.starter import write_empty_workspace
-from sae_io.inputs import layout_of
+from sae_io.inputs.tables import layout_of
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_io.workspace import open_workspace
-from schemas.well_formed import check_table, input_schema
+from schemas.tables.well_formed import check_table, input_schema
 
 
 def read_and_validate(path: Path) -> None:

@@ -13,7 +13,7 @@ from sae_io.examples.labour import LATEST_MONTH, write_demo_workspace
 from sae_io.workspace import open_workspace
 from sae_steps.estimate.fit import fit_indicator
 from sae_steps.estimate.smooth import smooth_indicator
-from sae_steps.month import ingest_month
+from sae_steps.ingest.read import ingest_month
 from tests.core.landscape import landscape
 
 

@@ -17,10 +17,11 @@ from pathlib import Path
 
 from filelock import Timeout
 
-from deployments.server import ServerError, prefect_home, server_lock_path, start_server
-from sae_io.durable import is_locked, lock_at, replacing, write_whole
+from deployments.prefect_internals import send_queued_events
+from deployments.server.process import ServerError, prefect_home, server_lock_path, start_server
+from sae_io.system.durable import is_locked, lock_at, replacing, write_whole
 from sae_io.workspace import Workspace
-from schemas.environment import without_login
+from schemas.settings.environment import without_login
 
 _HISTORY_SECONDS = 60
 
@@ -173,16 +174,15 @@ def _embedded_server(workspace: Workspace) -> Iterator[None]:
 
 
 def _wait_for_history() -> None:
-    """Task runs reach the database as events, some time after the flow has returned."""
+    """Wait until the server has stored every task run. They reach it as events, after the flow."""
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    from prefect.logging.handlers import APILogHandler
 
-    from tasks.step import started_task_runs
+    from tasks.options import started_task_runs
 
-    EventsWorker.drain_all(timeout=_HISTORY_SECONDS)
-    APILogWorker.drain_all(timeout=_HISTORY_SECONDS)
+    send_queued_events(_HISTORY_SECONDS)
+    APILogHandler().flush()
     pending = set(started_task_runs)
     deadline = time.monotonic() + _HISTORY_SECONDS
     with get_client(sync_client=True) as client:

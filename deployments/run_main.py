@@ -2,7 +2,7 @@
 
 import runpy
 
-from deployments.garbage import collect_rarely
+from sae_io.system.garbage import collect_rarely
 
 if __name__ == "__main__":
     collect_rarely()

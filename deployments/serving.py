@@ -17,11 +17,9 @@ from deployments.connection import (
     join_configured_server,
     point_client_at,
 )
-from deployments.database import database_environment
-from deployments.report_server import report_server
-from deployments.same_origin import is_loopback
-from deployments.schedule import cron_schedule
-from deployments.server import (
+from deployments.schedule.cron import cron_schedule
+from deployments.server.database import database_environment
+from deployments.server.process import (
     Server,
     ServerError,
     child_process,
@@ -29,15 +27,17 @@ from deployments.server import (
     server_lock_path,
     start_server,
 )
+from deployments.server.report_server import report_server
+from deployments.server.same_origin import is_loopback
 from sae_core import DataError
 from sae_io.delivery.destination import destinations
-from sae_io.durable import lock_at, write_whole
-from sae_io.notifications import check_addresses
+from sae_io.notifications.outbox import check_addresses
+from sae_io.system.durable import lock_at, write_whole
 from sae_io.workspace import Workspace
-from schemas.operations import Server as ServerSettings
+from schemas.settings.operations import Server as ServerSettings
 
 if TYPE_CHECKING:
-    from deployments.watching import Watcher
+    from deployments.worker.watching import Watcher
 
 _WATCH_SECONDS = 3
 
@@ -66,8 +66,8 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
         os.environ["PREFECT_WORKER_QUERY_SECONDS"] = "3"
         from prefect.client.orchestration import get_client
 
-        from deployments.registration import register
-        from deployments.watching import Watcher
+        from deployments.schedule.registration import register
+        from deployments.worker.watching import Watcher
 
         cron_schedule(workspace.settings.schedule)
         if server:
@@ -121,7 +121,7 @@ def _own_server(workspace: Workspace, settings: ServerSettings) -> Iterator[Serv
 def _supervise(watcher: "Watcher", workspace: Workspace, server: Server | None) -> None:
     """Keep a worker running, and the runs' states true."""
     log = prefect_home(workspace) / "worker.log"
-    arguments = ["deployments.worker_main", workspace.identity, str(workspace.heartbeat)]
+    arguments = ["deployments.worker.main", workspace.identity, str(workspace.heartbeat)]
     environment = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
     while True:
         with child_process(arguments, log, environment) as worker:

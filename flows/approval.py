@@ -3,7 +3,6 @@
 import json
 import re
 import time
-from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -16,13 +15,12 @@ from prefect.input import RunInput
 from pydantic import Field
 
 from flows.tracking import POSTPONED, current_client, current_run, find_runs
-from sae_core.errors import DataError
-from sae_io.report_links import report_link
+from sae_io.notifications.report_links import report_link
 from sae_io.store.attempts import Outcome
 from sae_io.store.drafts import record_decision, stored_drafts
 from sae_io.store.entries import Entry
 from sae_io.store.releases import ReleaseStore
-from sae_io.workspace import Workspace, open_workspace
+from sae_io.workspace import Workspace
 from sae_report import markdown
 
 _ANSWER = re.compile(r"suspended-review-([0-9a-f]+)-[0-9]+-response")
@@ -56,8 +54,6 @@ def ask_for_decision(workspace: Workspace, outcome: Outcome) -> None:
     draft = Path(str(outcome.path))
     lines = list(map(markdown.escape, outcome.message.splitlines()[:-1]))
     lines.append(markdown.link("Read the report", report_link(workspace, draft)))
-    with suppress(DataError):  # the reviewers may have changed during a long wait
-        workspace = open_workspace(workspace.config)
     if workspace.settings.gates.reviewers:
         lines += [
             "This form decides nothing. A listed reviewer decides under their own login:",

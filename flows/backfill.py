@@ -14,26 +14,25 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 from prefect.cache_policies import NO_CACHE
-from prefect.context import SettingsContext, TagsContext, get_settings_context
+from prefect.context import SettingsContext, get_settings_context
 from prefect.states import Failed, State
 from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
 from flows.endings import BAD_SETTINGS, NOT_PUBLISHED, NotPublishedError, failed_with, final_state
 from flows.launching import launch_month
-from flows.month import leave_series_to_caller
-from flows.tracking import tracked_flow
+from flows.tracking import BACKFILL_TAG, current_run, tracked_flow
 from sae_core import DataError
 from sae_core.errors import list_some
-from sae_io.durable import is_locked
-from sae_io.store.attempts import Outcome
+from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.releases import ReleaseStore
+from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace, open_workspace
 from sae_report import markdown
-from sae_steps.commands.status import workspace_status
-from sae_steps.deliver.series import update_series
 from sae_steps.failures import EXPECTED
+from sae_steps.services.status import workspace_status
 from schemas.months import month_range
-from tasks.step import as_task, started_task_runs
+from tasks.deliver import update_series
+from tasks.options import started_task_runs
 
 progress = logging.getLogger("sae.progress")
 
@@ -55,18 +54,20 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
     except DataError as error:
         return failed_with(error, BAD_SETTINGS)
     if failed_only:
-        failed = {each.month for each in workspace_status(workspace) if each.state == "failed"}
+        failed = {
+            each.month for each in workspace_status(workspace) if each.state == MonthState.FAILED
+        }
         months = [month for month in months if month in failed]
     outcomes: list[Outcome] = []
     bar = cast(UUID, create_progress_artifact(0, description="Months done"))
-    with runner, TagsContext(current_tags=set()):  # as in tasks.step
+    with runner:
         for outcome in _run_in_order(workspace, months, runner):
             outcomes.append(outcome)
             update_progress_artifact(bar, 100 * len(outcomes) / len(months))
             counts = {"done": len(outcomes), "total": len(months)}
             progress.info("%s: %s", outcome.month, outcome.state, extra=counts)
     try:
-        as_task("update the series", update_series, open_workspace(config))
+        update_series(open_workspace(config))  # under any embargo that was set meanwhile
     except EXPECTED as error:
         message = f"The months were run, but the series is out of date: {error}"
         return Failed(message=message, data=NotPublishedError(message))
@@ -102,12 +103,13 @@ def _run_in_order(workspace: Workspace, months: list[str], runner: Any) -> Itera
     width = workspace.settings.backfill.workers
     if workspace.settings.backfill.dask_address and width == 1:
         width = max(1, sum(runner.client.nthreads().values()))
+    tag = f"{BACKFILL_TAG}{current_run().id}"
     running: dict[str, Any] = {}
     for month in months:
         if len(running) == width:
             earliest = min(running)
             yield _collect(earliest, running.pop(earliest))
-        parameters = {"config": str(workspace.config), "month": month}
+        parameters = {"config": str(workspace.config), "month": month, "tag": tag}
         future = running[month] = runner.submit(month_as_own_run, parameters)
         while width > 1 and not (is_locked(store.lock_path(month)) or future.wrapped_future.done()):
             time.sleep(0.02)
@@ -119,13 +121,13 @@ def _collect(month: str, future: Any) -> Outcome:
     try:
         outcome, task_runs = future.result()
     except Exception as error:
-        return Outcome(month, "failed", f"its worker was lost: {error!r}")
+        return Outcome(month, MonthState.FAILED, f"its worker was lost: {error!r}")
     started_task_runs.update(map(UUID, task_runs.split()))
     return outcome
 
 
 @task(task_run_name="run {month}", cache_policy=NO_CACHE, persist_result=False)
-def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
+def month_as_own_run(config: str, month: str, tag: str) -> tuple[Outcome, str]:
     """Run a month as a flow run of its own. Gives its outcome and the ids of its task runs.
 
     Not a subflow: on a retry Prefect would reuse a finished subflow instead of running it.
@@ -133,9 +135,8 @@ def month_as_own_run(config: str, month: str) -> tuple[Outcome, str]:
     outer = get_settings_context()
 
     def run() -> Outcome:
-        leave_series_to_caller()
         with SettingsContext(profile=outer.profile, settings=outer.settings):
-            return launch_month(open_workspace(config), month, "backfill")
+            return launch_month(open_workspace(config), month, "backfill", tag)
 
     before = set(started_task_runs)
     outcome = contextvars.Context().run(run)

@@ -1,22 +1,17 @@
 """Delivering what is due, and taking a version back."""
 
-from dataclasses import replace
-
 from prefect import get_run_logger
 from prefect.states import Completed, Failed, State
 
 from flows.endings import BAD_SETTINGS, UNDELIVERED, NotPublishedError, failed_with
 from flows.settling import settle_deliveries
-from flows.tracking import current_client, current_run, tracked_flow, without_stopping
+from flows.tracking import current_client, current_run, tracked_flow
 from sae_core import DataError
-from sae_io.store.attempts import Outcome
 from sae_io.workspace import Workspace, open_workspace
-from sae_steps.commands.deliver import deliver_due, require_deliverable
-from sae_steps.commands.withdraw import version_to_withdraw, withdraw
-from sae_steps.deliver.everywhere import deliver_everywhere
-from sae_steps.deliver.progress import delivery_progress
+from sae_steps.services.deliver import conclude_delivery, require_deliverable
+from sae_steps.services.withdraw import version_to_withdraw
+from tasks.deliver import deliver_release, withdraw_version
 from tasks.overview import update_overview
-from tasks.step import as_task
 
 DELIVERY = "delivery"  # the tag of these flows' runs
 
@@ -56,7 +51,7 @@ def withdraw_month(config: str, month: str, reason: str, by: str = "", version: 
         run = current_run()  # with the version stored, a retry cannot take back the one before it
         current_client().update_flow_run(run.id, parameters=run.parameters | {"version": version})
         name = by or "the Prefect UI"
-        outcome = as_task("withdraw", withdraw, workspace, month, version, reason=reason, by=name)
+        outcome = withdraw_version(workspace, month, version, reason, name)
     except DataError as error:
         return failed_with(error, BAD_SETTINGS)
     for warning in outcome.warnings:
@@ -65,38 +60,12 @@ def withdraw_month(config: str, month: str, reason: str, by: str = "", version: 
 
 
 def _deliver_and_report(workspace: Workspace, month: str, preface: str = "") -> State:
-    outcome = deliver_due(workspace, month, as_task)
+    outcome = conclude_delivery(workspace, month, deliver_release(workspace, month))
     for warning in outcome.warnings:
         get_run_logger().warning(warning)
-    with without_stopping("update the list of months"):
-        update_overview(workspace)
+    update_overview(workspace)
     message = preface + outcome.message
     if outcome.exit_status:
         return Failed(name=UNDELIVERED, message=message, data=NotPublishedError(message, [outcome]))
-    _settle(workspace)
+    settle_deliveries(current_client(), workspace)
     return Completed(message=message, data=(outcome,))
-
-
-def deliver_month(workspace: Workspace, outcome: Outcome) -> Outcome:
-    """Deliver at the end of a month's run, and add to its outcome how that went."""
-    try:
-        workspace = open_workspace(workspace.config)  # an embargo may have been set meanwhile
-    except DataError as error:
-        failure = f"{outcome.message}, but not delivered.\n{error}"
-        is_needed = workspace.settings.delivery.is_in_use
-        return replace(outcome, state="undelivered", message=failure) if is_needed else outcome
-    if not workspace.settings.delivery.is_in_use:
-        return outcome
-    deliveries = deliver_everywhere(workspace, outcome.month, as_task)
-    outcome = replace(outcome, warnings=[*outcome.warnings, *deliveries.warnings])
-    if deliveries.failures:
-        failure = f"{outcome.message}, but a delivery failed.\n{deliveries.failure}"
-        return replace(outcome, state="undelivered", message=failure)
-    _settle(workspace)
-    progress = delivery_progress(workspace)[outcome.month]
-    return replace(outcome, message=f"{outcome.message}, and is {progress}")
-
-
-def _settle(workspace: Workspace) -> None:
-    with without_stopping("settle the deliveries that failed"):
-        settle_deliveries(current_client(), workspace)

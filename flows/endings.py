@@ -6,16 +6,21 @@ from collections.abc import Sequence
 from prefect.states import Cancelled, Completed, Failed, State
 
 from sae_core import DataError
-from sae_io.store.attempts import Outcome
+from sae_io.store.attempts import MonthState, Outcome
 
 BAD_SETTINGS = "BadSettings"  # such a run cannot read whom to notify, so `sae serve` does it
 UNDELIVERED = "Undelivered"
-_NAMED_STOPS = ({"held"}, {"rejected"}, {"withdrawn"}, {"undelivered"})
+_NAMED_STOPS = (
+    {MonthState.HELD},
+    {MonthState.REJECTED},
+    {MonthState.WITHDRAWN},
+    {MonthState.UNDELIVERED},
+)
 NOT_PUBLISHED = "Not published:"  # opens the message of a backfill that some months failed
 
 
 class NotPublishedError(Exception):
-    """Prefect wants an exception as the result of a failed run."""
+    """The result of a failed run, which Prefect wants as an exception. It has the outcomes."""
 
     def __init__(self, message: str, outcomes: Sequence[Outcome] = ()) -> None:
         super().__init__(message)
@@ -27,9 +32,9 @@ def final_state(outcomes: Sequence[Outcome], message: str) -> State:
     if not any(outcome.exit_status for outcome in outcomes):
         return Completed(message=message, data=tuple(outcomes))
     stopped = {outcome.state for outcome in outcomes if outcome.exit_status}
-    if stopped == {"cancelled"}:
+    if stopped == {MonthState.CANCELLED}:
         return Cancelled(message=message, data=NotPublishedError(message, outcomes))
-    name = stopped.pop().capitalize() if stopped in _NAMED_STOPS else "Failed"
+    name = stopped.pop().value.capitalize() if stopped in _NAMED_STOPS else "Failed"
     return Failed(name=name, message=message, data=NotPublishedError(message, outcomes))
 
 
@@ -47,11 +52,11 @@ def outcomes_of(state: State) -> Sequence[Outcome]:
 
 def outcome_of(state: State, month: str) -> Outcome:
     """Read one month's outcome back from its run's final state."""
-    return next(iter(outcomes_of(state)), Outcome(month, "failed", state.message or ""))
+    return next(iter(outcomes_of(state)), Outcome(month, MonthState.FAILED, state.message or ""))
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """The engine would repeat a failure that was already explained, with a traceback."""
+    """Drop the traceback that Prefect's engine logs for a failure that was already explained."""
     return not (record.exc_info and isinstance(record.exc_info[1], NotPublishedError))
 
 

@@ -6,13 +6,13 @@ from prefect.states import Completed, State
 from flows.endings import failed_with
 from flows.tracking import tracked_flow
 from sae_core import DataError
-from sae_io.language import show_number
+from sae_io.language.wording import show_number
 from sae_io.workspace import open_workspace
 from sae_report import markdown
-from sae_studies.evaluation.report import evaluation_folder, write_evaluation
-from sae_studies.evaluation.scores import candidates_of, evaluate_month
+from sae_studies.evaluation.report import evaluation_folder
+from sae_studies.evaluation.scores import candidates_of
 from schemas.months import month_range
-from tasks.step import as_task
+from tasks.evaluate import score_month, write_scores
 
 
 @tracked_flow("sae-evaluate", flow_run_name="evaluate {first} to {last}")
@@ -29,14 +29,11 @@ def evaluate(config: str, first: str, last: str, candidates: str = "") -> State:
         workspace = open_workspace(config)
         files = [workspace.root / name.strip() for name in candidates.split(",") if name.strip()]
         chosen = candidates_of(workspace, files, {})
-        scores = [
-            as_task(f"evaluate {month}", evaluate_month, chosen, month)
-            for month in month_range(first, last)
-        ]
+        scores = [score_month(chosen, month) for month in month_range(first, last)]
     except DataError as error:
         return failed_with(error)
     folder = evaluation_folder(workspace, first, last, None)
-    for listing in as_task("write the tables and the report", write_evaluation, scores, folder):
+    for listing in write_scores(scores, folder):
         cells = [list(map(show_number, row)) for row in listing.rows.itertuples(index=False)]
         create_markdown_artifact(
             markdown.table(list(listing.rows), cells), description=listing.title

@@ -1,44 +1,18 @@
-"""One month, from input files to a published release. sae_steps/month.py has its steps."""
-
-from contextlib import ExitStack, suppress
-from contextvars import ContextVar
-from datetime import datetime
+"""A month from its files to the public: ingest, smooth, fit, rake, check, publish and deliver."""
 
 from prefect.states import State
 
-from flows.approval import rejection_that_stops_this_run, take_answers
-from flows.delivery import deliver_month
-from flows.endings import BAD_SETTINGS, failed_with
-from flows.lifecycle import (
-    announce,
-    await_inputs,
-    conclude,
-    identify_month,
-    noting_cancellation,
-    report_failure,
-)
-from flows.supervision import RunSupervisor
-from flows.tracking import tracked_flow, without_stopping
-from sae_core import DataError
-from sae_io.store.attempts import Outcome, record_attempt
-from sae_io.store.releases import ReleaseStore
-from sae_io.workspace import Workspace, open_workspace
-from sae_steps.deliver.series import update_series
-from sae_steps.ingest.snapshots import Snapshot
-from sae_steps.ingest.waiting import InputsChangedError
-from sae_steps.month import publish_month
-from sae_steps.publish.publish import rejected_outcome
-from tasks.step import as_task
-
-_series_can_wait = ContextVar("series_can_wait", default=False)
-
-
-def leave_series_to_caller() -> None:
-    """Let this context's months skip the series, which a backfill updates once at its end.
-
-    A task that named the context variable itself could not be pickled for a worker process.
-    """
-    _series_can_wait.set(True)
+from flows.month_run import MonthRun
+from flows.tracking import tracked_flow
+from sae_steps.failures import Refusals
+from sae_steps.publish.publish import find_unchanged
+from tasks.check import assemble_estimates, check_expectations, check_gates, check_residuals
+from tasks.deliver import deliver_release
+from tasks.fit import bootstrap_mse, fit_model
+from tasks.ingest import read_inputs
+from tasks.publish import draw_figures, publish_release
+from tasks.rake import rake_to_totals
+from tasks.smooth import smooth_variances
 
 
 @tracked_flow("sae-month")
@@ -50,48 +24,29 @@ def run_month(config: str, month: str = "") -> State:
         month: The month to publish, such as 2023-12. Leave it empty to take the month from the
             run's scheduled time, less the publication lag.
     """
-    try:
-        workspace = open_workspace(config)
-        month, deadline = identify_month(workspace, month)
-    except DataError as error:
-        return failed_with(error, BAD_SETTINGS)
-    with noting_cancellation(workspace, month):
-        while True:
-            with suppress(InputsChangedError):
-                outcome = _attempt(workspace, month, deadline)
-                break
-    return conclude(workspace, outcome)
+    with MonthRun(config, month) as run:  # locks the month, records its state and notifies
+        while run.has_inputs_to_read():  # a scheduled run waits for them, and again if they change
+            inputs = read_inputs(run.workspace, run.month)
 
+        run.outcome = find_unchanged(run.workspace, inputs)
+        if run.outcome is None:
+            results = []
+            with Refusals() as refusals:
+                for name, spec in inputs.settings.indicators.items():
+                    with refusals.gathering():
+                        smoothed = smooth_variances(inputs, name)
+                        fitted = fit_model(smoothed)
+                        raking = rake_to_totals(fitted) if spec.is_raked else None
+                        if spec.repeats_every_step:
+                            fitted, raking = bootstrap_mse(fitted, raking)
+                        results.append(check_residuals(fitted, raking))
+            draft = assemble_estimates(inputs, results)
+            figures = draw_figures(run.workspace, draft)
+            findings = check_expectations(run.workspace, draft)
+            review = check_gates(run.workspace, draft, findings)
+            run.require_go_ahead(review)
+            run.outcome = publish_release(run.workspace, review, figures)
 
-def _attempt(workspace: Workspace, month: str, deadline: datetime | None) -> Outcome:
-    """Wait for the inputs if the run was scheduled, then work under the month's lock."""
-    with ExitStack() as stack:
-        try:
-            settled = await_inputs(workspace, month, deadline) if deadline else None
-            stack.enter_context(ReleaseStore(workspace).lock(month))
-            record_attempt(workspace, Outcome(month, "running"))
-            outcome = _work(open_workspace(workspace.config), month, settled)  # the settings of now
-        except InputsChangedError:
-            raise
-        except Exception as error:
-            outcome = report_failure(month, error)
-        with without_stopping("record the month's state"):
-            record_attempt(workspace, outcome)
-        outcome = announce(workspace, outcome)
-        return outcome if outcome.exit_status else deliver_month(workspace, outcome)
-
-
-def _work(workspace: Workspace, month: str, settled: Snapshot | None) -> Outcome:
-    answer = take_answers(workspace, month)
-    if rejection := rejection_that_stops_this_run(workspace, month, answer):
-        return rejected_outcome(workspace, rejection)
-    outcome = publish_month(workspace, month, as_task, RunSupervisor(workspace, settled, answer))
-    with suppress(DataError):
-        workspace = open_workspace(workspace.config)  # an embargo may have been set meanwhile
-    try:
-        can_wait = _series_can_wait.get() and not workspace.settings.delivery.is_in_use
-        if not outcome.exit_status and not can_wait:
-            as_task("update the series", update_series, workspace)
-    except Exception as error:
-        return report_failure(month, error, f"{outcome.message}, but the series is out of date.\n")
-    return outcome
+        if run.has_something_to_deliver():
+            run.deliveries = deliver_release(run.workspace, run.month)
+    return run.state

@@ -6,7 +6,7 @@ from typing import Any
 from prefect.states import Cancelled
 
 from flows.endings import NOT_PUBLISHED, UNDELIVERED
-from flows.tracking import find_runs
+from flows.tracking import find_runs, without_stopping
 from sae_io.store.attempts import Outcome, months_needing_a_run
 from sae_io.workspace import Workspace
 from schemas.months import month_range
@@ -26,9 +26,10 @@ def settle_earlier_runs(client: Any, workspace: Workspace, outcome: Outcome) -> 
 
 def settle_deliveries(client: Any, workspace: Workspace) -> None:
     """Mark as settled the runs that failed only to deliver, now that a delivery has succeeded."""
-    for run in find_runs(client, [workspace.identity], ["FAILED"]):
-        if run.state.name == UNDELIVERED:
-            _settle(client, run, "every destination is up to date")
+    with without_stopping("settle the deliveries that failed"):
+        for run in find_runs(client, [workspace.identity], ["FAILED"]):
+            if run.state.name == UNDELIVERED:
+                _settle(client, run, "every destination is up to date")
 
 
 def _settle(client: Any, run: Any, news: str) -> None:

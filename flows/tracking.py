@@ -1,4 +1,7 @@
-"""Leaving a run's life and end in the workspace, for `sae serve` to hold the server to."""
+"""Keeps a record of each flow run in the workspace: a lock while it lives, and how it ended.
+
+`sae serve` uses these records to correct the Prefect server, which misses crashes and outages.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -6,15 +9,17 @@ from functools import wraps
 from typing import Any
 
 from prefect import flow, get_run_logger
+from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
-from prefect.context import FlowRunContext
+from prefect.context import FlowRunContext, TagsContext
 from prefect.states import State
 
 from sae_io.store.runs import RunRecord
 from sae_io.workspace import config_path, state_folder
 
 POSTPONED = "Postponed"  # the state of a waiting run while `sae serve` is stopped
+BACKFILL_TAG = "backfill:"  # with its id, on the runs that a backfill starts
 
 
 def current_run() -> Any:
@@ -32,13 +37,30 @@ def current_record() -> RunRecord:
     return _record_of(current_run())
 
 
+def is_cancelled() -> bool:
+    """Ask the server whether this run was cancelled. If it does not answer, the run goes on."""
+    with suppress(Exception), get_client(sync_client=True) as client:  # a new one fails fast
+        state = client.read_flow_run(current_run().id).state
+        return bool(state and (state.is_cancelling() or state.is_cancelled()))
+    return False
+
+
+def is_part_of_a_live_backfill() -> bool:
+    """Say whether a backfill started this run, and is still at work."""
+    run = current_run()
+    ids = (tag.removeprefix(BACKFILL_TAG) for tag in run.tags if tag.startswith(BACKFILL_TAG))
+    return any(RunRecord(state_folder(run.parameters["config"]), each).is_alive() for each in ids)
+
+
 def tracked_flow(name: str, **options: Any) -> Callable[[Callable[..., State]], Any]:
     """Make a flow that holds a lock while it runs, and notes its final state."""
 
     def decorate(function: Callable[..., State]) -> Any:
         @wraps(function)
         def tracked(*arguments: Any, **parameters: Any) -> State:
-            with ExitStack() as stack:
+            # A task that inherits its run's tags asks the server for a concurrency slot, which
+            # now and then stalls for seconds on SQLite.
+            with TagsContext(current_tags=set()), ExitStack() as stack:
                 record = _begin_record(stack)
                 state = function(*arguments, **parameters)
                 if record:
@@ -55,7 +77,7 @@ def tracked_flow(name: str, **options: Any) -> Callable[[Callable[..., State]], 
 
 
 def _begin_record(stack: ExitStack) -> RunRecord | None:
-    """Take the run's lock. A workspace that is missing or full is for the flow itself to report."""
+    """Take the run's lock, or give None if the workspace is missing or full: the flow says so."""
     record = current_record()
     with suppress(OSError):
         if config_path(current_run().parameters["config"]).exists():

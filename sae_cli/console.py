@@ -20,7 +20,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
-    """Users' text must not be able to steer the terminal."""
+    """Escape control characters, so that users' text cannot steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
@@ -44,7 +44,7 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
 
 
 def format_listing(listing: "Listing") -> str:
-    from sae_io.language import show_number
+    from sae_io.language.wording import show_number
 
     decimals = [listing.decimals.get(header) for header in listing.rows]
     rows = [list(map(show_number, row, decimals)) for row in listing.rows.itertuples(index=False)]

@@ -65,15 +65,15 @@ def direct(
     unemployment rate and each province's employment. Variances come from replicate weights, or
     else by linearisation.
     """
-    from sae_io.durable import write_whole
     from sae_io.reading.tables import read_table
+    from sae_io.system.durable import write_whole
     from sae_io.workspace import read_toml
     from sae_steps.ingest.tabulation import tabulate
-    from schemas.microdata import Microdata
     from schemas.months import require_month
     from schemas.problems import InputError
     from schemas.settings import parse_section
-    from schemas.table import LAYOUTS
+    from schemas.settings.microdata import Microdata
+    from schemas.tables.table import LAYOUTS
 
     given = {"weight": weight, "household": household, "strata": strata, "cluster": cluster}
     given |= {"replicates": replicates, "method": method, "id": id_column}
@@ -103,7 +103,7 @@ def direct(
 def _require_no_loss(path: Path, months: set[str]) -> None:
     from sae_core.errors import DataError, list_some
     from sae_io.reading.tables import read_table
-    from schemas.table import Layout
+    from schemas.tables.table import Layout
 
     if path.exists():
         there = read_table(source_of(path, None), Layout({"month": "month"})).rows["month"]

@@ -80,6 +80,7 @@ def autocorrelation(
     Prefer values from the survey's own rotation pattern or replicate weights where they exist.
     """
     from sae_core.models.rao_yu.autocorrelation import nearest_valid
+    from sae_core.models.rao_yu.model import RaoYuSettings
     from sae_io.workspace import open_workspace
     from sae_report.tables import Listing
     from sae_steps.ingest.read import read_month
@@ -91,7 +92,7 @@ def autocorrelation(
     months = [read_month(workspace, month, tables) for month in month_range(first, last)]
     for name, spec in workspace.settings.indicators.items():
         table = sampling_autocorrelation(months, name, lags)
-        window = spec.model_dump()["window"]
+        window = spec.as_given().get("window", RaoYuSettings().window)
         tail = table.pop("tail").iloc[0]
         by_lag = [*table["estimate"], *[tail] * (window - 1 - lags if tail else 0)]
         line = f"sampling_autocorrelation = {nearest_valid(by_lag, window)}"

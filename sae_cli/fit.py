@@ -16,13 +16,13 @@ _SMOOTHERS = (
     "lbb-rb, lbb-hby, hl-1 to hl-5, model-1"
 )
 _METHODS = (
-    "mix, reml, ml, fh, adjusted-reml, adjusted-ml, hb or scaled. adjusted-reml-yl and "
-    "adjusted-ml-yl are Yoshimori and Lahiri's."
+    "mix (the default), reml, ml, fh, adjusted-reml, adjusted-ml, hb or scaled. "
+    "adjusted-reml-yl and adjusted-ml-yl are Yoshimori and Lahiri's."
 )
 _BENCHMARKS = (
     "ratio, difference, mse-share, datta, pfeffermann-barnard or augmented; needs --population."
 )
-_PRIORS = "For hb: flat and flat-sd are free of units; paper is IG(0.0001, 0.0001)."
+_PRIORS = "For hb: flat (the default) and flat-sd are free of units; paper is IG(0.0001, 0.0001)."
 
 
 def fit(
@@ -36,7 +36,7 @@ def fit(
     rate: options.Rate = None,
     weights: options.Weights = None,
     gvf_formula: options.GvfFormula = None,
-    method: Annotated[str, option("NAME", _METHODS)] = "mix",
+    method: Annotated[str | None, option("NAME", _METHODS)] = None,
     transform: Annotated[str, option("NAME", "Fit on the log, arcsine or logit scale.")] = "none",
     link: Annotated[str, option("NAME", "For hb: a log or logit link.")] = "none",
     neighbours: Annotated[
@@ -55,11 +55,11 @@ def fit(
     estimated_variances: Annotated[
         bool, flag("--estimated-variances", "Variances are estimates: add g4, or sample Model 1.")
     ] = False,
-    prior: Annotated[str, option("NAME", _PRIORS)] = "flat",
+    prior: Annotated[str | None, option("NAME", _PRIORS)] = None,
     prior_sensitivity: Annotated[
         bool, flag("--prior-sensitivity", "Refit under each prior, and show the shifts.")
     ] = False,
-    seed: options.Seed = 0,
+    seed: Annotated[int | None, option("N", "For chains and bootstraps; by default 0.")] = None,
     proportion: Annotated[bool, flag("--proportion", "Keep results in [0, 1].")] = False,
     benchmark: Annotated[str, option("NAME", _BENCHMARKS)] = "none",
     population: Annotated[str | None, option("COL", "Count = estimate x this column.")] = None,
@@ -93,8 +93,8 @@ def fit(
     from sae_core.models.registry import model_for
     from sae_core.smoothing.smoothers import NEED_PROPORTIONS
     from sae_studies.single_table import AreaColumns, fit_table
-    from schemas.indicator import Indicator
     from schemas.settings import parse_section
+    from schemas.settings.indicator import AnyIndicator
 
     if (variance is None) == (se is None):
         raise typer.BadParameter("give exactly one of --variance and --se")
@@ -112,12 +112,14 @@ def fit(
     if response is None:
         raise DataError(f'the formula needs a response, as in "y ~ {formula}"')
     implies_proportion = smooth in NEED_PROPORTIONS or {"arcsine", "logit"} & {transform, link}
-    choices = {
+    further = parse_pairs(settings)
+    smoother = further.get("smoother", smooth)
+    choices: dict[str, Any] = {
         "formula": formula.rpartition("~")[2].strip(),
         "smoother": smooth,
-        "large_area": False,
+        "large_area": None if smoother == "none" else False,
         "lbb_rate": rate,
-        "wasm_weights": options.numbers_in(weights),
+        "wasm_weights": options.numbers_in(weights) or None,
         "gvf_formula": gvf_formula,
         "method": method,
         "transform": transform,
@@ -129,21 +131,23 @@ def fit(
         "mse": mse,
         "estimated_variances": estimated_variances,
         "prior": prior,
-        "prior_sensitivity": prior_sensitivity,
+        "prior_sensitivity": prior_sensitivity or None,
         "seed": seed,
         "size": size,
         "scale": "proportion" if proportion or implies_proportion else "real",
         "count": population and "count",
         "population": population,
         "raking": benchmark,
-        "raking_level": "province" if group else "national",
-        "raking_totals": "supplied" if total else "direct",
     }
-    choices |= parse_pairs(settings)
-    model = model_for(str(choices["method"]))
+    if "count" in further or population:
+        choices["raking_level"] = "province" if group else "national"
+        choices["raking_totals"] = "supplied" if total else "direct"
+    # A flag that was not given sets no key, so that only what the user asked for is warned of.
+    choices = {key: value for key, value in choices.items() if value is not None} | further
+    model = model_for(str(choices.get("method", "mix")))
     if model.needs(model.settings()).months > 1:
         raise DataError(f"the method {choices['method']} needs several months, and so a workspace")
-    spec = parse_section(Indicator, choices, "sae fit")
+    spec = parse_section(AnyIndicator, choices, "sae fit")
     if n is None and (spec.smoother != "none" or spec.estimated_variances):
         wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
         raise DataError(f"{wish} needs sample sizes: name their column with --n")
@@ -171,10 +175,10 @@ def _columns_by_covariate(pairs: list[str]) -> dict[str, str]:
 
 
 def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
-    from sae_io.durable import to_json, write_whole
+    from sae_io.system.durable import to_json, write_whole
     from sae_steps.estimate.rows import describe_model, rate_rows, unmixed_chains
     from sae_studies.single_table import factor_findings
-    from schemas.review import Gates
+    from schemas.settings.review import Gates
 
     fitted, raking, warnings = result
     doubts = [f"{text} ({value:.4g})" for text, value, _ in unmixed_chains(fitted.fit, Gates())]
@@ -186,16 +190,18 @@ def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
         groups = {"raking": raking.groups.to_dict("index")} if raking else {}
         write_whole(summary, to_json(describe_model(fitted) | groups | {"warnings": warnings}))
     if report:
+        from sae_report.review.model_report import fit_report
         from sae_steps.check.residuals import check_residuals
-        from sae_steps.report.model_report import fit_report
+        from sae_steps.publish.reporting import reported_model
 
-        write_whole(report, fit_report(check_residuals(fitted, raking), warnings))
+        model = reported_model(check_residuals(fitted, raking))
+        write_whole(report, fit_report(model, rate_rows(fitted, raking), warnings))
     for table in fitted.fit.report_parts().tables:
         from sae_report.tables import Listing
 
         say(format_listing(Listing(*table)))
     if fitted.selection:
-        from sae_report.model_tables import selection_listing
+        from sae_report.review.model_tables import selection_listing
 
         say(format_listing(selection_listing(fitted.selection)))
     warn(warnings)

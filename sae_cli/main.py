@@ -8,14 +8,12 @@ from typing import Annotated
 
 import typer
 
-from deployments.garbage import collect_rarely
 from sae_cli import direct, evidence, fit, monthly, operations, release_day, setup, simulate, smooth
 from sae_cli.console import say, show
-from schemas.suite_process import start_helper
+from sae_io.system.garbage import collect_rarely
 from schemas.telemetry import switch_off_telemetry
 
 _NEED_LINUX = ("demo", "run", "approve", "deliver", "withdraw", "serve", "backfill")
-_RUN_THE_GATES = ("demo", "check", "preview", "run", "backfill")
 
 app = typer.Typer(
     add_completion=False,
@@ -71,8 +69,6 @@ def _options(
     if command in _NEED_LINUX and sys.platform != "linux":
         say(f"`sae {command}` needs Linux. Here, `sae preview` gives the same figures and report.")
         raise typer.Exit(2)
-    if command in _RUN_THE_GATES:
-        start_helper()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,6 +1,7 @@
 """Commands for one month of a workspace."""
 
 from dataclasses import asdict
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -20,7 +21,7 @@ def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
     """
     from sae_io.reading.tables import describe_reading
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.check import check_month
+    from sae_steps.services.check import check_month
 
     workspace = open_workspace(config)
     review, notes = check_month(workspace, month)
@@ -38,11 +39,11 @@ def check(month: Month, config: Config = DEFAULT_CONFIG) -> None:
 
 def _check_serving(workspace: "Workspace") -> list[str]:
     """Refuse a schedule that `sae serve` would. An address may need a secret, so it only warns."""
-    from deployments.schedule import cron_schedule
+    from deployments.schedule.cron import cron_schedule
     from sae_core import DataError
     from sae_io.delivery.destination import destinations
-    from sae_io.notifications import check_addresses
-    from schemas.operations import Schedule
+    from sae_io.notifications.outbox import check_addresses
+    from schemas.settings.operations import Schedule
 
     if workspace.settings.schedule.cron != Schedule().cron:  # spares most checks importing Prefect
         cron_schedule(workspace.settings.schedule)
@@ -62,7 +63,7 @@ def preview(
 ) -> None:
     """Write what a run would to a folder, and exit as it would. No Prefect, no publishing."""
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.preview import preview_month
+    from sae_steps.services.preview import preview_month
 
     outcome = preview_month(open_workspace(config), month, out)
     warn(outcome.warnings)
@@ -94,7 +95,7 @@ def approve(
     Where `gates.approvals` asks for more, the month stays held until the last one.
     """
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.approve import decide
+    from sae_steps.services.approve import decide
 
     workspace = open_workspace(config)
     outcome = decide(workspace, month, draft, approved=not reject, by=by, reason=reason)
@@ -143,10 +144,10 @@ def status(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Show each month: its published version, or why it is held, failed or missing."""
-    from sae_io.durable import to_json
-    from sae_io.notifications import unsent_messages
+    from sae_io.notifications.outbox import unsent_messages
+    from sae_io.system.durable import to_json
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.status import workspace_status
+    from sae_steps.services.status import workspace_status
 
     workspace = open_workspace(config)
     if alarms:
@@ -174,11 +175,13 @@ def status(
 
 
 def _raise_alarms(workspace: "Workspace", as_json: bool) -> NoReturn:
-    from deployments.schedule import passed_deadlines
-    from sae_io.durable import to_json
-    from sae_steps.commands.monitoring import find_alarms, first_month_run
+    from deployments.schedule.cron import passed_deadlines
+    from sae_io.system.durable import to_json
+    from sae_steps.services.monitoring import find_alarms, first_month_run
 
-    deadlines = passed_deadlines(workspace.settings.schedule, first_month_run(workspace))
+    deadlines = passed_deadlines(
+        workspace.settings.schedule, first_month_run(workspace), datetime.now(UTC)
+    )
     alarms = find_alarms(workspace, deadlines)
     show(to_json(alarms).strip() if as_json else "\n".join(alarms) or "ok")
     raise typer.Exit(1 if alarms else 0)

@@ -78,10 +78,10 @@ def verify(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Check each release against the ledger and its hashes, and recompute its figures."""
-    from sae_io.account import current_login
     from sae_io.store.ledger import Ledger
+    from sae_io.system.account import current_login
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.verify import verify_store
+    from sae_steps.services.verify import verify_store
 
     workspace = open_workspace(config)
     if rebuild_ledger:

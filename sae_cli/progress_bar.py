@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[None]:
-    """A record with `done` and `total` moves the bar. Without a terminal it is printed."""
+    """Show a progress bar while the block runs.
+
+    A record with `done` and `total` moves the bar. Without a terminal it is printed.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

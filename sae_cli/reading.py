@@ -23,14 +23,14 @@ _NOT_TEXT = ("percent", "cv_percent", "margin_confidence")
 
 def source_of(path: Path, read: list[str] | None) -> "Source":
     from sae_io.reading.raw import Source
-    from schemas.reading import Reading
     from schemas.settings import parse_section
+    from schemas.settings.reading import Reading
 
     return Source(path, str(path), parse_section(Reading, parse_pairs(read, _NOT_TEXT), "--read"))
 
 
 def parse_pairs(pairs: list[str] | None, not_text: tuple[str, ...] | None = None) -> dict[str, Any]:
-    """KEY=VALUE options as the table of sae.toml that they stand for.
+    """Turn KEY=VALUE options into the table of sae.toml that they stand for.
 
     If `not_text` is given, other keys' values stay text even if they look like numbers.
     """

@@ -23,7 +23,7 @@ def deliver(
     A month under embargo stays back. Exits with 1 if a destination fails.
     """
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.deliver import require_deliverable
+    from sae_steps.services.deliver import require_deliverable
 
     workspace = open_workspace(config)
     require_deliverable(workspace, month)
@@ -43,7 +43,7 @@ def withdraw(
     They fall back to the version before, or to none. Nothing is deleted from the store.
     """
     from sae_io.workspace import open_workspace
-    from sae_steps.commands.withdraw import version_to_withdraw, withdraw
+    from sae_steps.services.withdraw import version_to_withdraw, withdraw
 
     workspace = open_workspace(config)
     version = version or version_to_withdraw(workspace, month, reason)
@@ -55,8 +55,8 @@ def withdraw(
 
 def _deliver(workspace: "Workspace", month: str) -> NoReturn:
     from deployments.connection import prefect_session
-    from deployments.server import ServerError
-    from sae_steps.commands.deliver import deliver_due
+    from deployments.server.process import ServerError
+    from sae_steps.services.deliver import deliver_due
 
     with ExitStack() as stack:
         try:

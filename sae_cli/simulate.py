@@ -73,7 +73,7 @@ def simulate(
         return
     replicates = 5000 if replicates is None else replicates
     from sae_core.simulation import from_model as simulation
-    from sae_io.durable import write_whole
+    from sae_io.system.durable import write_whole
     from sae_io.workspace import open_workspace
     from sae_report.tables import Listing
     from sae_studies.simulation import from_model as study
@@ -112,7 +112,7 @@ def _from_population(
     sample: float,
     out: Path | None,
 ) -> None:
-    from sae_io.durable import write_whole
+    from sae_io.system.durable import write_whole
     from sae_io.workspace import open_workspace
     from sae_studies.simulation.coverage import closing_lines, score_listings, study_population
     from sae_studies.simulation.population import read_population

@@ -56,12 +56,12 @@ def smooth(
     from sae_core import counts_to_proportions
     from sae_core.formulas.design import ModelFormula
     from sae_core.formulas.expressions import Expression
-    from sae_io.durable import write_whole
+    from sae_io.system.durable import write_whole
     from sae_steps.estimate.smooth import refuse_formula_slips, smoother_options
     from sae_studies.single_table import AreaColumns, read_area_table
     from sae_studies.smoother_comparison import CAUTION, compare_smoothers, comparison_report
-    from schemas.indicator import Indicator
     from schemas.settings import parse_section
+    from schemas.settings.indicator import AnyIndicator
 
     if variance and se:
         raise typer.BadParameter("give only one of --variance and --se")
@@ -75,7 +75,7 @@ def smooth(
         "large_domain": large_domain,
         "household_factor": b,
     }
-    spec = parse_section(Indicator, choices, "sae smooth")
+    spec = parse_section(AnyIndicator, choices, "sae smooth")
     response = ModelFormula(formula).response or Expression(f"`{estimate}`")
     columns = AreaColumns(area, response, variance or (None if se else "variance"), se, n)
     table = read_area_table(source_of(file, read), columns, spec, filter(None, [rate, population]))

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 
 class Text(str):
-    """A string that remembers its template and values, by which sae_io/locale/ translates it.
+    """A string that remembers its template and values, by which sae_io/language/ translates it.
 
     Joining it to another string gives a plain one, which stays in English: nest Texts instead.
     """

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sae_io.durable import write_whole
-from sae_io.reading.content import decode
+from sae_core import DataError
+from sae_io.reading.containers.content import decode
 from sae_io.reading.raw import Source
+from sae_io.system.durable import write_whole
 from schemas.problems import refuse
 from schemas.settings import Settings, parse_settings
 
@@ -80,8 +81,15 @@ class Workspace:
         name = "-".join([*words, hashlib.sha256(bytes(path)).hexdigest()[:6]])
         return f"sae-{name}" if name.startswith("prefect") else name  # Prefect reserves those
 
+    def reread(self) -> "Workspace":
+        """Read the settings again. While the file is not valid, as in mid-edit, these stay."""
+        try:
+            return open_workspace(self.config)
+        except DataError:
+            return self
+
     def label(self, path: Path) -> str:
-        """A path as messages and manifests give it."""
+        """Write a path as messages and manifests give it: from the workspace's folder."""
         try:
             return Path(os.path.relpath(path, self.root)).as_posix()
         except ValueError:  # on another Windows drive

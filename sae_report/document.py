@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sae_core.text import Text
-from sae_io.language import LANGUAGES, language
+from sae_io.language.wording import LANGUAGES, language
 from sae_report.library import chart_library
 from sae_report.tables import is_numeric, table_body
 

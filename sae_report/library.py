@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from platformdirs import user_cache_path
 
-from sae_io.durable import write_whole
+from sae_io.system.durable import write_whole
 
 _CREDIT = "/*! Vega, Vega-Lite and Vega-Embed: BSD-3-Clause, University of Washington */\n"
 _BUNDLE = "import sys, vl_convert; sys.stdout.buffer.write(vl_convert.javascript_bundle().encode())"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sae_io.exports.public_table import Presentation
-from sae_io.language import LANGUAGES, language
+from sae_io.language.wording import LANGUAGES, language
 from sae_report.document import in_each_language, whole_numbers
 from schemas.months import month_number
 

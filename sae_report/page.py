@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sae_io.language import LANGUAGES
+from sae_io.language.wording import LANGUAGES
 from sae_report.charts import Chart
 from sae_report.document import render_document
 from sae_report.tables import AreaLink, Listing

@@ -8,11 +8,11 @@ import pandas as pd
 
 from sae_core.text import Text
 from sae_io.exports.public_table import Presentation, presentations, public_notes, title_of
-from sae_io.language import Day, Month
+from sae_io.language.wording import Day, Month
 from sae_io.store.entries import Entry
 from sae_report.document import in_each_language, render_document
-from sae_report.month_sections import MOST_AREAS
 from sae_report.over_time import month_data, place_data, presentation_data, published_figures
+from sae_report.review.month_sections import MOST_AREAS
 from sae_report.shapes import shapes_for
 from sae_report.tables import Listing, area_links, table_of
 from schemas.settings import Settings

@@ -13,27 +13,25 @@ _GRID = 20_000  # along the longer side
 _MOST_CORNERS = 30_000
 
 
-def map_shapes(rings: list[tuple[str, Array]]) -> dict[str, Any]:
+def map_shapes(polygons: pd.Series) -> dict[str, Any]:
     """Give the `size` of the map, and for each of its `ids` an `x`, a `y` and `outlines`.
 
     An outline is its first corner and then the steps between corners, as x, y, x, y and so on.
     """
     import shapely
 
-    owners, ids = pd.factorize(pd.Series([area for area, _ in rings]))
-    lengths = np.array([len(ring) for _, ring in rings])
-    points = _on_grid(_projected(np.concatenate([ring for _, ring in rings])))
+    owners, ids = pd.factorize(polygons.index)
+    points, ring_of = shapely.get_coordinates(polygons.to_numpy(), return_index=True)
+    points = _on_grid(_projected(points))
+    lengths = np.bincount(ring_of)
     starts = np.cumsum(lengths) - lengths
     low, high = (each.reduceat(points, starts) for each in (np.minimum, np.maximum))
     extent = (high - low).prod(axis=1)
     largest = pd.Series(extent).groupby(owners).idxmax().to_numpy()
     centres = np.round((low + high)[largest] / 2).astype(int)
     outlines: list[list[list[int]]] = [[] for _ in ids]
-    if len(ids) <= MOST_OUTLINES and (drawn := np.flatnonzero(lengths >= 4)).size:
-        ring_of = np.repeat(np.arange(len(rings)), lengths)
-        kept = np.isin(ring_of, drawn)
-        lines = shapely.linestrings(points[kept], indices=np.searchsorted(drawn, ring_of[kept]))
-        for ring, line in zip(drawn, _simplified(lines), strict=True):
+    if len(ids) <= MOST_OUTLINES:
+        for ring, line in enumerate(_simplified(shapely.linestrings(points, indices=ring_of))):
             corners = np.round(shapely.get_coordinates(line)).astype(int)
             if len(corners) >= 4:
                 outlines[owners[ring]].append(

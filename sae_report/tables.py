@@ -9,7 +9,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from sae_core.text import Text
-from sae_io.language import Language
+from sae_io.language.wording import Language
 
 
 @dataclass(frozen=True)

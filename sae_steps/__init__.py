@@ -1,1 +1,1 @@
-"""A month as plain functions. month.py has their order."""
+"""A month's stages as plain functions: ingest, estimate, check, publish and deliver."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sae_core import ConvergenceError, DataError
-from sae_io.store.attempts import Outcome
+from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.release import NewerFormatError, StoreError
 
 _LASTING = {
@@ -27,7 +27,7 @@ def describe_failure(month: str, error: Exception) -> Outcome:
         remedy = (
             f"Correct the input or sae.toml, then retry. `sae check {month}` lists every problem."
         )
-        return Outcome(month, "refused", f"{error}\n{remedy}")
+        return Outcome(month, MonthState.REFUSED, f"{error}\n{remedy}")
     if isinstance(error, NewerFormatError):
         remedy = "Then retry."
     elif isinstance(error, ConvergenceError):
@@ -38,7 +38,7 @@ def describe_failure(month: str, error: Exception) -> Outcome:
         remedy = "Run `sae verify`, restore what it names, then retry."
     else:
         remedy = f"This {type(error).__name__} is unexpected: report it with the run's log."
-    return Outcome(month, "failed", f"{error}\n{remedy}")
+    return Outcome(month, MonthState.FAILED, f"{error}\n{remedy}")
 
 
 @contextmanager
@@ -50,3 +50,25 @@ def blaming(subject: str) -> Iterator[None]:
         raise ConvergenceError(f"{subject}: {error}") from None
     except DataError as error:
         raise DataError(f"{subject}: {error}") from None
+
+
+class Refusals:
+    """Lets work go on after one part is refused, and raises every refusal together at its end."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+
+    def __enter__(self) -> "Refusals":
+        return self
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Keep a DataError from this block for the end."""
+        try:
+            yield
+        except DataError as error:
+            self._messages.append(str(error))
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._messages and kind is None:
+            raise DataError("\n".join(self._messages))

@@ -14,7 +14,7 @@ from sae_core.intervals import normal_quantile
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
-from sae_io.reading.matching import match_ids
+from sae_io.reading.cells.matching import match_ids
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.check.gates.results import expect_factors
@@ -22,11 +22,11 @@ from sae_steps.estimate.fit import Fitted
 from sae_steps.estimate.indicator import estimate_indicator
 from sae_steps.estimate.rows import model_warnings
 from sae_steps.ingest.indicator_table import ALL_AREAS, IndicatorTable
-from schemas.across_tables import sample_above_population, unknown_neighbours
-from schemas.indicator import Indicator
 from schemas.problems import InputError
-from schemas.review import Gates
-from schemas.table import LAYOUTS, Layout, Table
+from schemas.settings.indicator import Indicator
+from schemas.settings.review import Gates
+from schemas.tables.across_tables import sample_above_population, unknown_neighbours
+from schemas.tables.table import LAYOUTS, Layout, Table
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,8 @@ def fit_table(
             area_type=rows[columns.area_type] if columns.area_type else None,
         )
     )
-    warnings = [*table.notes, *(pairs.notes if pairs else ()), *model_warnings(fitted)]
+    warnings = [*spec.warnings, *_unread_flags(columns, spec), *table.notes]
+    warnings += [*(pairs.notes if pairs else ()), *model_warnings(fitted)]
     warnings += fitted.fit.without_set_aside().doubts
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
     if raking is None:
@@ -202,6 +203,15 @@ def fit_table(
     if spec.scale == "proportion" and not rates.between(0, 1).all():
         raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
     return fitted, raking, [*warnings, *raking.warnings]
+
+
+def _unread_flags(columns: AreaColumns, spec: Indicator) -> Iterator[str]:
+    """Warn of the columns that were named for a model that has no use for them."""
+    is_raked_by_province = spec.is_raked and spec.raking_level == "province"
+    if columns.province and not (spec.needs.provinces or is_raked_by_province):
+        yield f"{spec.model.describe(spec)} does not read --province"
+    if columns.places and not spec.needs.places:
+        yield f"{spec.model.describe(spec)} does not read --longitude and --latitude"
 
 
 def _read_pairs(source: Source, ids: pd.Series, file: str) -> Table:

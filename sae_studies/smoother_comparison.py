@@ -7,10 +7,10 @@ import pandas as pd
 from sae_core import DataError, SmootherOptions, Smoothing, smooth_variances
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, WITHOUT_CHAINS
 from sae_io.exports.public_table import Presentation
-from sae_io.language import Label
+from sae_io.language.wording import Label
 from sae_report.charts import ORANGE, Chart
 from sae_report.page import Section, Verdict, render_page
-from sae_report.smoothing_charts import smoothing_charts
+from sae_report.review.smoothing_charts import smoothing_charts
 from sae_report.tables import Listing
 
 CAUTION = (

@@ -13,5 +13,8 @@ _OFF = {
 
 
 def switch_off_telemetry() -> None:
-    """Must run before Prefect or Great Expectations is imported. Child processes inherit it."""
+    """Switch off every library's telemetry, in this process and its children.
+
+    It must run before Prefect or Great Expectations is imported.
+    """
     os.environ.update(_OFF)

@@ -3,16 +3,25 @@
 import warnings
 
 from prefect.artifacts import create_markdown_artifact
+from prefect.logging import get_logger
 
+from sae_io.store.attempts import MonthState
 from sae_io.workspace import Workspace
 from sae_report import markdown
-from sae_steps.commands.status import workspace_status
+from sae_steps.services.status import workspace_status
 
-_SETTLED = ("published", "missing", "running")
+_SETTLED = (MonthState.PUBLISHED, MonthState.MISSING, MonthState.RUNNING)
 
 
 def update_overview(workspace: Workspace) -> None:
-    """Rewrite the artifact that lists every month."""
+    """Rewrite the artifact that lists every month. A failure to do so only warns."""
+    try:
+        _write_overview(workspace)
+    except Exception as error:
+        get_logger().warning("could not update the list of months: %s", error)
+
+
+def _write_overview(workspace: Workspace) -> None:
     months = workspace_status(workspace)[::-1]
     attention = [
         each.month

@@ -5,13 +5,14 @@ from unittest.mock import patch
 import pytest
 from hypothesis import settings
 
-from deployments.garbage import collect_rarely
-from deployments.server import start_server
+from deployments.server.process import start_server
 from sae_cli.main import main
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.examples.starter import labour_settings, write_empty_workspace
+from sae_io.system.garbage import collect_rarely
 from sae_io.workspace import open_workspace
 from tests.shared import shared
+from tests.synthetic_states import synthetic_states
 from tests.workspaces import Finished, Space, write_small_workspace
 
 collect_rarely()
@@ -77,8 +78,30 @@ def published_demo(demo):
     return demo
 
 
+@pytest.fixture(scope="session")
+def states_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("states")
+    write_empty_workspace(folder)
+    for name, table in synthetic_states().items():
+        table.to_csv(folder / "inputs" / f"{name}.csv", index=False)
+    return folder
+
+
+@pytest.fixture
+def states(states_folder, tmp_path, sae):
+    """A synthetic workspace: 51 well-sampled areas, 2022-01 to 2023-12."""
+    return Space(shutil.copytree(states_folder, tmp_path / "states"), sae, "2023-12")
+
+
+@pytest.fixture
+def published_states(states):
+    states.config.write_text(labour_settings("published"))
+    return states
+
+
 @pytest.fixture
 def us(tmp_path, sae):
+    """The real US survey, for tests whose point is real data."""
     write_empty_workspace(tmp_path / "us")
     for path in shared("data/us-cps/inputs").iterdir():
         shutil.copyfile(path, tmp_path / "us" / "inputs" / path.name)

@@ -13,12 +13,12 @@ import tomlkit
 from sae_io.store.release import Release, hash_files
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
-from sae_steps.check.review import review_draft
-from sae_steps.commands.deliver import deliver_due
-from sae_steps.commands.withdraw import version_to_withdraw, withdraw
-from sae_steps.month import estimate_month, ingest_month
+from sae_report.review.month_report import Figures
+from sae_steps.ingest.read import ingest_month
+from sae_steps.month import check_gates, estimate_month
 from sae_steps.publish.publish import publish_or_hold
-from sae_steps.report.month_report import Figures
+from sae_steps.services.deliver import deliver_due
+from sae_steps.services.withdraw import version_to_withdraw, withdraw
 
 COMMAND = [sys.executable, "-m", "sae_cli"]
 
@@ -121,7 +121,7 @@ class Space:
         return estimate_month(ingest_month(self.workspace, month or self.month))
 
     def review(self, month=None):
-        return review_draft(self.workspace, self.draft(month))
+        return check_gates(self.workspace, self.draft(month))
 
     def publish(self, month=None):
         """Publish without Prefect, where a test only needs a release to exist."""

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array, aligned_numbers, row_dot
-from sae_core.diagnostics.normality import shapiro_wilk
 from sae_core.intervals import coefficient_of_variation
 from sae_core.models.fit import ModelFit
 
@@ -169,5 +168,7 @@ def _normality(residual: Array, quantile: Array) -> dict[str, float]:
         return {"shapiro_w": np.nan, "shapiro_p": np.nan}
     if len(residual) > _MOST_FOR_SHAPIRO:  # Shapiro and Francia's large-sample form of W
         return {"shapiro_w": float(np.corrcoef(residual, quantile)[0, 1] ** 2), "shapiro_p": np.nan}
-    statistic, p_value = shapiro_wilk(residual)
+    from scipy.stats import shapiro
+
+    statistic, p_value = shapiro(residual)
     return {"shapiro_w": float(statistic), "shapiro_p": float(p_value)}

@@ -18,7 +18,7 @@ class AcrossAreas(Protocol):
 
     @property
     def own(self) -> Array:
-        """What cancels that sum's diagonal, (m,)."""
+        """The diagonal of the sum of k l l', (m,), so that the whole matrix has a zero one."""
 
     def factors(self) -> Iterator[tuple[Array, Array]]:
         """Yield blocks of the columns l, (m, k), with their k, (k,)."""
@@ -50,7 +50,7 @@ class ErrorForm(Protocol):
 
 
 @dataclass(frozen=True)
-class LinearError:
+class IndependentErrorForm:
     """The error form where area effects are independent: `own error + regression @ q`.
 
     q = X'V^-1 (y - X beta) has P entries, and is uncorrelated with every own error.

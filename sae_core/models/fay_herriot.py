@@ -11,7 +11,7 @@ from sae_core.errors import DataError, list_some, require_choice
 from sae_core.models.area_data import AreaData, prepare_areas, variance_freedom
 from sae_core.models.eblup.predictor import EBLUP_METHODS, Eblup, EblupProblem
 from sae_core.models.eblup.resampled import corrected_bootstrap, eblup_jackknife
-from sae_core.models.error import LinearError
+from sae_core.models.error import IndependentErrorForm
 from sae_core.models.fit import ModelFit
 from sae_core.models.interface import Model, ModelInputs, ModelSettings
 from sae_core.text import Text
@@ -30,7 +30,7 @@ class FayHerriotFit(ModelFit):
     def interval_mse(self) -> pd.Series:
         return pd.Series(self.problem.fit_for_interval().mse[0], self.data.index)
 
-    def linear_error(self, *, for_interval: bool = False) -> LinearError:
+    def linear_error(self, *, for_interval: bool = False) -> IndependentErrorForm:
         fit = self.problem.fit_for_interval() if for_interval else self.problem.fit(self.method)
         error = linear_error_of(self.problem, fit)
         if for_interval or not self.is_resampled:
@@ -127,12 +127,12 @@ def fit_fay_herriot(
     return replace(analytic, areas=areas, warnings=analytic.warnings + notes, is_resampled=True)
 
 
-def linear_error_of(problem: EblupProblem, fit: Eblup, row: int = 0) -> LinearError:
+def linear_error_of(problem: EblupProblem, fit: Eblup, row: int = 0) -> IndependentErrorForm:
     """Describe the error structure of one data set in a batch."""
     columns = problem.basis.columns
     gamma = fit.gamma[row]
     deviation = np.sqrt(np.where(problem.sampled, problem.variance[row], 0))
-    return LinearError(
+    return IndependentErrorForm(
         own_variance=fit.g1[row],
         own_loadings=(gamma * deviation)[:, None],
         direct_loadings=deviation[:, None],

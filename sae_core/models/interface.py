@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from sae_core.models.fit import ModelFit
+from sae_core.text import Text
 
 PLACE_COLUMNS = {"longitude": 360, "latitude": 90}  # with how far from 0 each may be, in degrees
 
@@ -61,6 +62,7 @@ class Needs:
     """What a model needs beyond one month's direct estimates and covariates."""
 
     months: int = 1  # how many it looks at, the published one included
+    provinces: bool = False
     places: bool = False
     size: str | None = None  # the column of each area's population
     neighbours: bool = False
@@ -83,9 +85,19 @@ class Model(ABC, Generic[OwnSettings]):
     def check(self, settings: OwnSettings) -> None:
         """Raise DataError if the settings do not suit this model. It runs as they are read."""
 
+    def unread_keys(self, settings: OwnSettings) -> set[str]:
+        """Name the keys of its own settings that the others leave without effect."""
+        return set() if "bootstrap" in settings.mse else {"seed", "bootstrap_replicates"}
+
     def needs(self, settings: OwnSettings) -> Needs:
         """Say what the pipeline must put in `ModelInputs`."""
         return Needs()
+
+    def describe(self, settings: OwnSettings) -> str:
+        """Name the model for a message, by the setting that chose it."""
+        if self.option:
+            return Text("the model with {}", self.option)
+        return Text("the method {}", settings.method)
 
     @abstractmethod
     def fit(self, inputs: ModelInputs, settings: OwnSettings) -> ModelFit:

@@ -53,6 +53,9 @@ class MeasurementError(Model[MeasurementErrorSettings]):
     mses = ("analytic", "jackknife")  # both mean its jackknife
     takes_estimated_variances = False
 
+    def unread_keys(self, settings: MeasurementErrorSettings) -> set[str]:
+        return super().unread_keys(settings) | {"method"}
+
     def needs(self, settings: MeasurementErrorSettings) -> Needs:
         return Needs(variances=tuple(settings.covariate_variance.values()))
 

@@ -1,6 +1,8 @@
 """The models that an indicator's settings can choose."""
 
+from collections.abc import Mapping
 from importlib import import_module
+from typing import Any
 
 from sae_core.errors import DataError, require_choice
 from sae_core.models.interface import Model, ModelSettings
@@ -36,18 +38,19 @@ def model_for(method: str) -> Model:
     return _BY_METHOD[method]
 
 
-def choose_model(settings: ModelSettings) -> Model:
-    """Find the model that an option asks for, or else the method's own."""
-    plain = model_for(settings.method)
-    chosen = [m for m in MODELS if m.option and getattr(settings, m.option) not in _NOT_SET]
+def choose_model(keys: Mapping[str, Any]) -> Model:
+    """Find the model that an option among an indicator's keys asks for, or else the method's."""
+    method = str(keys.get("method", ModelSettings().method))
+    plain = model_for(method)
+    chosen = [m for m in MODELS if m.option and keys.get(m.option, False) not in _NOT_SET]
     if not chosen:
         return plain
     if len(chosen) > 1:
         raise DataError(f"{' and '.join(each.option for each in chosen)} do not combine; keep one")
     model = chosen[0]
-    if settings.method not in model.methods:
+    if method not in model.methods:
         raise DataError(
-            f"{model.option} does not combine with the method {settings.method}; "
+            f"{model.option} does not combine with the method {method}; "
             f"use {', '.join(model.methods)}"
         )
     return model

@@ -69,6 +69,9 @@ class Robust(Model[RobustSettings]):
     mses = ("analytic", "bootstrap")  # both mean its bootstrap
     takes_estimated_variances = False
 
+    def unread_keys(self, settings: RobustSettings) -> set[str]:
+        return {"method"}
+
     def fit(self, inputs: ModelInputs, settings: RobustSettings) -> RobustFit:
         return fit_robust(
             inputs.direct,

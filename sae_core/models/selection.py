@@ -65,8 +65,10 @@ def select_terms(
     def value(terms: frozenset[str]) -> float:
         columns = sorted(at for term in (*fixed, *terms) for at in design.terms[term].columns)
         search = VarianceSearch(y, psi, Basis(np.linalg.qr(matrix[:, columns])[0]))
-        height = search.log_likelihood(RULES["ml"], np.zeros(1, int), search.solve(RULES["ml"]))[0]
-        return float(y.size * np.log(2 * np.pi) - 2 * height + cost * (len(columns) + 1))
+        log_likelihood = search.log_likelihood(
+            RULES["ml"], np.zeros(1, int), search.solve(RULES["ml"])
+        )[0]
+        return float(y.size * np.log(2 * np.pi) - 2 * log_likelihood + cost * (len(columns) + 1))
 
     def is_whole(terms: frozenset[str]) -> bool:
         absent = set(candidates) - terms

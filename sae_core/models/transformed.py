@@ -213,8 +213,8 @@ def _log_mse(problem: EblupProblem, fit: Eblup, data: AreaData) -> tuple[Array, 
     e = np.exp(-fit.g1[0])
     estimation = e * shrunk * (h + fit.spread[0] * (weight + (1 + 3 * gamma) ** 2 / 4))
     slope = 2 + (shrunk - 2) * e
-    bend = 2 + (2 * shrunk - 2 - shrunk * weight - shrunk**2 / 2) * e
-    leading = -np.expm1(-fit.g1[0]) * (1 - 2 * h) - fit.bias[0] * slope - fit.spread[0] * bend
+    curvature = 2 + (2 * shrunk - 2 - shrunk * weight - shrunk**2 / 2) * e
+    leading = -np.expm1(-fit.g1[0]) * (1 - 2 * h) - fit.bias[0] * slope - fit.spread[0] * curvature
     return floored(size * leading, size * estimation, data)
 
 

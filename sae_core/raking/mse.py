@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sae_core.arrays import Array, column_blocks, row_dot
-from sae_core.models.error import ErrorForm, LinearError
+from sae_core.models.error import ErrorForm, IndependentErrorForm
 from sae_core.raking.calibration import TotalErrors
 from sae_core.raking.membership import Membership
 
@@ -44,7 +44,7 @@ def raked_mse_at_known_parameters(
     error: ErrorForm, population: Array, membership: Membership, spreading: Any, totals: TotalErrors
 ) -> Array:
     """Likewise, but add the term for estimated variances afterwards, as Steorts and Ghosh do."""
-    if not isinstance(error, LinearError):  # other forms do not keep that term apart
+    if not isinstance(error, IndependentErrorForm):  # other forms do not keep that term apart
         return raked_mse(error, population, membership, spreading, totals)
     known = replace(error, parameter_term=np.zeros(len(population)))
     added = np.maximum(error.parameter_term, 0) * population**2

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from sae_core import DataError
-from sae_io.durable import flush_to_disk, sha256_of
+from sae_io.system.durable import flush_to_disk, sha256_of
 from sae_io.workspace import Workspace
-from schemas.environment import expand_url, without_login, without_secrets
+from schemas.settings.environment import expand_url, without_login, without_secrets
 
 _S3 = ("s3://", "s3a://")
 

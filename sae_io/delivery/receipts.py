@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sae_io.delivery.destination import Destination
 from sae_io.delivery.offer import Offer
-from sae_io.durable import to_json, write_whole
+from sae_io.system.durable import to_json, write_whole
 from sae_io.workspace import Workspace
 
 

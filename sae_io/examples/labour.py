@@ -63,7 +63,7 @@ def _with_unsampled_stated(direct: pd.DataFrame, auxiliary: pd.DataFrame) -> pd.
 def synthetic_tables(
     *, areas: int = 659, months: int = 24, seed: int = 2024
 ) -> dict[str, pd.DataFrame]:
-    """The five input tables, for the `months` that end at LATEST_MONTH."""
+    """Make the five input tables, for the `months` that end at LATEST_MONTH."""
     rng = np.random.default_rng(seed)
     frame = _area_frame(rng, areas)
     membership = _membership(frame)
@@ -120,7 +120,7 @@ def _area_frame(rng: np.random.Generator, count: int) -> pd.DataFrame:
 
 
 def _membership(frame: pd.DataFrame) -> pd.DataFrame:
-    """Ontario's last area reaches into Quebec."""
+    """List each area's province. Ontario's last area reaches into Quebec."""
     rows = frame[["area_id", "area_name", "province"]].assign(share=1.0)
     border = rows.index[rows["province"] == "Ontario"][-1]
     rows.loc[border, "share"] = _BORDER_SHARE
@@ -129,7 +129,7 @@ def _membership(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _honeycomb(ids: Sequence[str]) -> str:
-    """Made-up boundaries: one hexagon an area, in columns from west to east."""
+    """Make up boundaries: one hexagon an area, in columns from west to east."""
     height, angles = round((len(ids) / 3) ** 0.5), np.radians(np.arange(0, 361, 60))
     corners = np.column_stack([np.cos(angles), np.sin(angles)])
     features = []
@@ -169,7 +169,7 @@ def _auxiliary(
 
 
 def _survey(rng: np.random.Generator, truth: Array, size: Array) -> dict[str, Array]:
-    """Binomial estimates whose errors persist from month to month, as in a rotating panel."""
+    """Draw binomial estimates whose errors persist between months, as in a rotating panel."""
     effective = np.maximum(np.round(size / _DESIGN_EFFECT), 1)
     quantile = norm.cdf(_autoregressive(rng, SAMPLING_AUTOCORRELATION, truth.shape))
     estimate = binom.ppf(quantile, effective, truth) / effective

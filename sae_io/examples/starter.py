@@ -8,7 +8,7 @@ from string import Template
 
 from sae_core import DataError
 from sae_core.errors import require_choice
-from sae_io.durable import write_whole
+from sae_io.system.durable import write_whole
 
 TEMPLATES = {
     "areas": "area_id,area_name,province\n",

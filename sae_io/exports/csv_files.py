@@ -15,8 +15,8 @@ from sae_io.exports.public_table import (
     presentations,
     with_decimals,
 )
-from sae_io.language import LANGUAGES, Language, language
-from sae_io.statcan_names import HEADERS
+from sae_io.language.statcan_names import HEADERS
+from sae_io.language.wording import LANGUAGES, Language, language
 from schemas.settings import Settings
 
 LONG_CSV = {"en": "table-en.csv", "fr": "table-fr.csv"}

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sae_core.text import Text
-from sae_io.language import Label, in_words
-from schemas.review import Publication
+from sae_io.language.wording import Label, in_words
 from schemas.settings import Settings
+from schemas.settings.review import Publication
 
 KEYS = ["indicator", "area_id"]
 _FORMULA_START = r" *[-=+@\t\r]"
@@ -69,7 +69,7 @@ def public_notes(rules: Publication) -> list[tuple[str, str]]:
 
 
 def grade(cv: pd.Series, settings: Publication) -> pd.Series:
-    """An estimate of zero has no CV, and counts as unreliable."""
+    """Give each CV's quality symbol. An estimate of zero has no CV, and counts as unreliable."""
     quality = pd.Series("", cv.index, dtype="str")
     quality = quality.mask(cv > settings.caution_cv, settings.caution_symbol)
     return quality.where(cv <= settings.unreliable_cv, settings.unreliable_symbol)
@@ -94,7 +94,7 @@ def public_table(estimates: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 
 def mark_revisions(table: pd.DataFrame, before: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table with `r` on changed values, and the list of what changed."""
+    """Mark changed values with `r`. Gives the marked table, and the list of what changed."""
     shown = [*KEYS, "area_name", "value", "quality"]
     both = table[shown].merge(
         before[shown], "outer", KEYS, suffixes=("", "_before"), indicator=True
@@ -117,14 +117,14 @@ def mark_revisions(table: pd.DataFrame, before: pd.DataFrame) -> tuple[pd.DataFr
 
 
 def as_text(values: pd.Series) -> pd.Series:
-    """A leading apostrophe stops a spreadsheet from running a CSV cell as a formula."""
+    """Put an apostrophe before any cell that a spreadsheet would run as a formula."""
     text = values.astype("str").fillna("")
     is_formula = text.str.match(_FORMULA_START)
     return text.mask(is_formula, "'" + text) if is_formula.any() else text
 
 
 def formatted(table: pd.DataFrame, column: str, shown: dict[str, Presentation]) -> pd.Series:
-    """Numbers with their indicator's decimals, and nothing where withheld."""
+    """Write a column's numbers with their indicator's decimals, and nothing where withheld."""
     parts = [
         with_decimals(table.loc[table["indicator"] == name, column], presentation.decimals)
         for name, presentation in shown.items()
@@ -137,3 +137,8 @@ def with_decimals(values: pd.Series, decimals: int) -> pd.Series:
     codes, distinct = pd.factorize(values)
     texts = [f"{value:.{max(decimals, 0)}f}" for value in distinct.tolist()]
     return pd.Series(pd.array([*texts, ""], "str").take(codes), values.index)
+
+
+def rows_of(estimates: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Pick one indicator's rows, indexed by area."""
+    return estimates[estimates["indicator"] == name].set_index("area_id")

@@ -12,7 +12,7 @@ import pandas as pd
 from sae_core.text import Text
 from sae_io.exports.public_table import presentations, public_notes, title_of
 from sae_io.exports.sheet_rows import SheetRows, write_with_rows
-from sae_io.language import Language, Month, language
+from sae_io.language.wording import Language, Month, language
 from schemas.settings import Settings
 
 WORKBOOKS = {"en": "table.xlsx", "fr": "table-fr.xlsx"}

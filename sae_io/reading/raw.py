@@ -11,8 +11,8 @@ import pandas as pd
 
 from sae_core.errors import list_some
 from schemas.problems import InputError, refuse
-from schemas.reading import Reading
 from schemas.runs import distinct_values, numbered
+from schemas.settings.reading import Reading
 
 MOST_FILE_BYTES = 4 * 10**9  # packed or unpacked
 MOST_ROWS = 50_000_000
@@ -68,7 +68,10 @@ class Source:
 
 @dataclass(frozen=True)
 class RawTable:
-    """`cells` is indexed by line. A column is text, or floats where the format has numbers."""
+    """A file's cells, before they are given types.
+
+    `cells` is indexed by line. A column is text, or floats where the format has numbers.
+    """
 
     cells: pd.DataFrame
     reading: dict[str, Any]
@@ -84,7 +87,7 @@ class Wanted:
 
 
 def plain_name(text: str) -> str:
-    """A header or code without its case, accents or spacing."""
+    """Strip a header or a code of its case, accents and spacing."""
     if not text.isascii():
         text = "".join(
             c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
@@ -97,7 +100,7 @@ def count_known(row: Collection[str], expected: Collection[str]) -> int:
 
 
 def number_as_text(value: float) -> str:
-    """A stored number, written so that no rule for thousands can read it as another."""
+    """Write a stored number so that no rule for thousands can read it as another."""
     if float(value).is_integer() and abs(value) < 1e18:
         return str(int(value))
     text = repr(float(value))
@@ -105,7 +108,7 @@ def number_as_text(value: float) -> str:
 
 
 def as_text(values: pd.Series) -> pd.Series:
-    """Trimmed text, with NaN for an empty cell."""
+    """Turn a column into trimmed text, with NaN for an empty cell."""
     if pd.api.types.is_numeric_dtype(values):
         return each_distinct(values, number_as_text)
     text = values.str.strip()

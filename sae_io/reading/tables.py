@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sae_io.reading import statcan
-from sae_io.reading.arranging import PRECISIONS, Columns, arrange, expected_names
-from sae_io.reading.files import read_raw
+from sae_io.reading.cells.slips import codes_for_missing, other_months, total_rows
+from sae_io.reading.cells.typing_cells import Typist
+from sae_io.reading.containers.files import read_raw
+from sae_io.reading.layouts import statcan
+from sae_io.reading.layouts.arranging import PRECISIONS, Columns, arrange, expected_names
+from sae_io.reading.layouts.units import from_percent, missing_percent_signs, to_our_units
+from sae_io.reading.layouts.unused_options import check_options
+from sae_io.reading.layouts.value_labels import with_labels
 from sae_io.reading.raw import RawTable, Source, Wanted, as_text
-from sae_io.reading.slips import codes_for_missing, other_months, total_rows
-from sae_io.reading.typing_cells import Typist
-from sae_io.reading.units import from_percent, missing_percent_signs, to_our_units
-from sae_io.reading.unused_options import check_options
-from sae_io.reading.value_labels import with_labels
 from schemas.problems import InputError, Problem
-from schemas.table import Layout, Table
+from schemas.tables.table import Layout, Table
 
 _OFTEN_CONSTANT = ("indicator", "province")
 
@@ -132,7 +132,10 @@ def _require_columns(columns: Columns, arranged: pd.DataFrame, layout: Layout) -
 
 
 def _cut_short(source: Source, cells: pd.DataFrame, arranged: pd.DataFrame) -> Iterator[Problem]:
-    """A file that ends inside a number has no mark of it but a last cell that is too short."""
+    """Find out whether a file seems to end in the middle of its last number.
+
+    The only sign of that is a last cell that is too short.
+    """
     text = as_text(cells.iloc[:, -1]).fillna("")
     length = text.str.len()
     if len(text) < 5:
@@ -158,7 +161,7 @@ def _cut_short(source: Source, cells: pd.DataFrame, arranged: pd.DataFrame) -> I
 
 
 def describe_reading(table: Table) -> str:
-    """How a file was read, in a line."""
+    """Say in one line how a file was read."""
     hidden = ("sha256", "format", "last_line")
     parts = [
         key.replace("_", " ") + ("" if value is True else f" {value!r}")

@@ -3,41 +3,57 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from enum import StrEnum, auto
 from pathlib import Path
 
-from sae_io.durable import now, to_json, write_whole
+from sae_io.system.durable import now, to_json, write_whole
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 
-EXIT_STATUS = {
-    "published": 0,
-    "unchanged": 0,
-    "failed": 1,
-    "cancelled": 1,
-    "refused": 2,
-    "held": 3,
-    "rejected": 3,
-    "withdrawn": 3,
-    "undelivered": 1,
-}
+
+class MonthState(StrEnum):
+    """Where a month stands. The values are what is stored, and what `sae status` prints."""
+
+    # While a run is under way.
+    WAITING = auto()  # for its inputs
+    POSTPONED = auto()  # it was waiting when `sae serve` stopped
+    RUNNING = auto()
+    # How a run ends.
+    PUBLISHED = auto()
+    UNCHANGED = auto()
+    HELD = auto()
+    REJECTED = auto()
+    WITHDRAWN = auto()
+    REFUSED = auto()  # bad input or settings
+    FAILED = auto()
+    CANCELLED = auto()
+    UNDELIVERED = auto()
+    # What only `sae status` can tell.
+    MISSING = auto()
+    STALE = auto()
+    LOST = auto()
+
+
+STANDING = (MonthState.PUBLISHED, MonthState.UNCHANGED)
+AWAITING_A_DECISION = (MonthState.HELD, MonthState.REJECTED, MonthState.WITHDRAWN)
+_EXIT_STATUS = (
+    dict.fromkeys(STANDING, 0) | {MonthState.REFUSED: 2} | dict.fromkeys(AWAITING_A_DECISION, 3)
+)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`state` is a key of EXIT_STATUS once the run has ended; refused means bad input.
-
-    Before that it is running, waiting, or postponed until `sae serve` starts again.
-    """
+    """What a run, a decision or a delivery came to. `path` is that of its release or draft."""
 
     month: str
-    state: str
+    state: MonthState
     message: str = ""
     path: str | None = None
     warnings: Sequence[str] = ()
 
     @property
     def exit_status(self) -> int:
-        return EXIT_STATUS[self.state]
+        return _EXIT_STATUS.get(self.state, 1)
 
 
 def attempt_path(workspace: Workspace, month: str) -> Path:
@@ -52,11 +68,12 @@ def record_attempt(workspace: Workspace, outcome: Outcome) -> None:
 
 
 def read_attempts(workspace: Workspace) -> dict[str, Outcome]:
+    """Give the latest outcome of each month that was ever run."""
     paths = (path for path in (workspace.state / "attempts").glob("*.json") if is_month(path.stem))
-    return {path.stem: Outcome(**json.loads(path.read_bytes())["outcome"]) for path in paths}
+    stored = {path.stem: json.loads(path.read_bytes())["outcome"] for path in paths}
+    return {m: Outcome(**each | {"state": MonthState(each["state"])}) for m, each in stored.items()}
 
 
 def months_needing_a_run(workspace: Workspace) -> set[str]:
     """Give the months whose latest run did not end with a release that stands."""
-    attempts = read_attempts(workspace).items()
-    return {month for month, each in attempts if EXIT_STATUS.get(each.state) != 0}
+    return {month for month, each in read_attempts(workspace).items() if each.exit_status}

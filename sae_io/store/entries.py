@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from sae_core import DataError
-from sae_io.durable import now
 from sae_io.store.release import Release, StoreError, figures_hash
+from sae_io.system.durable import now
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from dataclasses import asdict
 from typing import Any
 
 from sae_core import DataError
-from sae_io.durable import lock_at, now, write_whole
 from sae_io.store.entries import Entry
 from sae_io.store.migration import entries_from_files, stored_releases
 from sae_io.store.release import FORMAT_VERSION, NewerFormatError, StoreError
+from sae_io.system.durable import lock_at, now, write_whole
 from sae_io.workspace import Workspace
 
 LEDGER = "ledger.jsonl"

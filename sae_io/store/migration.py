@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sae_io.durable import sha256_of
 from sae_io.store.entries import Entry, decision_entry
 from sae_io.store.release import MANIFEST, Release, StoreError, version_folders
+from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 

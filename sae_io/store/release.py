@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from sae_io.durable import sha256_of, to_json
+from sae_io.system.durable import sha256_of, to_json
 
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
@@ -62,7 +62,7 @@ class Release:
         return StoreError(f"{self.path / name} is damaged ({cause}); restore it from a backup")
 
     def intact(self, name: str) -> Path:
-        """A stored file, which must still have the hash it was published with."""
+        """Give a stored file's path, once it is found to have the hash it was published with."""
         path = self.path / name
         if not path.exists() or sha256_of(path) != self.manifest["files"].get(name):
             raise self.damaged(name, "it does not match its hash")

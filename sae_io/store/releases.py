@@ -8,12 +8,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from sae_io.durable import lock_at, sha256_of, to_json, write_whole
 from sae_io.store.entries import Entry
 from sae_io.store.ledger import Ledger
 from sae_io.store.migration import withdrawal_note
 from sae_io.store.release import MANIFEST, Release, version_folders
 from sae_io.store.staging import move_into_place, stage, staging_path
+from sae_io.system.durable import lock_at, sha256_of, to_json, write_whole
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from sae_io.durable import is_locked, lock_at, to_json, write_whole
+from sae_io.system.durable import is_locked, lock_at, to_json, write_whole
 
 
 class RunRecord:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from sae_io.durable import flush_to_disk
+from sae_io.system.durable import flush_to_disk
 
 
 def staging_path(target: Path) -> Path:

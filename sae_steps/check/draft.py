@@ -11,8 +11,8 @@ from sae_steps.check.residuals import IndicatorResult
 from sae_steps.estimate.rows import add_note, count_rows, rate_rows
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.problems import InputError
-from schemas.table import Table
-from schemas.well_formed import ESTIMATE_COLUMNS, check_table, output_schema
+from schemas.tables.table import Table
+from schemas.tables.well_formed import ESTIMATE_COLUMNS, check_table, output_schema
 
 
 class ResultError(Exception):
@@ -65,8 +65,3 @@ def _require_totals(counts: pd.DataFrame, result: IndicatorResult) -> None:
         gap = members.sum(values) - result.raking.groups["total"]
         if not (gap.abs() <= 1e-10 * members.sum(np.abs(values))).all():
             raise ResultError(f"raked {result.spec.count} does not add up to its totals")
-
-
-def rows_of(estimates: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Pick one indicator's rows, indexed by area."""
-    return estimates[estimates["indicator"] == name].set_index("area_id")

@@ -10,7 +10,7 @@ from sae_io.store.release import StoreError
 from sae_io.workspace import Workspace
 from sae_steps.check.draft import Draft
 from sae_steps.ingest.month_inputs import digest
-from schemas.findings import Finding, summarise
+from schemas.plausibility.findings import Finding, summarise
 
 
 def identify_draft(
@@ -26,7 +26,8 @@ def identify_draft(
         with suppress(StoreError, KeyError, TypeError):
             manifest = stored.manifest
             if (
-                (manifest["content_hash"], manifest["version"]) == (inputs.content_hash, version)
+                manifest["version"] == version
+                and inputs.are_those_of(stored)
                 and _held_for([Finding(**each) for each in manifest["findings"]]) == held_for
                 and not differing_columns(stored.estimates, draft.estimates)
             ):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sae_core import Diagnostics, ModelFit, OutlierTest, Raking, diagnose
 from sae_steps.estimate.fit import Fitted, outliers_of
 from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.indicator import Indicator
+from schemas.settings.indicator import Indicator
 
 
 @dataclass(frozen=True)

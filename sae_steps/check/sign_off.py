@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sae_io.store.entries import Entry
-from schemas.review import Gates
+from schemas.settings.review import Gates
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,21 @@ from sae_core import DataError
 from sae_io.delivery.destination import DeliveryError, Destination
 from sae_io.delivery.offer import Offer, current_offer, version_folder
 from sae_io.delivery.receipts import Receipt, read_receipt, write_receipt
-from sae_io.durable import lock_at, to_json
 from sae_io.store.entries import Entry
 from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
+from sae_io.system.durable import lock_at, to_json
 from sae_io.workspace import Workspace
 from sae_steps.deliver.series import NOTICE, SERIES_FILES, write_series
 
 POINTER = "latest.json"
 
 
-def deliver_to(workspace: Workspace, place: str, recheck: str = "") -> list[Release]:
+def deliver_to(workspace: Workspace, destination: Destination, recheck: str = "") -> list[Release]:
     """Deliver all that is due to one place. Gives the versions that were nowhere before.
 
     The hashes of what is there already are checked for the month `recheck`, or for all if empty.
     """
-    destination = Destination(workspace, place)
     with lock_at(workspace.state / "locks" / f"{destination.key}.delivery"):
         offer = current_offer(workspace)
         try:

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 from sae_io.delivery.offer import Offer, current_offer
-from sae_io.durable import lock_at, replacing, write_whole
 from sae_io.exports.csv_files import LONG_CSV
 from sae_io.exports.folder import PARQUET, read_public_table
 from sae_io.store.release import Release
+from sae_io.system.durable import lock_at, replacing, write_whole
 from sae_io.workspace import Workspace, open_workspace
 from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
 from sae_steps.publish.release_files import SHAPES

@@ -20,14 +20,17 @@ from sae_core.models.interface import ModelInputs
 from sae_steps.estimate.smooth import Smoothed
 from sae_steps.failures import blaming
 from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.indicator import Indicator
+from schemas.settings.indicator import Indicator
 
 _STANDS_ALONE = 30  # respondents; a wild estimate from fewer is better shrunk than published
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """`out_of_range` holds the estimates that fell outside [0, 1], before they were bounded."""
+    """One indicator's fitted model, with the smoothed data that it was fitted to.
+
+    `out_of_range` holds the estimates that fell outside [0, 1], before they were bounded.
+    """
 
     smoothed: Smoothed
     fit: ModelFit
@@ -62,10 +65,11 @@ def fit_indicator(smoothed: Smoothed) -> Fitted:
     estimate = fit.areas["estimate"]
     bounded = estimate.clip(0, 1) if spec.scale == "proportion" else estimate
     fit = replace(fit, areas=fit.areas.assign(estimate=bounded))
-    return Fitted(smoothed, fit, estimate[bounded != estimate])
+    fitted = Fitted(smoothed, fit, estimate[bounded != estimate])
+    return fitted if spec.select == "none" else _with_proposed_terms(fitted)
 
 
-def propose_terms(fitted: Fitted) -> Fitted:
+def _with_proposed_terms(fitted: Fitted) -> Fitted:
     """Add a stepwise selection among the formula's terms, on the scale of the model."""
     spec = fitted.table.spec
     data = fitted.fit.without_set_aside().on_model_scale().data

@@ -10,7 +10,7 @@ from sae_core.errors import list_some
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.text import Text
 from sae_steps.estimate.fit import Fitted
-from schemas.review import Gates
+from schemas.settings.review import Gates
 
 _LINEAR = ["direct", "synthetic", "unraked", "estimate", "lower", "upper"]
 _SQUARED = ["direct_variance", "smoothed_variance", "mse"]

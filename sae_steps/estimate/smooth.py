@@ -21,12 +21,15 @@ from sae_core.models.interface import ModelInputs
 from sae_core.text import Text
 from sae_steps.failures import blaming
 from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.indicator import Indicator
+from schemas.settings.indicator import Indicator
 
 
 @dataclass(frozen=True)
 class Smoothed:
-    """`earlier` holds the earlier months that can be modelled; `gaps` says why others cannot."""
+    """One indicator's data, ready to be fitted.
+
+    `earlier` holds the earlier months that can be modelled; `gaps` says why others cannot.
+    """
 
     table: IndicatorTable
     smoothing: Smoothing

@@ -10,8 +10,8 @@ from functools import cached_property
 
 from sae_core import DataError
 from sae_core.text import Text
-from sae_io.inputs import months_with_inputs
-from sae_io.store.attempts import read_attempts
+from sae_io.inputs.tables import months_with_inputs
+from sae_io.store.attempts import MonthState, read_attempts
 from sae_io.store.drafts import stored_drafts
 from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
@@ -19,15 +19,19 @@ from sae_io.workspace import Workspace
 from sae_steps.ingest.month_inputs import UNPUBLISHED, MonthInputs
 from schemas.months import add_months
 from schemas.problems import InputError
-from schemas.settings import Paths
+from schemas.settings.whole import Paths
 
-_STOPS = {"held": Text("held"), "rejected": Text("rejected"), "withdrawn": Text("withdrawn")}
+_STOPS: dict[MonthState | None, str] = {
+    MonthState.HELD: Text("held"),
+    MonthState.REJECTED: Text("rejected"),
+    MonthState.WITHDRAWN: Text("withdrawn"),
+}
 
 Reader = Callable[[Workspace, str], MonthInputs]
 
 
 class History:
-    """Reads each month at most once."""
+    """The earlier months that a time model may use. Each is read at most once."""
 
     def __init__(self, workspace: Workspace, read: Reader) -> None:
         self._workspace = workspace
@@ -36,17 +40,23 @@ class History:
         self._found: dict[str, tuple[MonthInputs | None, str]] = {}
 
     @cached_property
-    def _stopped(self) -> dict[str, str]:
+    def _stopped(self) -> dict[str, MonthState]:
         # A draft outlasts the record of the latest attempt, which a later failure overwrites.
         unreleased = {draft.month for draft in stored_drafts(self._workspace)} - set(
             self._store.months()
         )
         attempts = read_attempts(self._workspace).items()
         latest = {
-            month: each.state for month, each in attempts if each.state in ("held", "rejected")
+            month: each.state
+            for month, each in attempts
+            if each.state in (MonthState.HELD, MonthState.REJECTED)
         }
         withdrawn = filter(self._store.standing_withdrawal, self._store.months())
-        return dict.fromkeys(unreleased, "held") | latest | dict.fromkeys(withdrawn, "withdrawn")
+        return (
+            dict.fromkeys(unreleased, MonthState.HELD)
+            | latest
+            | dict.fromkeys(withdrawn, MonthState.WITHDRAWN)
+        )
 
     @cached_property
     def _with_inputs(self) -> set[str] | None:
@@ -92,7 +102,7 @@ class History:
 
     def _find(self, month: str) -> tuple[MonthInputs | None, str]:
         latest = self._store.latest(month)
-        stopped = _STOPS.get(self._stopped.get(month, ""))
+        stopped = _STOPS.get(self._stopped.get(month))
         if latest and (inputs := self._as_released(latest)):
             note = Text(
                 "{} is {}, so the time model uses its published v{}", month, stopped, latest.version

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from schemas.indicator import Indicator
+from schemas.settings.indicator import Indicator
 
 ALL_AREAS = "all areas"
 
 
 @dataclass(frozen=True)
 class IndicatorTable:
-    """Frames are indexed by area, and `totals` by province."""
+    """One indicator's data. Frames are indexed by area, and `totals` by province."""
 
     name: str
     spec: Indicator

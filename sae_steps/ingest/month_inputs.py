@@ -2,21 +2,26 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 
-from sae_core import counts_to_proportions
+from sae_core import DataError, counts_to_proportions
 from sae_core.formulas.expressions import derive_columns
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_io.exports.csv_writing import csv_text
+from sae_io.store.release import Release, StoreError
+from sae_io.workspace import open_workspace
 from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.across_tables import main_provinces
 from schemas.months import month_number
+from schemas.plausibility.office_suites import OfficeSuite
 from schemas.settings import AREA_TYPE, Settings
-from schemas.table import Table
+from schemas.tables.across_tables import main_provinces
+from schemas.tables.table import Table
 
 UNPUBLISHED = "inputs"  # as the source of an earlier month, in place of its version
 
@@ -35,6 +40,7 @@ class MonthInputs:
     history: tuple["MonthInputs", ...] = ()  # the earlier months that a time model uses
     source: str = UNPUBLISHED
     released: bool = False
+    suites: tuple[OfficeSuite, ...] = ()
 
     @cached_property
     def areas(self) -> pd.DataFrame:
@@ -154,8 +160,21 @@ class MonthInputs:
 
     @cached_property
     def content_hash(self) -> str:
-        rows = {each.month: each.rows_hash for each in (*self.history, self)}
-        return digest([rows, self.settings.for_results()])
+        """The hash of the rows, and of the settings that affect results."""
+        return self._hash_with(self.settings.for_results())
+
+    def are_those_of(self, stored: Release) -> bool:
+        """Say whether a release or a draft was made from these rows, under equivalent settings."""
+        with suppress(StoreError, DataError):
+            if (recorded := stored.manifest["content_hash"]) == self.content_hash:
+                return True
+            then = open_workspace(stored.intact("sae.toml")).settings
+            is_alike = then.for_results() == self.settings.for_results()
+            return is_alike and recorded == self._hash_with(then.for_results(with_unread=True))
+        return False
+
+    def _hash_with(self, settings: dict[str, Any]) -> str:
+        return digest([{each.month: each.rows_hash for each in (*self.history, self)}, settings])
 
     @property
     def fingerprint(self) -> str:

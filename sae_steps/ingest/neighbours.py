@@ -3,12 +3,12 @@
 import pandas as pd
 
 from sae_core import DataError
-from sae_io.boundaries import find_boundaries, read_boundaries, touching_areas
-from sae_io.durable import sha256_of
-from sae_io.inputs import find_input, read_input
+from sae_io.inputs.boundaries import find_boundaries, read_boundaries, touching_areas
+from sae_io.inputs.tables import find_input, read_input
+from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace
 from schemas.problems import refuse
-from schemas.table import Table
+from schemas.tables.table import Table
 
 
 def read_neighbours(workspace: Workspace, month: str, areas: Table | None) -> Table:

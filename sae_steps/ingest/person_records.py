@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import list_some
-from sae_io.reading.matching import KnownPlaces, loose
+from sae_io.reading.cells.matching import KnownPlaces, loose
 from sae_io.reading.raw import plain_name
-from schemas.across_tables import absent_from
-from schemas.microdata import Microdata
 from schemas.problems import InputError, Problem
-from schemas.table import Layout, Table
+from schemas.settings.microdata import Microdata
+from schemas.tables.across_tables import absent_from
+from schemas.tables.table import Layout, Table
 
 _MOST_CODES = 10  # with more, the column holds something else, which may be personal
 

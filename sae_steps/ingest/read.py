@@ -1,5 +1,6 @@
 """Read and validate one month's inputs."""
 
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -9,19 +10,24 @@ from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.text import Text
-from sae_io.boundaries import centroids, find_boundaries, read_boundaries, unread_boundaries
-from sae_io.inputs import layout_of, read_input
+from sae_io.inputs.boundaries import centroids, find_boundaries, read_boundaries, unread_boundaries
+from sae_io.inputs.suites import read_suites
+from sae_io.inputs.tables import layout_of, read_input
+from sae_io.reading.containers.content import FileChangedError
 from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.neighbours import read_neighbours
+from sae_steps.ingest.snapshots import take_snapshot
 from sae_steps.ingest.tabulation import tabulate_month
-from schemas.across_tables import check_across, samples_above_populations
 from schemas.months import require_month
 from schemas.problems import InputError, Problem, refuse
 from schemas.settings import Settings
-from schemas.table import Table
-from schemas.well_formed import check_table, input_schema
+from schemas.tables.across_tables import check_across, samples_above_populations
+from schemas.tables.table import Table
+from schemas.tables.well_formed import check_table, input_schema
+
+_READING_TRIES = 5
 
 
 def needed_tables(settings: Settings) -> list[str]:
@@ -31,22 +37,35 @@ def needed_tables(settings: Settings) -> list[str]:
     return ["areas", "direct", "auxiliary", *(name for name in optional if optional[name])]
 
 
-def load_inputs(
-    workspace: Workspace,
-    month: str,
-    tabulated: dict[str, Table] | None = None,
-    history: History | None = None,
-) -> MonthInputs:
-    """Read a month, with the earlier ones that its models use. Months can share a `history`.
+def ingest_month(workspace: Workspace, month: str, history: History | None = None) -> MonthInputs:
+    """Read and validate a month's inputs, and again if any file changed meanwhile.
 
-    `tabulated` holds the tables made from microdata, if that has been done already.
+    Args:
+        workspace: The workspace to read from.
+        month: The month, such as 2023-12.
+        history: The earlier months, where several calls can share one reading of them.
     """
-    inputs = read_month(workspace, month, needed_tables(workspace.settings), tabulated)
-    inputs = replace(inputs, notes=(*inputs.notes, *unread_boundaries(workspace, month)))
-    if workspace.settings.window == 1:
-        return inputs
-    earlier, notes = (history or history_of(workspace)).before(month)
-    return replace(inputs, history=earlier, notes=(*inputs.notes, *notes))
+    for _ in range(_READING_TRIES):
+        before = take_snapshot(workspace, require_month(month))
+        try:
+            inputs = load_inputs(workspace, month, history)
+            if take_snapshot(workspace, month) == before:
+                return inputs
+        except (DataError, FileChangedError):
+            if take_snapshot(workspace, month) == before:
+                raise
+        time.sleep(1)
+    raise FileChangedError(f"the inputs of {month} kept changing while they were being read")
+
+
+def load_inputs(workspace: Workspace, month: str, history: History | None = None) -> MonthInputs:
+    """Read a month's tables once, with the office's suites and any earlier months in use."""
+    settings = workspace.settings
+    inputs = read_month(workspace, month, needed_tables(settings))
+    suites, unused = read_suites(workspace, month, inputs.tables)
+    earlier, gaps = (history or history_of(workspace)).before(month)
+    notes = (*inputs.notes, *unread_boundaries(workspace, month), *unused, *gaps)
+    return replace(inputs, suites=suites, history=earlier, notes=notes)
 
 
 def history_of(workspace: Workspace) -> History:
@@ -54,12 +73,10 @@ def history_of(workspace: Workspace) -> History:
     return History(workspace, partial(read_month, names=["areas", "direct", "auxiliary"]))
 
 
-def read_month(
-    workspace: Workspace, month: str, names: list[str], tabulated: dict[str, Table] | None = None
-) -> MonthInputs:
+def read_month(workspace: Workspace, month: str, names: list[str]) -> MonthInputs:
     """Read and validate the named tables. Raises InputError with every problem in them."""
     require_month(month)
-    tabulated = tabulate_month(workspace, month) if tabulated is None else tabulated
+    tabulated = tabulate_month(workspace, month)
     settings = workspace.settings
     tables: dict[str, Table] = {}
     problems: list[Problem] = []
@@ -120,7 +137,7 @@ def _with_places(workspace: Workspace, month: str, areas: Table) -> Table:
     if path is None or ("longitude" in rows and rows["longitude"].notna().any()):
         return areas
     try:
-        rings = read_boundaries(
+        polygons = read_boundaries(
             path, pd.Index(rows["area_id"].unique()), workspace.settings.report.boundary_id
         )
     except DataError as error:
@@ -128,6 +145,6 @@ def _with_places(workspace: Workspace, month: str, areas: Table) -> Table:
             areas, notes=(*areas.notes, Text("{} gave no places: {}", workspace.label(path), error))
         )
     rows = rows.drop(columns=list(PLACE_COLUMNS), errors="ignore").join(
-        centroids(rings), on="area_id"
+        centroids(polygons), on="area_id"
     )
     return replace(areas, rows=rows, reading=areas.reading | {"places_from": workspace.label(path)})

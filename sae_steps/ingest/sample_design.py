@@ -6,7 +6,7 @@ import pandas as pd
 
 from sae_core import Quantity, linearised_estimates
 from sae_core.text import Text
-from schemas.microdata import Microdata
+from schemas.settings.microdata import Microdata
 
 
 def linearise(

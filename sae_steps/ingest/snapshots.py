@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from sae_io.reading.parquet import parts_of
+from sae_io.reading.containers.parquet import parts_of
 from sae_io.workspace import Workspace
 from schemas.months import add_months
 

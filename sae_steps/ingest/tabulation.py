@@ -17,17 +17,17 @@ from sae_core.arrays import Array
 from sae_core.direct.replicate_check import check_replicates
 from sae_core.formulas.expressions import Expression
 from sae_core.text import Text
-from sae_io.durable import sha256_of
-from sae_io.inputs import matched_to, read_input, require_input, require_rows
-from sae_io.persons import PersonFile, open_persons
+from sae_io.inputs.persons import PersonFile, open_persons
+from sae_io.inputs.tables import matched_to, read_input, require_input, require_rows
 from sae_io.reading.raw import Source, plain_name
+from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace
 from sae_steps.ingest.person_records import in_scope, join_by_id, person_layout
 from sae_steps.ingest.sample_design import design_notes, households, linearise
-from schemas.across_tables import main_provinces
-from schemas.microdata import Measure, Microdata, Part
 from schemas.problems import InputError
-from schemas.table import Layout, Table
+from schemas.settings.microdata import Measure, Microdata, Part
+from schemas.tables.across_tables import main_provinces
+from schemas.tables.table import Layout, Table
 
 _PERSONS_CHECKED = 2000
 

@@ -2,23 +2,18 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime
 
 from sae_core import DataError
-from sae_io.durable import lock_at
-from sae_io.store.attempts import Outcome, record_attempt
+from sae_io.store.attempts import MonthState, Outcome, record_attempt
 from sae_io.store.releases import ReleaseStore
-from sae_io.workspace import Workspace, open_workspace
+from sae_io.system.durable import lock_at
+from sae_io.workspace import Workspace
 from sae_steps.ingest.read import needed_tables, read_month
 from sae_steps.ingest.snapshots import Snapshot, seconds_unchanged, take_snapshot
 from schemas.problems import InputError
 
 _SETTLING_TRIES = 3  # settling periods allowed past the deadline, as for a retry after a correction
-
-
-class InputsChangedError(Exception):
-    """The inputs changed after they had settled, so the wait begins again."""
 
 
 def wait_for_inputs(
@@ -32,8 +27,7 @@ def wait_for_inputs(
     seen, seen_at, told = None, started, None
     with lock_at(ReleaseStore(workspace).lock_path(month, "waiting")):
         while True:
-            with suppress(DataError):  # someone may be editing the file
-                workspace = open_workspace(workspace.config)
+            workspace = workspace.reread()
             schedule = workspace.settings.schedule
             snapshot = take_snapshot(workspace, month)
             if snapshot != seen:
@@ -57,7 +51,7 @@ def wait_for_inputs(
                 )
             if awaited != told:
                 message = f"waiting until {until} for {'; '.join(awaited)}"
-                record_attempt(workspace, Outcome(month, "waiting", message))
+                record_attempt(workspace, Outcome(month, MonthState.WAITING, message))
                 tell(message)
                 told = awaited
             time.sleep(max(0, min(pause, limit - time.time())))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sae_io.store.release import Release
 from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.well_formed import ESTIMATE_COLUMNS
+from schemas.tables.well_formed import ESTIMATE_COLUMNS
 
 _UNCERTAINTY = ("mse", "cv", "lower", "upper", "quality")
 _EVERYTHING = tuple(ESTIMATE_COLUMNS)

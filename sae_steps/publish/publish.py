@@ -6,20 +6,21 @@ from pathlib import Path
 import pandas as pd
 
 from sae_io.delivery.offer import version_held_back
-from sae_io.store.attempts import Outcome
+from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.drafts import draft_path
 from sae_io.store.entries import Entry, describe_rejection
 from sae_io.store.release import Release, StoreError, changed_files, figures_hash
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.staging import move_into_place, stage
 from sae_io.workspace import Workspace
+from sae_report.review.month_report import Figures
 from sae_steps.check.gates.withdrawn import WITHDRAWN
 from sae_steps.check.identity import differing_columns
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff, tally
+from sae_steps.ingest import month_inputs
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.publish.release_files import write_release
-from sae_steps.report.month_report import Figures
 
 
 def find_unchanged(
@@ -30,14 +31,19 @@ def find_unchanged(
     After an upgrade, only the figures can tell.
     """
     latest = ReleaseStore(workspace).latest(inputs.month)
-    if latest is None or latest.manifest["content_hash"] != inputs.content_hash:
+    if latest is None:
         return None
-    if latest.manifest["fingerprint"] != inputs.fingerprint and (
+    made_by = latest.manifest["packages"]["sae-pipeline"]  # a damaged manifest is an error
+    if not inputs.are_those_of(latest):
+        return None
+    if made_by != month_inputs.product_version() and (
         estimates is None or differing_columns(latest.estimates, estimates)
     ):
         return None
     message = f"{inputs.month} is unchanged: v{latest.version} stands"
-    return Outcome(inputs.month, "unchanged", message, str(latest.path))
+    return Outcome(
+        inputs.month, MonthState.UNCHANGED, message, str(latest.path), inputs.settings.warnings
+    )
 
 
 def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
@@ -54,17 +60,17 @@ def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
     )
     path = draft_path(workspace, month, review.draft_id)
     if sign_off.rejection:
-        state = "rejected"
+        state = MonthState.REJECTED
         message = describe_rejection(sign_off.rejection)
     elif sign_off.is_approved or not review.blocking:
-        state = "published"
+        state = MonthState.PUBLISHED
         message = f"{month} is published as v{review.version}"
         path = workspace.releases / month / f"v{review.version}"
     else:
         repeats = any(finding.check == WITHDRAWN for finding in review.findings)
-        state = "withdrawn" if repeats else "held"
+        state = MonthState.WITHDRAWN if repeats else MonthState.HELD
         message = _held_message(review, sign_off)
-    if state != "published":
+    if state != MonthState.PUBLISHED:
         message += _what_still_goes_out(workspace, month)
     return Outcome(month, state, message, str(path), review.warnings), sign_off
 
@@ -92,7 +98,7 @@ def rejected_outcome(workspace: Workspace, rejection: Entry, draft_id: str = "")
     """Give the outcome of a month that a rejection has stopped."""
     path = draft_path(workspace, rejection.month, draft_id or rejection.draft)
     message = describe_rejection(rejection) + _what_still_goes_out(workspace, rejection.month)
-    return Outcome(rejection.month, "rejected", message, str(path))
+    return Outcome(rejection.month, MonthState.REJECTED, message, str(path))
 
 
 def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> Outcome:
@@ -103,10 +109,10 @@ def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> O
     def fill(folder: Path) -> None:
         write_release(folder, review, figures, outcome.state, sign_off)
 
-    if outcome.state == "published":
+    if outcome.state == MonthState.PUBLISHED:
         unseen = bool(version_held_back(workspace, outcome.month))
         ReleaseStore(workspace).publish(outcome.month, review.version, fill, replaces_unseen=unseen)
-    elif outcome.state != "unchanged" and not _is_whole(target):
+    elif outcome.state != MonthState.UNCHANGED and not _is_whole(target):
         shutil.rmtree(target, ignore_errors=True)
         stage(target, fill)
         move_into_place(target)

@@ -10,20 +10,22 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
-from sae_io.durable import now
 from sae_io.exports.csv_writing import csv_text, write_csv
 from sae_io.exports.folder import write_public_tables
+from sae_io.store.attempts import MonthState
 from sae_io.store.entries import Entry
 from sae_io.store.release import seal
+from sae_io.system.durable import now
 from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
+from sae_report.review.month_report import Figures, month_report
+from sae_report.review.verdict import verdict_of
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff
 from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.publish.corrections import CORRECTIONS
-from sae_steps.report.month_report import Figures, month_report
-from sae_steps.report.verdict import verdict_of
+from sae_steps.publish.reporting import reported_decisions, reported_month
 
 SHAPES = "map.json"  # the simplified boundaries, for the page beside the series
 
@@ -34,7 +36,7 @@ def write_release(
     folder: Path,
     review: Review,
     figures: Figures,
-    state: str,
+    state: MonthState,
     sign_off: SignOff,
     *,
     is_preview: bool = False,
@@ -48,12 +50,13 @@ def write_release(
         texts |= {
             f"inputs/{earlier.month}/{name}.csv": text for name, text in earlier.stored.items()
         }
+    texts |= {suite.file: suite.text for suite in inputs.suites}
     details = {result.name: result.fitted.details for result in review.draft.results}
     texts["details.csv"] = csv_text(pd.concat(details, names=["indicator"]).reset_index())
     texts["sae.toml"] = tomlkit.dumps(inputs.settings.as_used())
-    texts["report.html"] = month_report(
-        review, figures, verdict_of(review, state, sign_off, is_preview)
-    )
+    month = reported_month(review)
+    verdict = verdict_of(month, state, reported_decisions(sign_off), is_preview)
+    texts["report.html"] = month_report(month, figures, verdict)
     if figures.shapes:
         texts[SHAPES] = json.dumps(figures.shapes, separators=(",", ":"))
     for name, text in texts.items():

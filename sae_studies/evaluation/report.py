@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core import DataError, score_estimates
 from sae_core.diagnostics.accuracy import ALL_SAMPLED, by_area_type, by_sample_size
-from sae_io.durable import write_whole
+from sae_io.system.durable import write_whole
 from sae_io.workspace import Workspace
 from sae_report.charts import PALETTE, Chart
 from sae_report.page import Section, render_page

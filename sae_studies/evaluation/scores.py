@@ -8,21 +8,21 @@ from typing import Any
 import pandas as pd
 
 from sae_core import coefficient_of_variation, normal_interval
-from sae_io.inputs import read_input
+from sae_io.inputs.tables import read_input
 from sae_io.workspace import Workspace, read_toml
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.failures import blaming
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
-from sae_steps.ingest.read import history_of
-from sae_steps.month import estimate_month, ingest_month
+from sae_steps.ingest.read import history_of, ingest_month
+from sae_steps.month import estimate_month
 from sae_studies.evaluation.formulas import score_formulas
 from sae_studies.evaluation.prediction import predict_left_out, usual_folds
-from schemas.across_tables import check_across
 from schemas.months import month_number
 from schemas.problems import InputError, refuse
 from schemas.settings import AREA_TYPE, parse_settings
-from schemas.well_formed import check_table, input_schema
+from schemas.tables.across_tables import check_across
+from schemas.tables.well_formed import check_table, input_schema
 
 CURRENT, DIRECT = "current", "direct"
 

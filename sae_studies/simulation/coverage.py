@@ -15,9 +15,9 @@ from sae_core.errors import list_some
 from sae_core.formulas.design import ModelFormula
 from sae_core.raking.spreading import PROPORTIONAL
 from sae_io.examples.starter import labour_settings
+from sae_io.exports.public_table import rows_of
 from sae_io.workspace import Workspace
 from sae_report.tables import Listing
-from sae_steps.check.draft import rows_of
 from sae_steps.failures import blaming
 from sae_steps.month import check_gates, estimate_month
 from sae_studies.evaluation.scores import CURRENT, DIRECT, as_direct

@@ -12,9 +12,9 @@ from sae_io.reading.tables import read_table
 from sae_io.workspace import Workspace
 from sae_steps.estimate.fit import fit_indicator
 from sae_steps.estimate.smooth import smooth_indicator
-from sae_steps.month import ingest_month
+from sae_steps.ingest.read import ingest_month
 from schemas.problems import InputError
-from schemas.table import Layout
+from schemas.tables.table import Layout
 
 COVERAGE_NOTE = """In brackets: Monte Carlo errors. The paper's figures are for its own areas.
 plain_coverage is for estimate +/- 1.96 sqrt(mse). The paper's 93 to 94% does not reproduce for it:

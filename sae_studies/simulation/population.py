@@ -14,10 +14,10 @@ from sae_core.simulation.from_population import Sample, SampleDesign, draw_desig
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.ingest.month_inputs import MonthInputs
-from schemas.across_tables import check_across
 from schemas.problems import InputError, Problem
 from schemas.settings import AREA_TYPE, Settings, parse_settings
-from schemas.table import Layout, Table
+from schemas.tables.across_tables import check_across
+from schemas.tables.table import Layout, Table
 
 NO_MONTH = "2000-01"  # for a table that has no month column
 _LABOUR = {"employment_rate", "unemployment_rate"}

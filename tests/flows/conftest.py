@@ -4,5 +4,5 @@ from tests.flows.served import Deployed
 
 
 @pytest.fixture
-def served(us, prefect):
-    return Deployed(us, prefect)
+def served(states, prefect):
+    return Deployed(states, prefect)

@@ -9,7 +9,7 @@ from prefect.exceptions import Pause
 from prefect.flow_engine import run_flow
 from prefect.states import Scheduled
 
-from deployments.registration import register
+from deployments.schedule.registration import register
 from flows.launching import deployment_of
 from flows.month import run_month
 from flows.tracking import find_runs

@@ -36,11 +36,11 @@ def test_an_approval_covers_the_reviewed_draft_and_nothing_else(demo, prefect):
     assert demo("run", demo.month).status == 3
 
 
-def test_the_verdict_and_plots_are_artifacts_in_which_names_stay_text(us, prefect):
-    us.set_cell("areas", "area_name", "<script>|[a](b)", area_id="06")
-    us.set_cell("direct", "estimate", 0.5, area_id="06", indicator="unemployment_rate")
-    assert us("run", us.month).status == 3
-    (run,) = [run for run in prefect.read_flow_runs() if us.workspace.identity in run.tags]
+def test_the_verdict_and_plots_are_artifacts_in_which_names_stay_text(states, prefect):
+    states.set_cell("areas", "area_name", "<script>|[a](b)", area_id="06")
+    states.set_cell("direct", "estimate", 0.5, area_id="06", indicator="unemployment_rate")
+    assert states("run", states.month).status == 3
+    (run,) = [run for run in prefect.read_flow_runs() if states.workspace.identity in run.tags]
     assert run.state_name == "Held"
     shown = {a.description: a.data for a in prefect.read_artifacts() if a.flow_run_id == run.id}
     assert "is held for review" in shown["Verdict and findings"]

@@ -10,8 +10,8 @@ from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Route
 
-from deployments.busy_database import RetryWhileBusy
-from deployments.server import prefect_home
+from deployments.server.busy_database import RetryWhileBusy
+from deployments.server.process import prefect_home
 
 
 def test_a_run_is_created_once_while_another_writer_has_the_database(prefect, server_workspace):

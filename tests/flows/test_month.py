@@ -3,10 +3,14 @@ import sqlite3
 
 import pytest
 
-from sae_io import inputs
+from flows.tracking import find_runs
+from sae_io.inputs import tables as inputs
 from sae_io.store.release import hash_files
+from sae_io.store.releases import ReleaseStore
 from sae_steps.check.identity import differing_columns
-from schemas.well_formed import ESTIMATE_COLUMNS
+from schemas.tables.well_formed import ESTIMATE_COLUMNS
+from tests.steps.check.test_office_suites import between, write_suite
+from tests.workspaces import wait_for
 
 pytestmark = pytest.mark.flow
 
@@ -24,6 +28,52 @@ def test_the_us_data_publishes_with_no_set_up_and_a_complete_history(us):
         runs
     )
     assert set(runs) <= set(result.err.splitlines())
+
+
+@pytest.mark.parametrize("mse", ["analytic", "bootstrap"])
+def test_the_flow_and_the_plain_steps_write_the_same_files(published_demo, prefect, mse):
+    demo = published_demo
+    demo.configure("indicators.employment_rate", mse=mse, bootstrap_replicates=20, select="aic")
+    demo.publish("2025-11")
+    write_suite(demo, "direct", between("sample_size", max_value=100, severity="warning"))
+    assert demo.preview().status == 0
+    result = demo("run", demo.month)
+    planned, made = demo.previewed.manifest, demo.release().manifest
+    assert made["files"].keys() == planned["files"].keys()
+    differing = {name for name, sha in made["files"].items() if sha != planned["files"][name]}
+    assert differing <= {"report.html", "public/table.xlsx", "public/table-fr.xlsx"}  # the dated
+    for key in made.keys() - {"files", "status", "created_at"}:
+        assert made[key] == planned[key], key
+    tasks = [line.partition(":")[0] for line in result.err.splitlines()]
+    assert [
+        name for name in tasks if name not in ("warning", "using the Prefect server at http")
+    ] == [
+        "read and validate inputs",
+        *("smooth variances", "fit model", "check residuals"),
+        *("smooth variances", "fit model", "rake to totals"),
+        *["bootstrap the MSE"] * (mse == "bootstrap"),
+        *("check residuals", "assemble estimates", "draw figures", "check expectations"),
+        *("check quality gates", "publish or hold", "deliver", "update the series"),
+    ]
+
+
+def test_every_indicators_refusal_is_reported_together(demo, prefect):
+    for name in ("unemployment_rate", "employment_rate"):
+        demo.configure(f"indicators.{name}", formula="population + pop_15_64 + pop_65_plus")
+    for result in (demo("run", demo.month), demo.preview()):
+        assert (result.status, result.err.count("is collinear")) == (2, 2)
+
+
+@pytest.mark.long
+def test_runs_at_the_same_time_give_one_version(small, prefect):
+    with ReleaseStore(small.workspace).lock(small.month):  # so that they all reach the lock first
+        runs = [small.start("run", small.month) for _ in range(3)]
+        wanted = [small.workspace.identity, small.month]
+        wait_for(lambda: len(find_runs(prefect, wanted, ["RUNNING"])) == 3)
+    said = [run.communicate(timeout=400)[0] for run in runs]
+    assert [run.returncode for run in runs] == [0] * 3
+    assert sorted(text.split()[2] for text in said) == ["published", "unchanged:", "unchanged:"]
+    assert [path.name for path in (small.root / "releases" / small.month).iterdir()] == ["v1"]
 
 
 def test_a_rerun_changes_nothing_and_a_correction_makes_v2(demo, prefect):

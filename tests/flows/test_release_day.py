@@ -5,12 +5,12 @@ import httpx
 import pytest
 from prefect.flow_engine import run_flow
 
-from deployments.release_times import ReleaseTimes
-from deployments.report_server import report_server
+from deployments.schedule.release_times import ReleaseTimes
+from deployments.server.report_server import report_server
 from flows.delivery import deliver, withdraw_month
 from flows.launching import deployment_of
-from sae_io.account import current_login
-from schemas.operations import Server
+from sae_io.system.account import current_login
+from schemas.settings.operations import Server
 from tests.flows.served import Deployed
 from tests.receiver import receiver
 from tests.steps.deliver.test_delivery import pointer, revise

@@ -8,40 +8,42 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deployments.server import ServerError, prefect_home, start_server
-from schemas.environment import expand_url
+from deployments.server.process import ServerError, prefect_home, start_server
+from schemas.settings.environment import expand_url
 
 
 @pytest.mark.flow
 @pytest.mark.long
 @pytest.mark.drill
-def test_an_odd_folder_a_personal_profile_and_a_shared_group(us, tmp_path):
-    us.root = us.root.rename(us.root.with_name("prefect-100%25 #1?"))
+def test_an_odd_folder_a_personal_profile_and_a_shared_group(states, tmp_path):
+    states.root = states.root.rename(states.root.with_name("prefect-100%25 #1?"))
     elsewhere = "http://127.0.0.1:9/api"
     home = tmp_path / "home"
     home.mkdir()
     (home / "profiles.toml").write_text(
         f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{elsewhere}"\n'
     )
-    (us.root / "prefect.toml").write_text(f'[api]\nurl = "{elsewhere}"\n')
-    (us.root / ".env").write_text(f"PREFECT_API_URL={elsewhere}\nPREFECT_CLIENT_MAX_RETRIES=no\n")
+    (states.root / "prefect.toml").write_text(f'[api]\nurl = "{elsewhere}"\n')
+    (states.root / ".env").write_text(
+        f"PREFECT_API_URL={elsewhere}\nPREFECT_CLIENT_MAX_RETRIES=no\n"
+    )
     os.environ["PREFECT_HOME"] = str(home)
-    run = us.start("run", us.month, umask=0o002)
+    run = states.start("run", states.month, umask=0o002)
     said = run.communicate(timeout=400)[1]
     assert run.returncode == 0, said
     assert "starting an embedded Prefect server" in said
     shared_files = [
-        *us.root.glob(".sae/locks/*"),
-        *us.root.glob(".sae/prefect/*.*"),
-        us.root / "ledger.jsonl",
+        *states.root.glob(".sae/locks/*"),
+        *states.root.glob(".sae/prefect/*.*"),
+        states.root / "ledger.jsonl",
     ]
     assert {path.stat().st_mode & 0o777 for path in shared_files} == {0o664}
 
-    with sqlite3.connect(prefect_home(us.workspace) / "prefect.db") as history:
-        assert history.execute("select name from flow_run").fetchall() == [(us.month,)]
+    with sqlite3.connect(prefect_home(states.workspace) / "prefect.db") as history:
+        assert history.execute("select name from flow_run").fetchall() == [(states.month,)]
         history.execute("update alembic_version set version_num = 'ffffffffffff'")
     with (
-        start_server(us.workspace, {}) as server,
+        start_server(states.workspace, {}) as server,
         pytest.raises(ServerError, match="newer Prefect"),
     ):
         server.wait_until_ready()
@@ -50,9 +52,9 @@ def test_an_odd_folder_a_personal_profile_and_a_shared_group(us, tmp_path):
 @pytest.mark.parametrize(
     ("cron", "status"), [("0 9 LW * *", 2), ("0 9 31 2 *", 2), ("9 20 * *", 2), ("0 9 * * 5#1", 0)]
 )
-def test_the_schedule_is_checked_by_the_parser_that_runs_it(us, cron, status):
-    us.configure("schedule", cron=cron)
-    result = us("check", us.month)
+def test_the_schedule_is_checked_by_the_parser_that_runs_it(states, cron, status):
+    states.configure("schedule", cron=cron)
+    result = states("check", states.month)
     assert (result.status, "schedule.cron" in result.err) == (status, status == 2)
 
 
@@ -64,10 +66,10 @@ def test_the_schedule_is_checked_by_the_parser_that_runs_it(us, cron, status):
         ("server", {"database_url": "postgresql://u:secret@127.0.0.1:9/d"}, "server.database_url"),
     ],
 )
-def test_serve_checks_its_addresses_as_it_starts(us, monkeypatch, section, setting, cause):
+def test_serve_checks_its_addresses_as_it_starts(states, monkeypatch, section, setting, cause):
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    us.configure(section, **setting)
-    result = us("serve", "--port", 0)
+    states.configure(section, **setting)
+    result = states("serve", "--port", 0)
     assert (result.status, cause in result.err, "secret" in result.err) == (2, True, False)
 
 

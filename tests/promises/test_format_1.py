@@ -1,4 +1,4 @@
-"""Workspaces written in earlier formats open, whole."""
+"""Workspaces written in formats 1 and 2 open, whole."""
 
 import json
 import shutil

@@ -11,7 +11,9 @@ from pydantic import BaseModel
 
 import sae_core
 from sae_cli.main import app
+from sae_core.models.registry import MODELS
 from schemas.settings import Settings
+from schemas.settings.indicator import read_indicator
 from tests.shared import shared
 
 
@@ -73,3 +75,16 @@ def test_flows_keep_the_entry_points_that_deployments_store(released):
         assert flow.name == before["name"]
         assert_still_callable(flow.fn, before["parameters"])
     assert importlib.util.find_spec(released["run_command"].split()[-1])
+
+
+def test_every_released_key_of_an_indicator_loads_under_any_model(released):
+    """Releases in formats 1 to 3 store every model's keys, at their defaults."""
+    defaults = {}
+    for model in MODELS:
+        defaults |= model.settings().model_dump(exclude_none=True)
+    keys = {name.split(".")[-1] for name in released["settings"] if name.startswith("indicators")}
+    for method in ("mix", "scaled", "hb"):
+        spec = read_indicator(defaults | {"formula": "1", "method": method})
+        assert spec.method == method
+    optional = {key for model in MODELS for key in model.settings.model_fields}
+    assert keys <= {*type(spec).model_fields, *optional}

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from sae_io.examples.starter import labour_settings
-from sae_io.inputs import layout_of
+from sae_io.inputs.tables import layout_of
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_io.workspace import open_workspace
 from schemas.problems import InputError
-from schemas.table import Layout
+from schemas.tables.table import Layout
 from tests.reading.dialects import FORMS, MONTH_FORMS, NUMBER_FORMS, as_text
 from tests.shared import shared
 

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sae_io.reading.content import FileChangedError, unchanging
+from sae_io.reading.containers.content import FileChangedError, unchanging
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.check.identity import differing_columns
 from schemas.problems import InputError
-from schemas.reading import Reading
-from schemas.table import LAYOUTS, Layout
+from schemas.settings.reading import Reading
+from schemas.tables.table import LAYOUTS, Layout
 from tests.reading.test_dialects import read
 from tests.shared import shared
 
@@ -61,34 +61,34 @@ def precision(name, convert):
         ),
     ],
 )
-def test_another_layout_gives_the_same_figures(us, change, options, advice):
-    expected = us.draft().estimates
-    us.edit("direct", change)
+def test_another_layout_gives_the_same_figures(states, change, options, advice):
+    expected = states.draft().estimates
+    states.edit("direct", change)
     if advice:
-        refusal = us("check", us.month)
+        refusal = states("check", states.month)
         assert (refusal.status, advice in refusal.err) == (2, True)
-        us.configure("tables.direct", **options)
-    found = us.draft().estimates
+        states.configure("tables.direct", **options)
+    found = states.draft().estimates
     assert set(differing_columns(expected, found)) <= {"direct_variance"}  # 0 / 0 has no CV
     assert_allclose(found.direct_variance.fillna(0), expected.direct_variance)
 
 
-def test_check_and_the_manifest_say_how_each_file_was_read(us):
-    direct = us.table("direct").astype({"area_id": int})
-    direct.to_csv(us.path("direct"), sep=";", decimal=",", index=False, encoding="utf-16")
-    result = us("check", us.month)
+def test_check_and_the_manifest_say_how_each_file_was_read(states):
+    direct = states.table("direct").astype({"area_id": int})
+    direct.to_csv(states.path("direct"), sep=";", decimal=",", index=False, encoding="utf-16")
+    result = states("check", states.month)
     assert "encoding 'utf-16', delimiter ';'" in result.out
     assert "7 values of area_id were matched to areas" in result.err
-    us.publish()
-    assert us.release().manifest["inputs"]["direct"]["decimal"] == ","
+    states.publish()
+    assert states.release().manifest["inputs"]["direct"]["decimal"] == ","
 
 
-def test_the_reason_for_a_missing_value_is_kept(us):
-    us.set_cell("direct", "estimate", "x", area_id="06", indicator="unemployment_rate")
-    us.configure("gates", unsampled_size=1)
-    us.publish()
-    assert "direct estimate confidential" in us.release().estimates.note[4]
-    assert us("verify").status == 0
+def test_the_reason_for_a_missing_value_is_kept(states):
+    states.set_cell("direct", "estimate", "x", area_id="06", indicator="unemployment_rate")
+    states.configure("gates", unsampled_size=1)
+    states.publish()
+    assert "direct estimate confidential" in states.release().estimates.note[4]
+    assert states("verify").status == 0
 
 
 @pytest.mark.parametrize(
@@ -127,44 +127,46 @@ def test_a_date_that_could_be_two_is_never_guessed():
     ]
 
 
-def test_ids_that_a_spreadsheet_made_ambiguous_are_refused(us):
+def test_ids_that_a_spreadsheet_made_ambiguous_are_refused(states):
     for name in ("areas", "auxiliary"):
-        us.edit(name, lambda t: t.replace({"area_id": {"02": "001"}}))
-    us.edit("direct", lambda t: t[t.area_id != "02"].replace({"area_id": {"01": "1"}}))
-    assert "not in inputs/areas.csv: 1\n" in us("check", us.month).err
+        states.edit(name, lambda t: t.replace({"area_id": {"02": "001"}}))
+    states.edit("direct", lambda t: t[t.area_id != "02"].replace({"area_id": {"01": "1"}}))
+    assert "not in inputs/areas.csv: 1\n" in states("check", states.month).err
 
 
-def test_two_candidates_and_two_sheets_are_refused(us):
-    with pd.ExcelWriter(us.root / "inputs" / "totals.xlsx", engine="xlsxwriter") as book:
+def test_two_candidates_and_two_sheets_are_refused(states):
+    with pd.ExcelWriter(states.root / "inputs" / "totals.xlsx", engine="xlsxwriter") as book:
         for sheet in ("Old", "New"):
-            us.table("totals").to_excel(book, sheet_name=sheet, index=False)
-    assert "totals.csv, totals.xlsx could each be" in us("check", us.month).err
-    us.path("totals").unlink()
-    assert 'sheet = "NAME" under [tables.totals], one of Old, New' in us("check", us.month).err
-    us.configure("tables.totals", sheet="new")
-    assert us("check", us.month).status == 0
+            states.table("totals").to_excel(book, sheet_name=sheet, index=False)
+    assert "totals.csv, totals.xlsx could each be" in states("check", states.month).err
+    states.path("totals").unlink()
+    assert (
+        'sheet = "NAME" under [tables.totals], one of Old, New' in states("check", states.month).err
+    )
+    states.configure("tables.totals", sheet="new")
+    assert states("check", states.month).status == 0
 
 
-def test_geography_can_change_between_months(us):
-    us.publish("2023-11")
-    (us.root / "inputs" / us.month).mkdir()
+def test_geography_can_change_between_months(states):
+    states.publish("2023-11")
+    (states.root / "inputs" / states.month).mkdir()
     for name in ("areas", "direct", "auxiliary"):
-        table = us.table(name).query("area_id != '11'").replace({"area_id": {"10": "99"}})
-        table.to_csv(us.root / "inputs" / us.month / f"{name}.csv", index=False)
-    assert us.publish().state == "published"
-    assert us.release().estimates.area_id.nunique() == 50
-    assert us("verify").status == 0
+        table = states.table(name).query("area_id != '11'").replace({"area_id": {"10": "99"}})
+        table.to_csv(states.root / "inputs" / states.month / f"{name}.csv", index=False)
+    assert states.publish().state == "published"
+    assert states.release().estimates.area_id.nunique() == 50
+    assert states("verify").status == 0
 
 
 @pytest.mark.parametrize("name", ["direct", "auxiliary", "totals"])
 @pytest.mark.parametrize("lost", [3, 14, 40, "lines"])
-def test_a_table_that_was_cut_short_is_not_published(us, name, lost):
-    content = us.path(name).read_bytes()
+def test_a_table_that_was_cut_short_is_not_published(states, name, lost):
+    content = states.path(name).read_bytes()
     if name == "totals" and lost == 3:
         lost = 5  # the last two characters are ".0"
     kept = b"".join(content.splitlines(True)[:-2]) if lost == "lines" else content[:-lost]
-    us.path(name).write_bytes(kept)
-    result = us("check", us.month)
+    states.path(name).write_bytes(kept)
+    result = states("check", states.month)
     assert result.status == 2 or "would be held" in result.err
 
 

@@ -9,12 +9,12 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from sae_io.reading.dates import find_order, parse_month
+from sae_io.reading.cells.dates import find_order, parse_month
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from schemas.problems import InputError
-from schemas.reading import Reading
-from schemas.table import LAYOUTS, Layout
+from schemas.settings.reading import Reading
+from schemas.tables.table import LAYOUTS, Layout
 from tests.reading.dialects import archive_of, ods_of
 
 RATES = Layout({"area_id": "id", "rate": "number", "jobs": "number"}, rates={"rate": 1})

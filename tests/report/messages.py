@@ -11,7 +11,7 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 def marked_texts():
     """Give the template of each Text in the source and the page templates that has any word."""
     found = set()
-    for path in CHECKOUT.glob("sae_*/**/*.py"):
+    for path in [*CHECKOUT.glob("sae_*/**/*.py"), *CHECKOUT.glob("schemas/**/*.py")]:
         with path.open("rb") as file:
             calls = [message for _, _, message, _ in extract_python(file, ["Text"], [], {})]
         found |= {call[0] if isinstance(call, tuple) else call for call in calls}

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from shapely import Polygon
 
-from sae_io.boundaries import read_boundaries
+from sae_io.inputs.boundaries import read_boundaries
 from sae_report.charts import Chart
 from sae_report.shapes import map_shapes
 from tests.shared import shared
@@ -38,7 +39,12 @@ def test_detailed_boundaries_are_simplified_and_keep_their_shape():
         * (1 + np.sin(900 * angles) / 300)[:, None]
     )
     shapes = map_shapes(
-        [(str(i), 1000 * (circle + np.array([3 * (i % 8), 3 * (i // 8)]))) for i in range(64)]
+        pd.Series(
+            {
+                str(i): Polygon(1000 * (circle + np.array([3 * (i % 8), 3 * (i // 8)])))
+                for i in range(64)
+            }
+        )
     )
     assert len(json.dumps(shapes)) < 300_000
     for (steps,), x, y in zip(shapes["outlines"], shapes["x"], shapes["y"], strict=True):

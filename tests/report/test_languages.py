@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sae_core.text import Text
-from sae_io.language import Day, Label, Month, catalogue, language
+from sae_io.language.wording import Day, Label, Month, catalogue, language
 from tests.report.messages import marked_texts
 
 
@@ -59,13 +59,13 @@ def test_numbers_are_written_as_babel_would(tenths, code):
         {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 5},
     ],
 )
-def test_no_english_phrase_is_left_in_the_french_pages(us, model):
-    us.configure("indicators.unemployment_rate", **model)
-    us.set_cell("direct", "estimate", 0.5, area_id="06", indicator="unemployment_rate")
-    us.set_cell("direct", "estimate", None, area_id="56", indicator="unemployment_rate")
-    assert us.preview().status == 3
+def test_no_english_phrase_is_left_in_the_french_pages(states, model):
+    states.configure("indicators.unemployment_rate", **model)
+    states.set_cell("direct", "estimate", 0.5, area_id="06", indicator="unemployment_rate")
+    states.set_cell("direct", "estimate", None, area_id="56", indicator="unemployment_rate")
+    assert states.preview().status == 3
     for name in ("report.html", "public/index.html"):
-        page = (us.previewed.path / name).read_text(encoding="utf-8")
+        page = (states.previewed.path / name).read_text(encoding="utf-8")
         french = re.search(r'<main lang="fr">(.*)</main>', page, re.S)[1]
         french = re.sub(r"<code>.*?</code>|Modèle de liaison.*|<[^>]*>", " ", french)
         words = set(re.findall(r"[^\W\d]+", html.unescape(french).lower()))
@@ -73,12 +73,12 @@ def test_no_english_phrase_is_left_in_the_french_pages(us, model):
         assert not words & {"unemployment_rate", "beneficiary_rate", "working_age_share"}
 
 
-def test_the_french_workbook_has_the_same_figures(us):
-    us.publish()
-    us.set_cell("totals", "estimate", lambda total: total + 1000, province="Pacific")
-    us.publish()
+def test_the_french_workbook_has_the_same_figures(states):
+    states.publish()
+    states.set_cell("totals", "estimate", lambda total: total + 1000, province="Pacific")
+    states.publish()
     english, french = (
-        openpyxl.load_workbook(us.release(2).path / "public" / name, read_only=True)
+        openpyxl.load_workbook(states.release(2).path / "public" / name, read_only=True)
         for name in ("table.xlsx", "table-fr.xlsx")
     )
     assert french.sheetnames == [

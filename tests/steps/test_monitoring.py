@@ -3,9 +3,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from sae_io.durable import _is_locked_read_only, lock_at
+from deployments.schedule.cron import passed_deadlines
 from sae_io.store.attempts import Outcome, record_attempt
+from sae_io.system.durable import _is_locked_read_only, lock_at
 from schemas.months import month_number
+from schemas.settings.operations import Schedule
 
 
 @pytest.fixture
@@ -70,3 +72,13 @@ def test_a_lock_can_be_seen_without_the_right_to_write(tmp_path):
     with lock_at(tmp_path / "lock"):
         assert _is_locked_read_only(tmp_path / "lock")
     assert not _is_locked_read_only(tmp_path / "lock")
+
+
+@pytest.mark.parametrize("zone", ["America/Toronto", "Australia/Sydney", "America/Asuncion", "UTC"])
+def test_deadlines_are_the_schedules_wall_times_across_clock_changes(zone):
+    schedule = Schedule(cron="0 0 1 * *", timezone=zone, wait_hours=0)
+    deadlines = passed_deadlines(schedule, "2026-01", datetime(2026, 12, 15, tzinfo=UTC))
+    assert {month: f"{at:%Y-%m-%d %H}" for month, at in deadlines.items()} == {
+        f"2026-{number:02}": f"2026-{number + 1:02}-01 00" for number in range(1, 12)
+    }
+    assert list(passed_deadlines(schedule, None, datetime(2026, 11, 2, tzinfo=UTC))) == ["2026-10"]

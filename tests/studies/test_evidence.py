@@ -61,15 +61,23 @@ def test_the_bootstrap_is_a_setting_and_is_repeatable(published_demo):
     assert demo("verify").status == 0
 
 
-def test_an_area_is_predicted_by_a_refit_without_it(published_us):
-    us = published_us
+def test_an_area_is_predicted_by_a_refit_without_it(published_states):
+    states = published_states
     assert (
-        us("evaluate", us.month, us.month, "--vary", "method=ml", "--out", us.root / "e").status
+        states(
+            "evaluate",
+            states.month,
+            states.month,
+            "--vary",
+            "method=ml",
+            "--out",
+            states.root / "e",
+        ).status
         == 0
     )
-    table = pd.read_csv(us.root / "e" / "prediction.csv").query("sample_size == 'all sampled'")
+    table = pd.read_csv(states.root / "e" / "prediction.csv").query("sample_size == 'all sampled'")
     error = table.set_index(["indicator", "estimator"]).absolute_error["employment_rate"]
-    inputs = us.draft().results[1].fitted.smoothed.model_inputs
+    inputs = states.draft().results[1].fitted.smoothed.model_inputs
     for estimator, method in {"current": "mix", "method=ml": "ml"}.items():
         refits = (
             (

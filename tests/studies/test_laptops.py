@@ -12,7 +12,7 @@ from tests.shared import shared
 # Libraries are imported first, as they are: only the product is told that this is Windows.
 AS_ON_WINDOWS = """
 import builtins, io, os, signal, sys, types, warnings
-import sae_cli.main, sae_steps.commands.preview, sae_studies.evaluation.report, great_expectations
+import sae_cli.main, sae_steps.services.preview, sae_studies.evaluation.report, great_expectations
 windows = types.SimpleNamespace(**vars(sys) | {"platform": "win32"})
 for name, module in list(sys.modules.items()):
     if name.startswith(("sae_", "schemas")) and hasattr(module, "sys"):

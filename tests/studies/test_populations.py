@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from sae_core import fit_fay_herriot, rake_fit, smooth_variances
 from sae_core.simulation.from_population import Sample, draw_design
 from sae_io.examples.starter import write_empty_workspace
-from sae_steps.check.draft import rows_of
+from sae_io.exports.public_table import rows_of
 from tests.shared import shared
 from tests.workspaces import Space
 

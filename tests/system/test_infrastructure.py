@@ -54,7 +54,7 @@ def postgres():
 
 
 @pytest.mark.drill
-def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, us):
+def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, states):
     os.environ["PREFECT_SERVER_API_AUTH_STRING"] = os.environ["PREFECT_API_AUTH_STRING"] = "a:b"
     with postgres() as (url, query):
         os.environ["SAE_PASSWORD"] = PASSWORD
@@ -68,11 +68,11 @@ def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, us):
             missed = server.wait(server.start_run(at="2020-02-03T00:00:00Z"))
             assert "had not arrived by 2020-02-06" in missed["state"]["message"]
             assert "has no rows for 2020-01" in missed["state"]["message"]
-            with serving(us, "--api-url", f"{server.address}/api"):
+            with serving(states, "--api-url", f"{server.address}/api"):
                 assert len(server.post("/deployments/filter")) == 10
-                assert us.process("run", us.month).status == 0
+                assert states.process("run", states.month).status == 0
         done = query("select name from flow_run where state_type = 'COMPLETED' order by name")
-    assert done == [us.month, demo.month]
+    assert done == [states.month, demo.month]
     assert not list(demo.root.parent.rglob("prefect.db"))
 
 
@@ -151,12 +151,12 @@ def test_the_systemd_unit_is_valid(tmp_path):
     assert b"sae.service" not in checked.stderr
 
 
-def test_a_sas_data_set_gives_the_same_figures(us):
+def test_a_sas_data_set_gives_the_same_figures(states):
     """No Python library writes sas7bdat, so ReadStat's own program converts a Stata file."""
-    expected, folder = us.draft().estimates, us.root / "inputs"
-    us.table("direct").to_stata(us.root / "direct.dta", write_index=False)
-    us.path("direct").unlink()
-    subprocess.run(["readstat", us.root / "direct.dta", folder / "direct.sas7bdat"], check=True)
-    assert us.draft().estimates.equals(expected)
+    expected, folder = states.draft().estimates, states.root / "inputs"
+    states.table("direct").to_stata(states.root / "direct.dta", write_index=False)
+    states.path("direct").unlink()
+    subprocess.run(["readstat", states.root / "direct.dta", folder / "direct.sas7bdat"], check=True)
+    assert states.draft().estimates.equals(expected)
     (folder / "direct.sas7bdat").write_bytes((folder / "direct.sas7bdat").read_bytes()[:-5000])
-    assert "truncated or damaged" in us("check", us.month).err
+    assert "truncated or damaged" in states("check", states.month).err

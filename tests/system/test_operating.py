@@ -112,7 +112,7 @@ def test_the_schedule_fires_and_a_killed_run_crashes_and_is_retried(demo):
         run = server.start_run(at=datetime.fromtimestamp(last_month, UTC).isoformat())
         wait_for(lambda: demo.status()["2025-11"]["state"] == "waiting")
         assert "2025-11/auxiliary.csv" in demo.status()["2025-11"]["reason"]
-        (worker,) = [p for p in server.descendants() if "deployments.worker_main" in p.cmdline()]
+        (worker,) = [p for p in server.descendants() if "deployments.worker.main" in p.cmdline()]
         for process in [worker, *worker.children(recursive=True)]:
             process.kill()
         killed = datetime.now(UTC)

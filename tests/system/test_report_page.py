@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.exports.folder import read_public_table
-from sae_steps.month import Supervisor, publish_month
-from sae_steps.runner import directly
+from sae_steps.month import prepare_release
+from sae_steps.publish.publish import publish_or_hold
 from schemas.months import month_range
 from tests.workspaces import Space
 
@@ -39,7 +39,8 @@ POSITION = """(box, area) => {
 
 def publish(space, *months):
     for month in months:
-        assert publish_month(space.workspace, month, directly, Supervisor()).state == "published"
+        prepared = prepare_release(space.workspace, month)
+        assert publish_or_hold(space.workspace, *prepared).state == "published"
     space.deliver()
 
 
@@ -176,13 +177,13 @@ def test_the_report_reads_without_scripts_and_in_print(office, page):
             expect(page.get_by_role(role, name=name).first).to_be_visible()
 
 
-def test_a_time_models_months_and_compressed_data_are_drawn(us, page, monkeypatch):
+def test_a_time_models_months_and_compressed_data_are_drawn(states, page, monkeypatch):
     monkeypatch.setattr("sae_report.document._MOST_PLAIN_BYTES", 0)
-    us.configure(
+    states.configure(
         "indicators.unemployment_rate", method="rao-yu", sampling_autocorrelation=[0], window=6
     )
-    assert us.preview().status == 0
-    main = visit(page, us.previewed.path / "report.html", "#place=06")
+    assert states.preview().status == 0
+    main = visit(page, states.previewed.path / "report.html", "#place=06")
     expect(main.locator(".chosen")).to_contain_text("Prediction with earlier months")
     expect(main.locator(".chosen canvas")).to_have_count(1)
     assert not page.trouble

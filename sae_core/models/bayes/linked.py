@@ -5,10 +5,11 @@ which the sampling variance is a function of the true proportion.
 """
 
 from dataclasses import asdict, dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from sae_core.arrays import Array, aligned_numbers, label_order, require
 from sae_core.errors import ConvergenceError, DataError, list_some, require_choice
@@ -36,6 +37,12 @@ _ADRIFT = 1e-6  # of the largest estimate
 class LinkSettings(BayesSettings):
     link: Literal["none", "log", "logit"] = "none"
     variance_follows_rate: bool = False
+
+    @model_validator(mode="after")
+    def _following_needs_the_logit(self) -> Self:
+        if self.variance_follows_rate and self.link != "logit":
+            raise ValueError("variance_follows_rate needs link = logit")
+        return self
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,10 @@ class LinkedBayes(Model[LinkSettings]):
             raise DataError(
                 "variance_follows_rate and estimated_variances do not combine; keep one"
             )
+
+    def unread_keys(self, settings: LinkSettings) -> set[str]:
+        of_model_1 = set() if settings.estimated_variances else {"sampling_variance_prior"}
+        return {"bootstrap_replicates"} | of_model_1
 
     def fit(self, inputs: ModelInputs, settings: LinkSettings) -> LinkedBayesFit:
         return fit_linked_bayes(

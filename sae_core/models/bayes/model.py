@@ -36,6 +36,10 @@ class HierarchicalBayes(Model[BayesSettings]):
     methods = ("hb",)
     settings = BayesSettings
 
+    def unread_keys(self, settings: BayesSettings) -> set[str]:
+        of_model_1 = {"chains", "draws", "burn_in", "seed", "sampling_variance_prior"}
+        return {"bootstrap_replicates"} | (set() if settings.estimated_variances else of_model_1)
+
     def fit(self, inputs: ModelInputs, settings: BayesSettings) -> BayesFit:
         data = (inputs.direct, inputs.variance, inputs.covariates)
         freedom = inputs.degrees_of_freedom

@@ -14,7 +14,7 @@ from sae_core.arrays import Array, aligned_numbers, orthonormalise, require
 from sae_core.errors import DataError
 from sae_core.models.area_data import AreaData, prepare_areas
 from sae_core.models.eblup.predictor import EblupProblem
-from sae_core.models.error import LinearError
+from sae_core.models.error import IndependentErrorForm
 from sae_core.models.fit import ModelFit, Refit, ReportParts
 from sae_core.models.rao_yu.autocorrelation import sampling_correlation
 from sae_core.models.rao_yu.panel import MOST_PERSISTENCE, Panel, PanelFit, maximise
@@ -74,7 +74,7 @@ class RaoYuFit(ModelFit):
         months = len(self.statistics["periods"])
         return ReportParts(self.labelled_statistics(_FACTS) | {Text("Months used"): months})
 
-    def linear_error(self, *, for_interval: bool = False) -> LinearError:
+    def linear_error(self, *, for_interval: bool = False) -> IndependentErrorForm:
         fit = self._fits[for_interval]
         count = len(self.data.index)
         scale = np.broadcast_to(self._scale, count)
@@ -88,7 +88,7 @@ class RaoYuFit(ModelFit):
         own = fit.covariance[-1] @ fit.weight[:count]
         score = np.einsum("itk,itp->iktp", fit.weight[:count] @ loadings, x)
         unsettled = ((now - own)[:, :, None] * x).reshape(count, -1)
-        return LinearError(
+        return IndependentErrorForm(
             own_variance=g1,
             own_loadings=np.einsum("it,itk->ik", own, loadings) * scale[:, None],
             direct_loadings=loadings[:, -1] * scale[:, None],

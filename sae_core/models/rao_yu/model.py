@@ -10,7 +10,7 @@ from pydantic import Field
 from sae_core.errors import DataError
 from sae_core.models.fay_herriot import FayHerriot
 from sae_core.models.fit import ModelFit
-from sae_core.models.interface import Model, ModelInputs, Needs
+from sae_core.models.interface import Model, ModelInputs, ModelSettings, Needs
 from sae_core.models.rao_yu.autocorrelation import sampling_correlation
 from sae_core.models.rao_yu.fit import FEWEST_MONTHS, RaoYuFit, fit_rao_yu
 from sae_core.models.scaled.model import Scaled, ScaledSettings
@@ -43,6 +43,12 @@ class RaoYu(Model[RaoYuSettings]):
             raise DataError("rao-yu takes the sampling variances as known; smooth them instead")
         if settings.relative_scale:
             Scaled().check(settings)
+
+    def unread_keys(self, settings: RaoYuSettings) -> set[str]:
+        if settings.relative_scale:
+            return Scaled().unread_keys(settings)
+        of_the_scale = ScaledSettings.model_fields.keys() - ModelSettings.model_fields.keys()
+        return super().unread_keys(settings) | of_the_scale
 
     def needs(self, settings: RaoYuSettings) -> Needs:
         needs = Scaled().needs(settings) if settings.relative_scale else Needs()

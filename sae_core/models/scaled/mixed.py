@@ -177,7 +177,7 @@ class Mixed:
         return [slopes[k] for k in np.flatnonzero(self.problem.free)]
 
     def predict(self, values: Array, projected: Array | None = None) -> Array:
-        """Give the estimates, (m, k), that each column of `values` would as direct estimates.
+        """Apply the fitted predictor to each column of `values`, (m, k), as direct estimates.
 
         `projected` is P @ values, if that is at hand.
         """

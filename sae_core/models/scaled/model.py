@@ -33,9 +33,14 @@ class Scaled(Model[ScaledSettings]):
                 "the scaled model takes the sampling variances as known; smooth them instead"
             )
 
+    def unread_keys(self, settings: ScaledSettings) -> set[str]:
+        return super().unread_keys(settings) | (set() if settings.scale_by_size else {"size"})
+
     def needs(self, settings: ScaledSettings) -> Needs:
         return Needs(
-            places=settings.spatial_effect, size=settings.size if settings.scale_by_size else None
+            provinces=settings.province_effect,
+            places=settings.spatial_effect,
+            size=settings.size if settings.scale_by_size else None,
         )
 
     def fit(self, inputs: ModelInputs, settings: ScaledSettings) -> ScaledFit:

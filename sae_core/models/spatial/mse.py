@@ -46,16 +46,18 @@ def mse_terms(system: System, *, restricted: bool, rho_is_free: bool) -> Terms:
     bias = np.zeros(2) if restricted else covariance @ traces
 
     solved = parts.solved_probes
-    tilted = parts.tilt @ solved
-    by_a = system.factor.solve(tilted)
-    by_omega = parts.omega_factor.solve(tilted)
+    times_slope = parts.omega_slope @ solved
+    by_a = system.factor.solve(times_slope)
+    by_omega = parts.omega_factor.solve(times_slope)
     precision = problem.precision[:, None]
     for_g3 = precision * (j11 * system.unexplained(solved) - 2 * s * j12 * by_a)
-    for_g3 += s * j22 * (parts.tilt @ (by_omega - by_a))
-    for_g4 = s * j22 * (parts.tilt @ by_omega - problem.quadratic @ solved) - j12 * tilted
+    for_g3 += s * j22 * (parts.omega_slope @ (by_omega - by_a))
+    for_g4 = (
+        s * j22 * (parts.omega_slope @ by_omega - problem.quadratic @ solved) - j12 * times_slope
+    )
     g5 = np.zeros(len(solved))
     if bias.any():
-        g5 = parts.diagonal(bias[0] * (system.omega @ solved) - s * bias[1] * tilted)
+        g5 = parts.diagonal(bias[0] * (system.omega @ solved) - s * bias[1] * times_slope)
     left = system.unexplained_columns
     return Terms(
         g1=s * system.factor.inverse_diagonal(),
@@ -73,7 +75,9 @@ class _Operators:
         problem = system.problem
         self._system = system
         self.omega_factor = problem.factor(0, system.rho)
-        self.tilt = 2 * system.rho * problem.quadratic - problem.linear  # Omega's slope in rho
+        self.omega_slope = (
+            2 * system.rho * problem.quadratic - problem.linear
+        )  # Omega's slope in rho
         count = len(problem.direct)
         self._is_exact = count <= MOST_EXACT
         if self._is_exact:
@@ -95,7 +99,7 @@ class _Operators:
         precision = system.problem.precision[:, None]
         weighted = system.weighted_columns
         by_variance = self.omega_factor.solve(weighted)
-        by_rho = -system.model_variance * self.omega_factor.solve(self.tilt @ by_variance)
+        by_rho = -system.model_variance * self.omega_factor.solve(self.omega_slope @ by_variance)
         moved = [by_variance, by_rho]  # Vj V^-1 X
         small = [system.beta_covariance @ (weighted.T @ each) for each in moved]
         again = [precision * system.unexplained(each) @ system.beta_covariance for each in moved]
@@ -111,12 +115,12 @@ class _Operators:
         precision = system.problem.precision[:, None]
         probes = self._probes
         spread = self.omega_factor.solve(probes) - self.solved_probes
-        forward = [precision * self.solved_probes, -(self.tilt @ spread)]
+        forward = [precision * self.solved_probes, -(self.omega_slope @ spread)]
         if self._is_exact:
             backward = [each.T for each in forward]
         else:
-            tilted = self.tilt @ probes
-            by_rho = system.factor.solve(tilted) - self.omega_factor.solve(tilted)
+            times_slope = self.omega_slope @ probes
+            by_rho = system.factor.solve(times_slope) - self.omega_factor.solve(times_slope)
             backward = [system.factor.solve(precision * probes), by_rho]
         traces = np.array([[np.einsum("ij,ij->", a, b) for b in backward] for a in forward])
         return (traces + traces.T) / 2

@@ -9,7 +9,7 @@ from sae_core.diagnostics.wild_values import wild_values
 from sae_core.formulas.expressions import Expression, derive_columns
 from sae_core.text import Text
 from sae_steps.ingest.month_inputs import MonthInputs
-from schemas.plausibility import Expectation
+from schemas.plausibility.ranges import Expectation
 
 _FEWEST_AREAS = 12  # with fewer, columns line up by chance
 
@@ -65,7 +65,10 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
 def _shift_ratio(
     name: str, rows: pd.DataFrame, counts: list[str], before: pd.DataFrame | None
 ) -> float:
-    """The misfit with a one-row shift undone, over the misfit as it is. Rows are in file order."""
+    """Measure how much better a column fits once it is moved by one row.
+
+    The misfit with a one-row shift undone, over the misfit as it is. Rows are in file order.
+    """
     scale = np.log1p if name in counts else np.asarray
     values = pd.Series(scale(rows[name]), rows.index)
     ratios = []

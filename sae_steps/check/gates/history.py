@@ -14,8 +14,8 @@ from sae_steps.check.residuals import check_residuals
 from sae_steps.estimate.fit import fit_indicator
 from sae_steps.estimate.smooth import smooth_indicator
 from sae_steps.ingest.month_inputs import UNPUBLISHED, MonthInputs
-from schemas.findings import Finding
-from schemas.plausibility import run_suite
+from schemas.plausibility.findings import Finding
+from schemas.plausibility.ranges import run_suite
 
 
 def screen_unpublished_history(inputs: MonthInputs) -> Iterator[Finding]:

@@ -11,8 +11,8 @@ from sae_core.diagnostics.one_variance import one_variance_scores
 from sae_core.text import Text, both
 from sae_steps.check.residuals import IndicatorResult
 from sae_steps.estimate.rows import model_warnings, unmixed_chains
-from schemas.findings import Finding, Severity
-from schemas.review import Gates
+from schemas.plausibility.findings import Finding, Severity
+from schemas.settings.review import Gates
 
 _BEYOND_CHANCE = 4  # standard errors
 _ALL_BUT_IMPOSSIBLE = 1e-6  # a p-value
@@ -64,7 +64,10 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
 
 
 def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
-    """A rate ten times too small is no normal outlier, since zero is near. A binomial shows it."""
+    """Find the well-sampled areas whose rate is several times off its prediction.
+
+    A rate ten times too small is no normal outlier, since zero is near. A binomial shows it.
+    """
     if result.spec.scale != "proportion":
         return pd.Series(dtype=float)
     p = result.table.sample["direct"]

@@ -8,8 +8,8 @@ import pandas as pd
 from sae_core import Raking, compare_estimates
 from sae_core.text import Text
 from sae_steps.check.residuals import IndicatorResult
-from schemas.plausibility import Expectation
-from schemas.review import Gates
+from schemas.plausibility.ranges import Expectation
+from schemas.settings.review import Gates
 
 _BEYOND_CHANCE = 4  # standard errors
 

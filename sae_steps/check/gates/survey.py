@@ -8,7 +8,7 @@ import pandas as pd
 from sae_core.arrays import among
 from sae_core.text import Text
 from sae_steps.ingest.month_inputs import MonthInputs
-from schemas.plausibility import Expectation
+from schemas.plausibility.ranges import Expectation
 
 _STABLE_SAMPLE = 30  # a variance from fewer respondents is too erratic to judge
 

@@ -11,7 +11,7 @@ from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
 from sae_steps.check.draft import Draft
 from sae_steps.check.identity import differing_columns
-from schemas.findings import Finding
+from schemas.plausibility.findings import Finding
 
 WITHDRAWN = "withdrawn"
 

@@ -4,7 +4,6 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from sae_core import diagnose, fit_fay_herriot
-from sae_core.diagnostics.normality import shapiro_wilk
 from tests.core.cases import areas
 from tests.shared import TEXTBOOK, reference, textbook
 
@@ -39,13 +38,3 @@ def test_r_squared_is_the_share_of_true_variation_that_is_explained():
     assert found.statistics["r_squared"] == pytest.approx(0.5, abs=0.02)
     assert found.by_sample_size["areas"].sum() == 20_000
     assert found.by_sample_size["efficiency"].is_monotonic_decreasing
-
-
-@pytest.mark.parametrize("count", [4, 5, 6, 11, 12, 43, 659, 5000])
-@pytest.mark.parametrize("skew", [0, 0.1, 1])
-def test_shapiro_wilk_matches_scipy(count, skew):
-    from scipy.stats import shapiro
-
-    values = np.random.default_rng(count).normal(size=count)
-    values += skew * values**2
-    np.testing.assert_allclose(shapiro_wilk(values), tuple(shapiro(values)), rtol=1e-4)

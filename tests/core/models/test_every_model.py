@@ -12,8 +12,8 @@ from sae_core.models.interface import ModelInputs
 from sae_core.models.registry import MODELS
 from sae_core.neighbours import nearest_neighbours
 from sae_steps.estimate.rows import unmixed_chains
-from schemas.indicator import Indicator
-from schemas.review import Gates
+from schemas.settings.indicator import read_indicator
+from schemas.settings.review import Gates
 from tests.core.landscape import landscape
 
 SEARCH = "eblup.model_variance"
@@ -40,8 +40,8 @@ every_case = pytest.mark.parametrize("case", CASES)
 
 
 def settings(case, **changes):
-    return Indicator(
-        **{"formula": "claims", "smoother": "none", "bootstrap_replicates": 50}
+    return read_indicator(
+        {"formula": "claims", "smoother": "none", "bootstrap_replicates": 50}
         | CASES[case][0]
         | changes
     )

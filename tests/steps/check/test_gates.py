@@ -1,13 +1,9 @@
-import os
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from schemas import suite_process
 from schemas.months import add_months
-from schemas.plausibility import Expectation, run_suite
+from schemas.plausibility.ranges import Expectation, run_suite
 
 
 def large_area(space, rank=0):
@@ -166,16 +162,7 @@ def test_a_large_unsampled_area_holds_a_first_month_unless_a_row_states_it(us):
     assert us.review().blocking == []
 
 
-def test_a_helper_process_finds_the_same_and_its_loss_changes_nothing(monkeypatch):
+def test_a_range_check_names_each_value_and_the_limit_that_it_passed():
     values = pd.Series([0.5, np.inf, np.nan, -1], list("abcd"))
-    expected = [Expectation("check", "blocking", "subject", "message", values, 0, 1)]
-    here = run_suite("suite", expected)
-    assert [(each.area, each.limit) for each in here] == [("b", 1), ("d", 0)]
-    with monkeypatch.context() as fresh:
-        fresh.delitem(sys.modules, "great_expectations", raising=False)
-        fresh.setattr("os.cpu_count", lambda: 2)
-        suite_process.start_helper()
-        fresh.setattr("schemas.plausibility.rows_out_of_range", None)
-        assert run_suite("suite", expected) == here
-    suite_process._helpers[os.getpid()].kill()
-    assert run_suite("suite", expected) == here
+    found = run_suite("suite", [Expectation("check", "blocking", "subject", "why", values, 0, 1)])
+    assert [(each.area, each.limit) for each in found] == [("b", 1), ("d", 0)]

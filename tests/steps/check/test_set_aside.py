@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sae_io.examples.labour import write_demo_workspace
-from sae_steps.check.draft import rows_of
+from sae_io.exports.public_table import rows_of
 from schemas.months import month_range
 from tests.workspaces import Space
 
@@ -34,8 +34,8 @@ def test_a_wild_rate_from_six_respondents_is_shrunk_and_not_published(demo):
     assert "set aside" not in row.note
 
 
-def test_an_earlier_months_outlier_stays_out_of_the_time_model(us):
-    us.configure(
+def test_an_earlier_months_outlier_stays_out_of_the_time_model(states):
+    states.configure(
         "indicators.employment_rate",
         method="rao-yu",
         sampling_autocorrelation=[0],
@@ -43,18 +43,18 @@ def test_an_earlier_months_outlier_stays_out_of_the_time_model(us):
         outliers="set-aside",
     )
     where = {"month": "2023-11", "area_id": "06", "indicator": "employment_rate"}
-    us.set_cell("direct", "estimate", 0.35, **where)
-    history = us.draft().results[1].fit.history()
+    states.set_cell("direct", "estimate", 0.35, **where)
+    history = states.draft().results[1].fit.history()
     assert pd.isna(history.direct["06", -1])
     assert history.direct.count() == 4 * 51 - 1
 
 
-def test_one_of_a_categorys_two_areas_can_be_an_outlier(us):
-    us.edit(
+def test_one_of_a_categorys_two_areas_can_be_an_outlier(states):
+    states.edit(
         "auxiliary",
         lambda t: t.assign(kind=t.area_id.isin(["06", "48"]).map({True: "giant", False: "other"})),
     )
-    us.configure("indicators.employment_rate", formula="C(kind)", outliers="set-aside")
-    us.set_cell("direct", "estimate", 0.3, area_id="06", indicator="employment_rate")
-    rows = rows_of(us.draft().estimates, "employment_rate").loc[["06", "48"]]
+    states.configure("indicators.employment_rate", formula="C(kind)", outliers="set-aside")
+    states.set_cell("direct", "estimate", 0.3, area_id="06", indicator="employment_rate")
+    rows = rows_of(states.draft().estimates, "employment_rate").loc[["06", "48"]]
     assert_allclose(rows.unraked, rows.direct)

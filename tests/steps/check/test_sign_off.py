@@ -4,9 +4,9 @@ import pwd
 import pytest
 
 from sae_core import DataError
-from sae_io.account import current_login
 from sae_io.store.attempts import record_attempt
-from sae_steps.commands.approve import decide
+from sae_io.system.account import current_login
+from sae_steps.services.approve import decide
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def held(small, monkeypatch):
     record_attempt(small.workspace, small.publish())
 
     def act(login, approved=True, by=None):
-        monkeypatch.setattr("sae_steps.commands.approve.current_login", lambda: login)
+        monkeypatch.setattr("sae_steps.services.approve.current_login", lambda: login)
         decide(small.workspace, small.month, None, approved=approved, by=by, reason="why")
         outcome = small.publish()
         record_attempt(small.workspace, outcome)

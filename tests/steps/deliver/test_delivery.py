@@ -8,7 +8,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from sae_core import DataError
 from sae_io.store.release import hash_files
-from sae_steps.commands.withdraw import withdraw
+from sae_steps.services.withdraw import withdraw
 from tests.workspaces import Space, files_in
 
 
@@ -178,17 +178,19 @@ def test_withdrawn_figures_stay_out_under_new_labels_and_without_the_ledger(smal
     assert "changes.csv" not in files_in(small.release(2).path / "public")
 
 
-def test_a_time_model_drops_a_withdrawn_month_and_that_alone_corrects_no_later_one(published_us):
-    us = published_us
+def test_a_time_model_drops_a_withdrawn_month_and_that_alone_corrects_no_later_one(
+    published_states,
+):
+    states = published_states
     chosen = {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 5}
-    us.configure("indicators.unemployment_rate", **chosen)
-    us.publish("2023-11"), us.publish()
-    (warning,) = withdraw(us.workspace, "2023-11", 1, reason="wrong").warnings
+    states.configure("indicators.unemployment_rate", **chosen)
+    states.publish("2023-11"), states.publish()
+    (warning,) = withdraw(states.workspace, "2023-11", 1, reason="wrong").warnings
     assert "rest on it, and are not taken back: 2023-12" in warning
-    assert "2023-12 stale" in us("status", "--check").out
+    assert "2023-12 stale" in states("status", "--check").out
 
-    withdraw(us.workspace, us.month, 1, reason="employment is wrong")
-    review = us.review()
+    withdraw(states.workspace, states.month, 1, reason="employment is wrong")
+    review = states.review()
     assert "2023-11" not in [each.month for each in review.draft.inputs.history]
     assert "nothing was corrected" in review.blocking[0]
 

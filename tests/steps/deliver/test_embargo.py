@@ -2,7 +2,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from sae_io.notifications import notify
+from sae_io.notifications.outbox import notify
 from tests.receiver import receiver
 from tests.steps.deliver.test_delivery import pointer, revise
 from tests.workspaces import files_in

@@ -6,9 +6,8 @@ from itertools import combinations
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pydantic import ValidationError
 
-from schemas.indicator import Indicator
+from schemas.settings.indicator import read_indicator
 from tests.report.messages import CHECKOUT
 
 PLAIN = {"formula": "beneficiary_rate + working_age_share", "smoother": "predicted"}
@@ -58,12 +57,12 @@ def test_a_month_is_raked_reported_published_and_verified(published_demo, model)
     assert ("Proposed formula" in report) == (model == "log")
 
 
-def test_evaluate_compares_the_models(published_us):
-    us = published_us
-    choose(us)
-    ids = us.table("areas").area_id
+def test_evaluate_compares_the_models(published_states):
+    states = published_states
+    choose(states)
+    ids = states.table("areas").area_id
     pairs = pd.DataFrame({"area_id": ids[1:].array, "neighbour_id": ids[:-1].array})
-    pairs.to_csv(us.path("neighbours"), index=False)
+    pairs.to_csv(states.path("neighbours"), index=False)
     variants = [
         "transform=logit",
         "robust=true;bootstrap_replicates=20",
@@ -71,7 +70,16 @@ def test_evaluate_compares_the_models(published_us):
         "link=log;method=hb;draws=20;burn_in=20",
     ]
     varied = [word for each in variants for word in ("--vary", each)]
-    result = us("evaluate", us.month, us.month, *varied, "--folds", 2, "--out", us.root / "scores")
+    result = states(
+        "evaluate",
+        states.month,
+        states.month,
+        *varied,
+        "--folds",
+        2,
+        "--out",
+        states.root / "scores",
+    )
     assert result.status == 0, result.err
     assert all(each.split(";")[0] in result.out for each in variants)
 
@@ -130,8 +138,10 @@ COLUMNS = {
 
 def is_accepted(chosen):
     try:
-        Indicator(**PLAIN | {"count": "c", "population": "p", "raking_totals": "direct"} | chosen)
-    except ValidationError:
+        read_indicator(
+            PLAIN | {"count": "c", "population": "p", "raking_totals": "direct"} | chosen
+        )
+    except ValueError:
         return False
     return True
 

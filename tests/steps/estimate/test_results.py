@@ -9,7 +9,7 @@ from sae_steps.ingest import month_inputs
 from schemas.months import month_range
 
 
-@pytest.mark.drill
+@pytest.mark.long
 def test_the_us_survey_is_brought_nearer_to_its_reference(us):
     rows = pd.concat(us.draft(month).estimates for month in month_range("2022-01", "2023-12"))
     employment = rows[rows.indicator == "employment"].groupby(["month", "province"]).estimate.sum()
@@ -54,18 +54,23 @@ def test_a_months_own_file_is_used_instead(demo):
     assert_allclose(rows.estimate.sum(), totals.query("month == @demo.month").estimate.sum())
 
 
-def test_thin_provinces_and_samples_are_ordinary(us):
-    us.set_cell("areas", "province", "Alone", area_id="15")
-    alone = {"month": us.month, "province": "Alone", "indicator": "employment", "estimate": 660000}
-    us.edit("totals", lambda t: pd.concat([t, pd.DataFrame([alone])]))
-    us.set_cell("totals", "estimate", lambda value: value - 660000, province="Pacific")
+def test_thin_provinces_and_samples_are_ordinary(states):
+    states.set_cell("areas", "province", "Alone", area_id="15")
+    alone = {
+        "month": states.month,
+        "province": "Alone",
+        "indicator": "employment",
+        "estimate": 660000,
+    }
+    states.edit("totals", lambda t: pd.concat([t, pd.DataFrame([alone])]))
+    states.set_cell("totals", "estimate", lambda value: value - 660000, province="Pacific")
     for column, value in {"estimate": 1, "variance": None, "sample_size": 1}.items():
-        us.set_cell("direct", column, value, area_id="01", indicator="employment_rate")
+        states.set_cell("direct", column, value, area_id="01", indicator="employment_rate")
     for area in ("34", "36", "42"):
         for column, value in {"estimate": None, "variance": None, "sample_size": 0}.items():
-            us.set_cell("direct", column, value, area_id=area)
-    assert us.preview().status == 0
-    rows = us.previewed.estimates.set_index(["indicator", "area_id"]).loc["employment"]
+            states.set_cell("direct", column, value, area_id=area)
+    assert states.preview().status == 0
+    rows = states.previewed.estimates.set_index(["indicator", "area_id"]).loc["employment"]
     assert rows.estimate["15"] == pytest.approx(660000)
     assert rows.gamma["36"] == 0 < rows.gamma["01"] < 0.05
     assert (rows.mse > 0).all()

@@ -24,33 +24,33 @@ def test_it_beats_the_single_month_on_the_us_data(published_us):
     assert not (us.root / "releases").exists()
 
 
-def test_the_autocorrelation_must_be_stated(us):
-    us.configure("indicators.employment_rate", method="rao-yu")
-    assert "needs sampling_autocorrelation" in us("check", us.month).err
+def test_the_autocorrelation_must_be_stated(states):
+    states.configure("indicators.employment_rate", method="rao-yu")
+    assert "needs sampling_autocorrelation" in states("check", states.month).err
 
 
-def test_only_the_window_counts_and_it_is_stored(published_us):
-    us = published_us
-    use_rao_yu(us, window=4)
+def test_only_the_window_counts_and_it_is_stored(published_states):
+    states = published_states
+    use_rao_yu(states, window=4)
     month = "2023-06"
-    us.edit("direct", lambda t: t[t.month != "2023-04"])
-    us.configure("indicators.employment_rate", minimum_months=3)
-    us.publish(month)
-    manifest = us.release(1, month).manifest
+    states.edit("direct", lambda t: t[t.month != "2023-04"])
+    states.configure("indicators.employment_rate", minimum_months=3)
+    states.publish(month)
+    manifest = states.release(1, month).manifest
     assert list(manifest["history"]) == ["2023-03", "2023-05"]
     assert manifest["models"]["employment_rate"]["periods"] == [-3, -1, 0]
     assert manifest["models"]["unemployment_rate"]["method"] == "mix"
     for text in ("too little history", "2023-04 have no inputs", "unpublished rows of 2023-03"):
         assert any(text in warning for warning in manifest["warnings"])
-    details = us.release(1, month).read("details.csv").query("indicator == 'employment_rate'")
+    details = states.release(1, month).read("details.csv").query("indicator == 'employment_rate'")
     assert details.change_standard_error.gt(0).all()
 
     for outside in ("2023-02", "2023-07"):
-        us.set_cell("direct", "estimate", 0.61, month=outside, indicator="employment_rate")
-    assert us.publish(month).state == "unchanged"
-    us.set_cell("direct", "variance", 0.001, month="2023-03", area_id="06")
-    assert us.status()[month]["state"] == "stale"
-    assert us("verify").status == 0
+        states.set_cell("direct", "estimate", 0.61, month=outside, indicator="employment_rate")
+    assert states.publish(month).state == "unchanged"
+    states.set_cell("direct", "variance", 0.001, month="2023-03", area_id="06")
+    assert states.status()[month]["state"] == "stale"
+    assert states("verify").status == 0
 
 
 def test_a_bad_earlier_month_never_feeds_a_later_one_unnoticed(us):
@@ -68,32 +68,32 @@ def test_a_bad_earlier_month_never_feeds_a_later_one_unnoticed(us):
     assert review.draft.results[0].fit.statistics["periods"] == [-4, -3, -2, 0]
 
 
-def test_an_outlier_still_holds_the_month_or_is_set_aside(us):
-    use_rao_yu(us, window=4)
-    us.set_cell("direct", "estimate", 0.35, area_id="06", indicator="employment_rate")
-    review = us.review()
+def test_an_outlier_still_holds_the_month_or_is_set_aside(states):
+    use_rao_yu(states, window=4)
+    states.set_cell("direct", "estimate", 0.35, area_id="06", indicator="employment_rate")
+    review = states.review()
     assert any("an outlier moves" in line for line in review.blocking)
     assert any("break with their own history" in line for line in review.warnings)
-    use_rao_yu(us, outliers="set-aside")
-    rows = us.draft().estimates.set_index(["indicator", "area_id"])
+    use_rao_yu(states, outliers="set-aside")
+    rows = states.draft().estimates.set_index(["indicator", "area_id"])
     assert rows.unraked["employment_rate", "06"] == 0.35
 
 
 @pytest.mark.flow
 @pytest.mark.drill
-def test_a_revision_makes_later_months_stale_and_backfill_renews_them(published_us, prefect):
-    us = published_us
-    use_rao_yu(us, window=3)
+def test_a_revision_makes_later_months_stale_and_backfill_renews_them(published_states, prefect):
+    states = published_states
+    use_rao_yu(states, window=3)
     for month in ("2023-09", "2023-10", "2023-11", "2023-12"):
-        us.publish(month)
-    us.set_cell(
+        states.publish(month)
+    states.set_cell(
         "direct", "estimate", 0.06, month="2023-09", area_id="01", indicator="unemployment_rate"
     )
-    assert us.status()["2023-10"]["state"] == "published"  # it rests on the release
-    us.publish("2023-09")
-    states = {month: row["state"] for month, row in us.status().items() if month > "2023-09"}
+    assert states.status()["2023-10"]["state"] == "published"  # it rests on the release
+    states.publish("2023-09")
+    states = {month: row["state"] for month, row in states.status().items() if month > "2023-09"}
     assert states == {"2023-10": "stale", "2023-11": "stale", "2023-12": "published"}
-    assert us("backfill", "2023-09", "2023-12").status == 0
-    final = [(row["state"], row["version"]) for row in us.status().values()][-4:]
+    assert states("backfill", "2023-09", "2023-12").status == 0
+    final = [(row["state"], row["version"]) for row in states.status().values()][-4:]
     assert final == [("published", 2)] * 3 + [("published", 1)]
-    assert us("verify").status == 0
+    assert states("verify").status == 0

@@ -25,9 +25,9 @@ def refused(space):
         ("month", "2023-13", "2023-13 is not a month"),
     ],
 )
-def test_a_bad_cell_is_named_by_file_line_and_column(us, column, value, cause):
-    line = us.set_cell("direct", column, value, **RATE)
-    assert f"inputs/direct.csv, line {line}, {column}: {cause}" in refused(us)
+def test_a_bad_cell_is_named_by_file_line_and_column(states, column, value, cause):
+    line = states.set_cell("direct", column, value, **RATE)
+    assert f"inputs/direct.csv, line {line}, {column}: {cause}" in refused(states)
 
 
 @pytest.mark.parametrize(
@@ -47,30 +47,30 @@ def test_a_bad_cell_is_named_by_file_line_and_column(us, column, value, cause):
         ("areas", lambda t: pd.concat([t, t[:1].assign(province="Pacific")]), "needs its share"),
     ],
 )
-def test_tables_that_do_not_fit_together(us, table, change, message):
-    us.edit(table, change)
-    assert message in refused(us)
+def test_tables_that_do_not_fit_together(states, table, change, message):
+    states.edit(table, change)
+    assert message in refused(states)
 
 
-def test_all_problems_are_reported_at_once(us):
-    us.set_cell("direct", "variance", -1, **RATE)
-    us.set_cell("auxiliary", "pop_15_64", None, area_id="01")
-    us.path("totals").unlink()
-    lines = refused(us).splitlines()
+def test_all_problems_are_reported_at_once(states):
+    states.set_cell("direct", "variance", -1, **RATE)
+    states.set_cell("auxiliary", "pop_15_64", None, area_id="01")
+    states.path("totals").unlink()
+    lines = refused(states).splitlines()
     assert len(lines) == 3
     assert lines[0].endswith("pop_15_64: has no value (area 01)")
     assert lines[1].endswith("variance: -1 is negative (area 06, unemployment_rate)")
     assert lines[2] == "inputs/totals.csv: this file is missing"
 
 
-def test_a_bad_indicator_name_is_explained(us):
-    us.configure("indicators.Jobless", formula="1")
-    assert "indicators.Jobless: a name starts with a small letter" in refused(us)
+def test_a_bad_indicator_name_is_explained(states):
+    states.configure("indicators.Jobless", formula="1")
+    assert "indicators.Jobless: a name starts with a small letter" in refused(states)
 
 
-def test_collinear_terms_are_named(us):
-    us.configure("indicators.unemployment_rate", formula="population + pop_15_64 + pop_65_plus")
-    assert "pop_65_plus is collinear with population, pop_15_64" in refused(us)
+def test_collinear_terms_are_named(states):
+    states.configure("indicators.unemployment_rate", formula="population + pop_15_64 + pop_65_plus")
+    assert "pop_65_plus is collinear with population, pop_15_64" in refused(states)
 
 
 @pytest.mark.parametrize(

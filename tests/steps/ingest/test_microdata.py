@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sae_core.smoothing.smoothers import WITHOUT_CHAINS
-from sae_steps.commands.verify import verify_release
+from sae_steps.services.verify import verify_release
 from tests.shared import shared
 
 PERSONS = "data/us-cps/persons-2023q4.parquet"
@@ -36,7 +36,7 @@ def test_a_release_from_microdata_equals_one_from_tables(us, prefect):
     expected = us.draft().estimates
     start_from_persons(us)
     result = us("run", us.month)
-    assert result.err.splitlines()[1] == "direct estimates from microdata"
+    assert result.status == 0, result.err
     numbers = expected.select_dtypes("number").columns
     assert_allclose(us.release().estimates[numbers], expected[numbers], rtol=1e-5, atol=1e-6)
     assert len(us.release().read("inputs/direct.csv")) == 102

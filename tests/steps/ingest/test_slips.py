@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from sae_core import DataError
-from sae_io.boundaries import read_boundaries
-from sae_steps.month import check_gates, estimate_month, ingest_month
+from sae_io.inputs.boundaries import read_boundaries
+from sae_report.review.month_report import Figures
+from sae_steps.ingest.read import ingest_month
+from sae_steps.month import check_gates, estimate_month
 from sae_steps.publish.publish import publish_or_hold
-from sae_steps.report.month_report import Figures
 
 
 def test_files_with_like_names(published_demo):
@@ -75,7 +76,7 @@ def west_to_east(tmp_path, properties, geometries=None):
         for x, own in enumerate(pd.DataFrame(properties).to_dict("records"))
     ]
     (tmp_path / "b").write_text(json.dumps({"features": features}))
-    return [area for area, _ in read_boundaries(tmp_path / "b", pd.Index(["1", "2", "3"]))]
+    return list(read_boundaries(tmp_path / "b", pd.Index(["1", "2", "3"])).index)
 
 
 def test_a_row_counter_never_keys_the_map(tmp_path):

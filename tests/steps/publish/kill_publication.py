@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from sae_io.store.releases import ReleaseStore
+from sae_report.review.month_report import Figures
 from sae_steps.publish.publish import publish_or_hold
-from sae_steps.report.month_report import Figures
 from tests.workspaces import Space
 
 SOURCES = (
@@ -16,7 +16,7 @@ SOURCES = (
     "store/release.py",
     "store/ledger.py",
     "store/staging.py",
-    "sae_io/durable.py",
+    "sae_io/system/durable.py",
     "publish/publish.py",
     "release_files.py",
     "folder.py",

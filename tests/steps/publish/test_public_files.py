@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 
 from sae_io.exports.public_table import grade
 from sae_io.store.release import hash_files
+from sae_report.review.month_report import Figures
 from sae_steps.check.sign_off import SignOff
 from sae_steps.deliver.series import update_series
 from sae_steps.publish.release_files import write_release
-from sae_steps.report.month_report import Figures
-from schemas.review import Publication
+from schemas.settings.review import Publication
 from tests.shared import shared
 
 
@@ -60,32 +60,32 @@ def test_every_format_holds_the_same_figures_and_nothing_withheld(us):
     assert list(french.columns.delete(3)) == list(real.columns.delete(3))
 
 
-def test_a_revision_marks_and_lists_changes_and_renews_the_series(us):
-    us.publish("2023-11")
-    us.publish()
-    update_series(us.workspace)
-    us.set_cell("totals", "estimate", lambda total: total + 1000, province="Pacific")
-    us.publish()
-    update_series(us.workspace)
-    old, new = (pd.read_parquet(us.release(v).path / "public/table.parquet") for v in (1, 2))
+def test_a_revision_marks_and_lists_changes_and_renews_the_series(states):
+    states.publish("2023-11")
+    states.publish()
+    update_series(states.workspace)
+    states.set_cell("totals", "estimate", lambda total: total + 1000, province="Pacific")
+    states.publish()
+    update_series(states.workspace)
+    old, new = (pd.read_parquet(states.release(v).path / "public/table.parquet") for v in (1, 2))
     moved = old.value.fillna(0) != new.value.fillna(0)
     assert list(new.symbol == "r") == list(moved)
     assert set(new.province[moved]) == {"Pacific"}
-    changes = pd.read_csv(us.release(2).path / "public/changes.csv")
+    changes = pd.read_csv(states.release(2).path / "public/changes.csv")
     assert sorted(changes.value_before) == sorted(old.value[moved])
-    series = pd.read_parquet(us.root / "series/table.parquet")
+    series = pd.read_parquet(states.root / "series/table.parquet")
     assert series.groupby("month").version.max().to_dict() == {"2023-11": 1, "2023-12": 2}
-    assert len(read(us.root / "series/table-fr.csv", sep=";")) == len(series) == 2 * 153
-    report = us.release(2).path.joinpath("report.html").read_text()
+    assert len(read(states.root / "series/table-fr.csv", sep=";")) == len(series) == 2 * 153
+    report = states.release(2).path.joinpath("report.html").read_text()
     assert "Change since November 2023" in report
     assert "Change since version 1" in report
 
 
-def test_a_newly_withheld_value_does_not_leak_through_the_changes(us):
-    us.publish()
-    us.configure("publication", caution_cv=0.001, unreliable_cv=0.002)
-    us.publish()
-    changes = pd.read_csv(us.release(2).path / "public/changes.csv")
+def test_a_newly_withheld_value_does_not_leak_through_the_changes(states):
+    states.publish()
+    states.configure("publication", caution_cv=0.001, unreliable_cv=0.002)
+    states.publish()
+    changes = pd.read_csv(states.release(2).path / "public/changes.csv")
     assert len(changes) > 100
     assert changes[["value", "value_before"]].isna().all(axis=None)
 
@@ -139,10 +139,10 @@ def test_the_statistics_table_has_four_rows_a_figure_with_counts_to_ten(us):
         assert_allclose(table.VALUE[first::4], expected)
 
 
-def test_the_public_page_is_the_same_whatever_is_not_public(us, tmp_path):
+def test_the_public_page_is_the_same_whatever_is_not_public(states, tmp_path):
     """Private columns and withheld figures are changed, and not one byte may follow them."""
-    us.configure("publication", unreliable_cv=0.25)
-    review = us.review()
+    states.configure("publication", unreliable_cv=0.25)
+    review = states.review()
     rows = review.draft.estimates
     altered = rows.assign(note="secret", sample_size=1)
     altered[["direct", "direct_variance", "synthetic", "gamma", "unraked", "residual"]] *= 1.3
@@ -157,8 +157,8 @@ def test_the_public_page_is_the_same_whatever_is_not_public(us, tmp_path):
 
 
 def test_real_boundaries_are_matched_by_the_best_property():
-    from sae_io.boundaries import read_boundaries
+    from sae_io.inputs.boundaries import read_boundaries
 
     path = shared("data/statcan/ca_cma_ca_2016.geojson")
     ids = {each["properties"]["CMAUID"] for each in json.loads(path.read_bytes())["features"]}
-    assert {area for area, _ in read_boundaries(path, pd.Index(sorted(ids)))} == ids
+    assert set(read_boundaries(path, pd.Index(sorted(ids))).index) == ids

@@ -32,13 +32,13 @@ from sae_io.store.attempts import Outcome, read_attempts, record_attempt
 from sae_io.store.release import Release, hash_files
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import read_toml
-from sae_steps.commands.approve import decide
-from sae_steps.commands.verify import verify_store
-from sae_steps.commands.withdraw import withdraw
+from sae_report.review.month_report import Figures
 from sae_steps.deliver.everywhere import deliver_everywhere
 from sae_steps.deliver.series import update_series
-from sae_steps.month import Supervisor, publish_month
-from sae_steps.report.month_report import Figures, draw_figures
+from sae_steps.publish.publish import publish_or_hold
+from sae_steps.services.approve import decide
+from sae_steps.services.verify import verify_store
+from sae_steps.services.withdraw import withdraw
 from tests.workspaces import Space, write_small_workspace
 
 MONTHS = st.sampled_from(["2024-01", "2024-02"])
@@ -60,10 +60,6 @@ BESIDE_THE_RELEASES = {"latest.json", "NOTICE.txt"} | {
 }
 
 seen = Counter()
-
-
-def without_figures(label, step, *arguments):
-    return Figures() if step is draw_figures else step(*arguments)
 
 
 def killed_at_write(count, work):
@@ -152,7 +148,7 @@ class Office(RuleBasedStateMachine):
             workspace = self.space.workspace
             with ReleaseStore(workspace).lock(month):
                 record_attempt(workspace, Outcome(month, "running"))
-                outcome = publish_month(workspace, month, without_figures, Supervisor())
+                outcome = publish_or_hold(workspace, self.space.review(month), Figures())
                 update_series(workspace)
                 record_attempt(workspace, outcome)
                 if not outcome.exit_status:

@@ -11,11 +11,11 @@ from sae_io.examples.starter import labour_settings
 from sae_io.store.attempts import Outcome, record_attempt
 from sae_io.store.release import seal
 from sae_io.store.releases import ReleaseStore
-from sae_steps.check.review import review_draft
-from sae_steps.commands.verify import verify_release
+from sae_report.review.month_report import Figures
+from sae_steps.month import check_gates
 from sae_steps.publish.publish import publish_or_hold
-from sae_steps.report.month_report import Figures
-from schemas.operations import Schedule
+from sae_steps.services.verify import verify_release
+from schemas.settings.operations import Schedule
 from tests.workspaces import Space
 
 KILLS = int(os.environ.get("SAE_KILLS", 10))
@@ -49,7 +49,7 @@ def test_sigkill_anywhere_in_publication_leaves_a_whole_store(tmp_path):
         else:
             assert space.released_files() == first
         with ReleaseStore(space.workspace).lock(demo.month).acquire(blocking=False):
-            review = review_draft(space.workspace, draft)
+            review = check_gates(space.workspace, draft)
             assert publish_or_hold(space.workspace, review, Figures()).path == str(
                 space.release(2).path
             )

@@ -1,0 +1,1 @@
+"""What runs when: the deployments, the monthly schedule and the release times."""

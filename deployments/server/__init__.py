@@ -1,0 +1,1 @@
+"""Prefect's server as a child process, and what is wrapped around it."""

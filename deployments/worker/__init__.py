@@ -1,0 +1,1 @@
+"""The worker, and the housekeeping that keeps its runs' states true."""

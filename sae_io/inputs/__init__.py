@@ -1,0 +1,1 @@
+"""Finding a workspace's input files, and reading each kind."""

@@ -1,0 +1,1 @@
+"""Messages to operators, and the links in them."""

@@ -1,0 +1,1 @@
+"""Single cells: from text to numbers, months and ids."""

@@ -1,0 +1,1 @@
+"""Table layouts: from the user's columns, rows and units to ours."""

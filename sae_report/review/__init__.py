@@ -1,0 +1,1 @@
+"""The review report, for a month or for one fit."""

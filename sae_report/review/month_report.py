@@ -1,0 +1,163 @@
+"""A month's review report."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sae_core import DataError, compare_estimates
+from sae_core.errors import list_some
+from sae_core.text import Text
+from sae_io.exports.folder import read_public_table
+from sae_io.exports.public_table import presentations, rows_of, title_of
+from sae_io.inputs.boundaries import find_boundaries, read_boundaries
+from sae_io.language.wording import Month
+from sae_io.store.release import Release, StoreError
+from sae_io.workspace import Workspace
+from sae_report.page import Section, Verdict, render_page
+from sae_report.review.area_panel import MOST_AREA_MONTHS, Explained, panel_data
+from sae_report.review.model_report import indicator_section
+from sae_report.review.month_sections import areas_section, change_section
+from sae_report.review.subjects import ReportedModel, ReportedMonth
+from sae_report.review.verdict import column_label, findings_of
+from sae_report.shapes import map_shapes
+from sae_report.tables import Listing, Numeral, table_of
+
+
+class Figures:
+    """The part of the report that needs no other month.
+
+    Not a dataclass, since Prefect would visit each of its coordinates whenever a task takes it.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[Section] = (),
+        shapes: dict[str, Any] | None = None,
+        map_note: str = "",
+    ) -> None:
+        self.models = list(models)
+        self.shapes = shapes
+        self.map_note = map_note
+
+
+def draw_figures(
+    workspace: Workspace, month: str, areas: pd.DataFrame, fitted: Sequence[ReportedModel]
+) -> Figures:
+    """Describe each model's charts, and simplify the boundaries."""
+    settings = workspace.settings
+    shown = presentations(settings)
+    label = partial(column_label, settings)
+    models = [indicator_section(m, shown[m.name], areas["area_name"], label) for m in fitted]
+    path = find_boundaries(workspace, month)
+    if path is None:
+        return Figures(models)
+    try:
+        shapes = map_shapes(read_boundaries(path, areas.index, settings.report.boundary_id))
+    except DataError as error:
+        return Figures(
+            models, None, Text("{} was not drawn: {}", workspace.label(path), str(error))
+        )
+    note = Text("Look for an area unlike its neighbours.")
+    if len(shapeless := areas.index.difference(shapes["ids"])):
+        note = Text("{} There is no shape for {}.", note, list_some(shapeless))
+    return Figures(models, shapes, note)
+
+
+def month_report(month: ReportedMonth, figures: Figures, verdict: Verdict) -> str:
+    """Render a month's whole report."""
+    sections = [_overview(month, figures), *figures.models]
+    for earlier in month.past_months[-1:]:
+        sections.append(_change(Text("Change since {}", Month(earlier.month)), month, earlier))
+    if last := month.last_version:
+        sections.append(_change(Text("Change since version {}", last.version), month, last))
+    if month.findings:
+        sections.append(Section(Text("Findings"), listings=[findings_of(month).listing()]))
+    sections += [_areas(month), _sources(month)]
+    return render_page(
+        Text("{}, {}", title_of(month.settings), Month(month.month)),
+        verdict,
+        sections,
+        _panel(month, figures),
+    )
+
+
+def _overview(month: ReportedMonth, figures: Figures) -> Section:
+    settings = month.settings
+    rules = settings.publication
+    lines = []
+    for name, shown in presentations(settings).items():
+        own = month.rows[name]
+        estimates = own["estimate"] * shown.factor
+        figure = partial(Numeral, f"{{:,.{max(shown.decimals, 0)}f}}")
+        lines.append(
+            {
+                Text("Indicator"): shown.with_unit(shown.label),
+                Text("Areas"): len(own),
+                Text("Sampled"): own["direct"].count(),
+                Text("Lowest"): figure(estimates.min()),
+                Text("Median"): figure(estimates.median()),
+                Text("Highest"): figure(estimates.max()),
+                Text("Median CV (%)"): round(100 * own["cv"].median(), 1),
+                Text("Use with caution"): (own["quality"] == rules.caution_symbol).sum(),
+                Text("Unreliable"): (own["quality"] == rules.unreliable_symbol).sum(),
+            }
+        )
+    table = table_of({header: [line[header] for line in lines] for header in lines[0]})
+    note = Text("For internal review: this report shows direct estimates and withheld values.")
+    section = Section(Text("Overview"), note, listings=[Listing("", table)])
+    if figures.shapes:
+        section.map_note = figures.map_note
+    elif figures.map_note:
+        section.note = Text("{} {}", note, figures.map_note)
+    return section
+
+
+def _change(title: str, month: ReportedMonth, earlier: Release) -> Section:
+    shown = presentations(month.settings)
+    changes = [
+        (shown[name], compare_estimates(month.rows[name], rows_of(earlier.estimates, name)))
+        for name in month.settings.indicators
+    ]
+    return change_section(title, changes, month.areas["area_name"])
+
+
+def _areas(month: ReportedMonth) -> Section:
+    as_its_rate = ["sample_size", "gamma", "residual", "note", "cv"]
+    modelled = month.settings.indicators
+    listed = [
+        (shown, month.rows[name].drop(columns=[] if name in modelled else as_its_rate))
+        for name, shown in presentations(month.settings).items()
+    ]
+    return areas_section(listed, month.areas, {finding.area for finding in month.findings})
+
+
+def _sources(month: ReportedMonth) -> Section:
+    columns = {
+        Text("File"): [table.file for table in month.tables],
+        Text("Rows used"): [len(table.rows) for table in month.tables],
+        "SHA-256": [table.reading.get("sha256", "") for table in month.tables],
+    }
+    facts: dict[str, object] = {
+        Text("Product"): month.product_version,
+        Text("Fingerprint"): month.fingerprint,
+    }
+    return Section(Text("Sources"), facts=facts, listings=[Listing("", table_of(columns))])
+
+
+def _panel(month: ReportedMonth, figures: Figures) -> dict[str, Any]:
+    shown = presentations(month.settings)
+    rows = month.rows
+    explained = []
+    for model in month.models:
+        name = model.name
+        count = model.spec.count
+        counted = (shown[count], rows[count]["estimate"]) if count else None
+        explained.append(Explained(name, shown[name], model.spec, model.fit, rows[name], counted))
+    past = {}
+    for release in month.past_months[-max(1, MOST_AREA_MONTHS // len(month.areas)) :]:
+        with suppress(StoreError):  # damage is for `sae verify` to report
+            past[release.month] = read_public_table(release)
+    return panel_data(month.areas, explained, month.month, past, figures.shapes)

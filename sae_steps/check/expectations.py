@@ -1,0 +1,75 @@
+"""All that Great Expectations checks: the office's own suites, the inputs and the results."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sae_core import DataError
+from sae_io.exports.public_table import rows_of
+from sae_io.inputs.tables import read_input
+from sae_io.store.release import Release
+from sae_io.store.releases import ReleaseStore
+from sae_io.workspace import Workspace
+from sae_steps.check.draft import Draft
+from sae_steps.check.gates import survey
+from sae_steps.check.gates.auxiliary import expect_auxiliary
+from sae_steps.check.gates.results import expect_continuity, expect_raking
+from sae_steps.check.review import SuiteFindings
+from sae_steps.ingest.month_inputs import MonthInputs
+from schemas.months import add_months
+from schemas.plausibility.office_suites import run_office_suite
+from schemas.plausibility.ranges import Expectation, run_suite
+
+
+def check_expectations(workspace: Workspace, draft: Draft) -> SuiteFindings:
+    """Run every suite on a draft and its inputs, beside the last month that is published."""
+    inputs = draft.inputs
+    earlier = next(iter(ReleaseStore(workspace).latest_before(inputs.month, 1)), None)
+    own = [finding for suite in inputs.suites for finding in run_office_suite(suite)]
+    return SuiteFindings(
+        of_inputs=own + run_suite("inputs", _expect_inputs(workspace, inputs, earlier)),
+        of_results=run_suite("results", _expect_results(draft, earlier)),
+    )
+
+
+def _expect_inputs(
+    workspace: Workspace, inputs: MonthInputs, earlier: Release | None
+) -> Iterator[Expectation]:
+    yield from expect_auxiliary(inputs, earlier.read("inputs/auxiliary.csv") if earlier else None)
+    for name in inputs.settings.indicators:
+        before = rows_of(earlier.estimates, name) if earlier else None
+        yield from survey.expect_coverage(inputs, name, before)
+        yield from survey.expect_large_areas(inputs, name)
+        yield from survey.expect_variances(inputs, name)
+    direct = _earlier_rows(workspace, inputs, earlier, "direct")
+    yield from survey.expect_whole_file(inputs, next(reversed(direct.values()), None))
+    for month, rows in direct.items():
+        yield from survey.expect_new_rows(inputs, month, rows)
+    if "totals" in inputs.tables:
+        for month, rows in _earlier_rows(workspace, inputs, earlier, "totals").items():
+            yield from survey.expect_new_totals(inputs, month, rows)
+
+
+def _earlier_rows(
+    workspace: Workspace, inputs: MonthInputs, earlier: Release | None, name: str
+) -> dict[str, pd.DataFrame]:
+    """Give a table as last published, and the month before's rows if that is unpublished."""
+    found = {}
+    before = add_months(inputs.month, -1)
+    if earlier and f"inputs/{name}.csv" in earlier.manifest["files"]:
+        found[earlier.month] = earlier.read(f"inputs/{name}.csv")
+    if before not in found:
+        try:
+            found[before] = read_input(workspace, name, before, inputs.tables["areas"]).rows
+        except DataError:
+            return found  # that month's problems are its own
+    return found
+
+
+def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectation]:
+    gates = draft.inputs.settings.gates
+    for result in draft.results:
+        yield from expect_raking(result, gates)
+        if earlier:
+            rows, before = (rows_of(each.estimates, result.name) for each in (draft, earlier))
+            yield from expect_continuity(result.name, rows, before, gates)

@@ -1,1 +1,0 @@
-"""The work behind the workspace commands that need no Prefect."""

@@ -1,0 +1,1 @@
+"""The work behind the workspace's commands, none of which needs Prefect."""

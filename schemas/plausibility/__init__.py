@@ -1,0 +1,1 @@
+"""Whether well-formed figures can be believed, as Great Expectations judges it."""

@@ -1,0 +1,42 @@
+"""What a gate found."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sae_core.errors import list_some
+
+Severity = Literal["warning", "blocking"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that a check found.
+
+    `subject` is an indicator or a column. `area`, if any, may also be a province.
+    """
+
+    check: str
+    severity: Severity
+    subject: str
+    message: str
+    area: str | None = None
+    value: float | None = None
+    limit: float | None = None
+
+
+def summarise(findings: list[Finding], severity: Severity) -> list[str]:
+    """Write one line for each check and subject, with the areas that it concerns."""
+    grouped: dict[tuple[str, str], list[Finding]] = {}
+    for finding in findings:
+        if finding.severity == severity:
+            grouped.setdefault((finding.subject, finding.message), []).append(finding)
+    lines = []
+    for (subject, message), group in grouped.items():
+        values = [
+            f"{f.area}: {f.value:.4g}" if f.area else f"{f.value:.4g}"
+            for f in group
+            if f.value is not None
+        ]
+        limit = "" if group[0].limit is None else f"; limit {group[0].limit:.4g}"
+        lines.append(f"{subject}: {message}" + (f" ({list_some(values)}{limit})" if values else ""))
+    return lines

@@ -1,0 +1,1 @@
+"""The input tables, and the rules by which they are well formed."""
