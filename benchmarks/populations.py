@@ -58,6 +58,6 @@ def run(scratch: Path) -> Iterator[Result]:
         yield Result(
             f"{name}: share of clean months held", np.mean(list(map(bool, found.held))), 0.05
         )
-    changes = {"method": "rao-yu", "sampling_autocorrelation": [0]}
+    changes = {"method": "rao-yu", "sampling_autocorrelation": [0], "relative_scale": True}
     found = study("us-counties-monthly", ["2020-04", "2020-05"], REPLICATES // 5, **changes)
     yield from scores("rao-yu", found, time_model=True)

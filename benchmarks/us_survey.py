@@ -11,7 +11,7 @@ from benchmarks.measure import SHARED, Result
 from sae_cli.main import main
 from sae_io.examples.starter import labour_settings, write_empty_workspace
 
-_RAO_YU = "method=rao-yu;sampling_autocorrelation=[0]"
+_RAO_YU = "method=rao-yu;sampling_autocorrelation=[0];relative_scale=true"
 _CASES = {  # the first month, further options, and the published model's errors as limits
     "current": ("2022-01", [], {"unemployment_rate": 0.1885, "employment": 0.03125}),
     "method=rao-yu": (

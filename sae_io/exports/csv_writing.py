@@ -1,4 +1,8 @@
-"""Writing CSV a column at a time, which is many times faster than pandas' row at a time."""
+"""Writing CSV a column at a time, with the same bytes as pandas gives a row at a time.
+
+For 100,000 areas, estimates.csv alone takes 0.9 s here and 7.2 s with `to_csv`, and a release has
+nine more. Arrow's own writer spells numbers differently, which would change fingerprints.
+"""
 
 import codecs
 from collections.abc import Iterable, Iterator, Mapping

@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,18 +111,33 @@ def centroids(polygons: pd.Series) -> pd.DataFrame:
 
     Projected coordinates are shrunk to a patch on the equator, since only relative distances count.
     """
-    import shapely
-
-    shapes = polygons.to_numpy()
-    centres = shapely.get_coordinates(shapely.centroid(shapes))
-    rows = pd.DataFrame(centres, columns=list(PLACE_COLUMNS))
-    rows = rows.assign(area_id=polygons.index, extent=shapely.area(shapes))
+    rows = pd.DataFrame(
+        [(area, *_centre(polygon)) for area, polygon in polygons.items()],
+        columns=["area_id", "extent", *PLACE_COLUMNS],
+    )
     largest = rows.sort_values(["extent", *PLACE_COLUMNS]).drop_duplicates("area_id", keep="last")
     places = largest.set_index("area_id")[list(PLACE_COLUMNS)]
     if (places.abs() > pd.Series(PLACE_COLUMNS)).any(axis=None):
         places = places - places.mean()
         places /= places.abs().max(axis=None) or 1
     return places.round(6)
+
+
+def _centre(polygon: Any) -> tuple[float, float, float]:
+    """Give a polygon's area and centroid, by the shoelace formula.
+
+    Releases store these centroids and are fingerprinted by them. Shapely's differ in the last bit,
+    which changed the stored text of 27 of the demo's 659 areas, and so made a new version.
+    """
+    import shapely
+
+    ring = shapely.get_coordinates(polygon)
+    points = ring - ring[0]
+    following = np.concatenate([points[1:], points[:1]])
+    cross = points[:, 0] * following[:, 1] - following[:, 0] * points[:, 1]
+    twice = cross.sum()
+    x, y = ring[0] + (cross @ (points + following) / (3 * twice) if twice else points.mean(axis=0))
+    return abs(twice) / 2, x, y
 
 
 def touching_areas(polygons: pd.Series) -> pd.DataFrame:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from sae_core.errors import list_some
 from schemas.problems import InputError, refuse
-from schemas.runs import distinct_values, numbered
 from schemas.settings.reading import Reading
 
 MOST_FILE_BYTES = 4 * 10**9  # packed or unpacked
@@ -123,8 +122,10 @@ def each_distinct(values: pd.Series, convert: Any) -> pd.Series:
 
 def with_distinct(values: pd.Series, convert: Callable[[pd.Series], pd.Series]) -> pd.Series:
     """Apply a conversion of whole columns to the distinct values alone."""
-    distinct = distinct_values(values)
+    distinct = pd.Series(values.unique())
     converted = convert(distinct).astype("str")
     if converted.equals(distinct):
         return values
-    return pd.Series(converted.array.take(numbered(values)), values.index)
+    return pd.Series(
+        converted.array.take(pd.factorize(values, use_na_sentinel=False)[0]), values.index
+    )

@@ -9,7 +9,6 @@ import pandera.pandas as pa
 
 from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
-from schemas.runs import numbered
 from schemas.settings import AREA_TYPE, Settings
 from schemas.tables.table import Table
 
@@ -164,7 +163,7 @@ def _has_repeats(keys: pd.DataFrame) -> bool:
     """Say whether two rows have the same keys, several times as fast as `duplicated`."""
     combined = np.zeros(len(keys), dtype=np.int64)
     for _, values in keys.items():
-        codes = numbered(values)
+        codes = pd.factorize(values, use_na_sentinel=False)[0]
         combined *= codes.max(initial=0) + 1
         combined += codes
     possible = combined.max(initial=0) + 1

@@ -1,10 +1,14 @@
 """Workspaces written in format 3 open, whole."""
 
+import hashlib
 import tarfile
 
 import pytest
 
+from sae_io.examples.labour import write_demo_workspace
 from sae_io.store.release import hash_files
+from sae_io.workspace import open_workspace
+from sae_steps.ingest.read import ingest_month
 from tests.shared import shared
 from tests.workspaces import Space
 
@@ -63,3 +67,10 @@ def test_the_held_draft_can_be_approved_and_goes_out(stored, prefect):
     public = "2023-12/v1/table-en.csv"
     assert (office.root / "www" / public).read_text() == (draft / "public/table-en.csv").read_text()
     assert office("verify").status == 0
+
+
+def test_places_from_boundaries_are_stored_to_the_bit_as_before(tmp_path):
+    """The hash is that of the demo's inputs/areas.csv, as commit 14e4855 released it."""
+    write_demo_workspace(tmp_path, months=1)
+    stored = ingest_month(open_workspace(tmp_path), "2025-12").stored["areas"]
+    assert hashlib.sha256(stored.encode()).hexdigest().startswith("8e1eba75103cc820")

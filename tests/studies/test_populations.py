@@ -110,9 +110,9 @@ def test_a_large_unsampled_area_is_covered_after_raking():
 def test_the_time_model_holds_through_april_2020_and_older_settings_are_stopped(sample):
     space, older = (sample("shock", "2020-04", model) for model in ("scaled", "published"))
     choices = {"method": "rao-yu", "sampling_autocorrelation": [0], "window": 4}
-    for each in (space, older):
-        for name in ("unemployment_rate", "employment_rate"):
-            each.configure(f"indicators.{name}", **choices)
+    for name in ("unemployment_rate", "employment_rate"):
+        space.configure(f"indicators.{name}", **choices, relative_scale=True)
+        older.configure(f"indicators.{name}", **choices)
     assert coverage(space) >= 0.9
     for month in ("2020-04", "2020-05"):
         assert any("relative_scale = true" in line for line in older.review(month).blocking)

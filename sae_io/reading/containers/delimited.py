@@ -19,7 +19,6 @@ from sae_io.reading.containers.grid import (
     whole_header,
 )
 from sae_io.reading.raw import RawTable, Source
-from schemas.runs import distinct_values
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 1_000_000
@@ -149,7 +148,7 @@ def _read_regular(
         return None
     cells = table.to_pandas().set_axis(list(header), axis=1)
     tail = [list(row.values()) for row in table.slice(max(count - 20, 0)).to_pylist()]
-    odd = distinct_values(cells.iloc[:, 0]).str.strip().isin(["", header[0].strip()]).any()
+    odd = cells.iloc[:, 0].drop_duplicates().str.strip().isin(["", header[0].strip()]).any()
     if odd or footer_start(tail, len(header)) < len(tail):
         return None
     return cells
