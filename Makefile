@@ -37,5 +37,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,dask,s3]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,dask,s3,sftp]"
 	touch $@ .venv/installed

@@ -8,6 +8,7 @@ import itertools
 import json
 import logging
 import os
+import re
 import secrets
 import time
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ from deployments.server.process import ServerError, prefect_home, server_lock_pa
 from sae_io.system.durable import is_locked, lock_at, replacing, write_whole
 from sae_io.workspace import Workspace
 from schemas.settings.environment import without_login
+
+OLDEST_SERVER = "3.3.4"
 
 _HISTORY_SECONDS = 60
 
@@ -131,7 +134,7 @@ def _connect(workspace: Workspace, stack: ExitStack) -> None:
 
 
 def claim_identity(workspace: Workspace, api_url: str) -> None:
-    """Check that the server answers, and that the workspace's name on it is not its original's."""
+    """Check that the server answers and is new enough, and give a copied workspace its own name."""
     from prefect.client.orchestration import get_client
 
     from flows.launching import deployment_of
@@ -139,7 +142,8 @@ def claim_identity(workspace: Workspace, api_url: str) -> None:
     try:
         with get_client(sync_client=True) as client:
             client.read_flow_runs(limit=1)  # a wrong address is not just a missing deployment
-            deployment = deployment_of(client, workspace)
+            version = client.api_version()
+            deployment = None if _is_too_old(version) else deployment_of(client, workspace)
     except Exception as error:
         cause = without_login(str(error)).partition("\n")[0]
         raise ServerError(
@@ -147,6 +151,12 @@ def claim_identity(workspace: Workspace, api_url: str) -> None:
             f"{cause}. Start it, set PREFECT_API_AUTH_STRING "
             "if it has a password, or remove its address to use none"
         ) from None
+    if _is_too_old(version):
+        raise ServerError(
+            f"the Prefect server at {without_login(api_url)} is version {version}, and "
+            f"{OLDEST_SERVER} or later is needed: older ones delete late runs when a deployment is "
+            "registered. Upgrade it, or remove its address to use none"
+        )
     served = Path(deployment.parameters["config"]) if deployment else workspace.config
     is_copy = (
         served.exists()
@@ -154,6 +164,13 @@ def claim_identity(workspace: Workspace, api_url: str) -> None:
         and replace(workspace, config=served).identity == workspace.identity
     )
     workspace.keep_identity(anew=is_copy)
+
+
+def _is_too_old(version: str) -> bool:
+    def numbers(text: str) -> list[int]:
+        return list(map(int, re.findall(r"[0-9]+", text)[:3]))
+
+    return numbers(version) < numbers(OLDEST_SERVER)
 
 
 @contextmanager

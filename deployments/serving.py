@@ -45,12 +45,14 @@ progress = logging.getLogger("sae.progress")
 
 
 def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[str], None]) -> None:
-    """Serve until Ctrl-C or SIGTERM. `announce` gets the UI's address once all is ready."""
+    """Serve until Ctrl-C or SIGTERM. `announce` gets the addresses once all is ready."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     check_addresses(workspace)
     for destination in destinations(workspace):
         destination.check()
+        for warning in destination.warnings():
+            progress.warning(warning)
     with suppress(KeyboardInterrupt), away_from_personal_settings(workspace), ExitStack() as stack:
         try:
             stack.enter_context(lock_at(workspace.serve_lock).acquire(timeout=1))
@@ -66,7 +68,7 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
         os.environ["PREFECT_WORKER_QUERY_SECONDS"] = "3"
         from prefect.client.orchestration import get_client
 
-        from deployments.schedule.registration import register
+        from deployments.schedule.registration import point_to_months, register
         from deployments.worker.watching import Watcher
 
         cron_schedule(workspace.settings.schedule)
@@ -79,12 +81,15 @@ def serve(workspace: Workspace, settings: ServerSettings, announce: Callable[[st
         reports = (
             server.address if server else stack.enter_context(report_server(workspace, settings))
         )
+        reports = settings.public_url.rstrip("/") or reports
         progress.info("Reports: %s/reports/", reports)
+        point_to_months(client, workspace, f"{reports}/months/")
         watcher = Watcher(client, workspace)
         _look(watcher, worker_is_running=False)  # before any command can start a run of its own
         stack.enter_context(advertise(workspace, api_url, reports))
         write_whole(workspace.heartbeat, "")  # the worker takes some seconds to start
-        announce(api_url.rstrip("/").removesuffix("/api"))
+        announce(f"Prefect UI: {api_url.rstrip('/').removesuffix('/api')}")
+        announce(f"Months: {reports}/months/")
         try:
             _supervise(watcher, workspace, server)
         except KeyboardInterrupt:

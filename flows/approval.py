@@ -3,6 +3,8 @@
 import json
 import re
 import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +18,7 @@ from pydantic import Field
 
 from flows.tracking import POSTPONED, current_client, current_run, find_runs
 from sae_io.notifications.report_links import report_link
-from sae_io.store.attempts import Outcome
+from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.drafts import record_decision, stored_drafts
 from sae_io.store.entries import Entry
 from sae_io.store.releases import ReleaseStore
@@ -28,8 +30,8 @@ _ANSWER = re.compile(r"suspended-review-([0-9a-f]+)-[0-9]+-response")
 
 class ReviewForm(RunInput):
     decision: Literal["approve", "reject"] = Field(description="Approving publishes this draft.")
-    reviewer: str = Field(pattern=r"\S", description="Your name, for the manifest.")
-    reason: str = Field(pattern=r"\S", description="Why, for the manifest.")
+    reviewer: str = Field(min_length=1, description="Your name, for the manifest.")
+    reason: str = Field(min_length=1, description="Why, for the manifest.")
 
 
 class Pointer(RunInput):
@@ -44,15 +46,19 @@ class HeldForReview(Pause):
         self.outcome = outcome
 
 
-def ask_for_decision(workspace: Workspace, outcome: Outcome) -> None:
+def ask_for_decision(workspace: Workspace, outcome: Outcome, remarks: Sequence[str]) -> None:
     """Suspend this run, with a form on which a reviewer approves or rejects the held month.
 
     Suspending ends the run's work. A run with no deployment cannot be resumed, so it just returns.
+    `remarks` head the form.
     """
     if current_run().deployment_id is None:
         return
     draft = Path(str(outcome.path))
-    lines = list(map(markdown.escape, outcome.message.splitlines()[:-1]))
+    lines = [f"**Draft {draft.name} of {outcome.month}**"]
+    lines += map(markdown.escape, [*remarks, *outcome.message.splitlines()[:-1]])
+    if outcome.state != MonthState.HELD:
+        lines.append("Approving it overrules that earlier decision, and publishes these figures.")
     lines.append(markdown.link("Read the report", report_link(workspace, draft)))
     if workspace.settings.gates.reviewers:
         lines += [
@@ -69,40 +75,61 @@ def ask_for_decision(workspace: Workspace, outcome: Outcome) -> None:
         raise HeldForReview(outcome, pause) from None
 
 
-def take_answers(workspace: Workspace, month: str) -> Entry | None:
-    """Enter in the ledger what reviewers answered in the month's forms. Gives this run's answer.
+@dataclass
+class Answers:
+    """What came of the answers in a month's forms."""
+
+    own: Entry | None = None  # the decision that was given in this run's form
+    is_incomplete: bool = False  # an answer had no name or no reason, and must be asked for again
+    remarks: list[str] = field(default_factory=list)  # on answers that decided nothing
+
+
+def take_answers(workspace: Workspace, month: str, held_draft: str) -> Answers:
+    """Enter in the ledger what reviewers answered in the month's forms.
 
     Other runs' answers count too: one may be waiting for a worker while a command runs the month.
+    `held_draft` is the draft that the month was last held with, if that is known.
     """
-    client = current_client()
+    answers = Answers()
     own = current_run()
     if own.deployment_id is None or not stored_drafts(workspace, month):
-        return None  # with no form to ask about, the month need not wait for a server that is down
+        return answers  # with no form to ask about, there is no need to wait for the server
+    client = current_client()
     resumed = find_runs(
         client, [workspace.identity, month], ["SCHEDULED", "PENDING", "RUNNING", "CRASHED"]
     )
-    for run in resumed:
-        if run.id != own.id and run.run_count:
-            _take_answer(workspace, month, run)
-    return _take_answer(workspace, month, own)
+    for run in (*(each for each in resumed if each.id != own.id and each.run_count), own):
+        for given in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
+            if match := _ANSWER.fullmatch(given.key):
+                entry = _decide(workspace, month, match[1], given.value, held_draft, answers)
+                answers.own = entry if run is own else None
+                client.delete_flow_run_input(run.id, given.key)
+    for remark in answers.remarks:
+        get_run_logger().warning(remark)
+    return answers
 
 
-def _take_answer(workspace: Workspace, month: str, run: Any) -> Entry | None:
-    client = current_client()
-    entry = None
-    for answer in client.filter_flow_run_input(run.id, "suspended-review-", 100, set()):
-        if not (match := _ANSWER.fullmatch(answer.key)):
-            continue
-        if workspace.settings.gates.reviewers or not json.loads(answer.value):
-            get_run_logger().warning("with gates.reviewers set, only `sae approve` decides")
-        else:
-            form = ReviewForm.model_validate_json(answer.value)
-            approved = form.decision == "approve"
-            entry = record_decision(
-                workspace, month, match[1], approved=approved, by=form.reviewer, reason=form.reason
-            )
-        client.delete_flow_run_input(run.id, answer.key)
-    return entry
+def _decide(
+    workspace: Workspace, month: str, draft: str, answer: str, held_draft: str, answers: Answers
+) -> Entry | None:
+    """Record one form's decision, or else add to `answers` why it is none."""
+    if workspace.settings.gates.reviewers or not json.loads(answer):
+        answers.remarks.append("With gates.reviewers set, only `sae approve` decides.")
+        return None
+    form = ReviewForm.model_validate_json(answer)
+    if held_draft not in ("", draft):
+        answers.remarks.append(
+            f"The answer about draft {draft} decided nothing: draft {held_draft} has replaced it."
+        )
+    elif not form.reviewer.strip() or not form.reason.strip():
+        answers.is_incomplete = True
+        answers.remarks.append("The last answer decided nothing: it needs a name and a reason.")
+    else:
+        approved = form.decision == "approve"
+        return record_decision(
+            workspace, month, draft, approved=approved, by=form.reviewer, reason=form.reason
+        )
+    return None
 
 
 def rejection_that_stops_this_run(

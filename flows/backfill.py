@@ -15,12 +15,12 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 from prefect.context import SettingsContext, get_settings_context
-from prefect.states import Failed, State
+from prefect.states import Cancelled, Failed, State
 from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
-from flows.endings import BAD_SETTINGS, NOT_PUBLISHED, NotPublishedError, failed_with, final_state
+from flows.endings import NOT_PUBLISHED, NotPublishedError, bad_parameter, bad_settings, final_state
 from flows.launching import launch_month
-from flows.tracking import BACKFILL_TAG, current_run, tracked_flow
+from flows.tracking import BACKFILL_TAG, current_record, current_run, is_cancelled, tracked_flow
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_io.store.attempts import MonthState, Outcome
@@ -37,6 +37,10 @@ from tasks.options import started_task_runs
 progress = logging.getLogger("sae.progress")
 
 
+class _MonthStoppedError(NotPublishedError):
+    task_runs: str
+
+
 @tracked_flow("sae-backfill", flow_run_name="{first} to {last}")
 def backfill(config: str, first: str, last: str, failed_only: bool = False) -> State:
     """Run every month of a range. Unchanged months are skipped, and a bad one stops no other.
@@ -49,10 +53,13 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
     """
     try:
         workspace = open_workspace(config)
-        months = month_range(first, last)
         runner = _task_runner(workspace)
     except DataError as error:
-        return failed_with(error, BAD_SETTINGS)
+        return bad_settings(error)
+    try:
+        months = month_range(first, last)
+    except DataError as error:
+        return bad_parameter(error)
     if failed_only:
         failed = {
             each.month for each in workspace_status(workspace) if each.state == MonthState.FAILED
@@ -60,7 +67,7 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
         months = [month for month in months if month in failed]
     outcomes: list[Outcome] = []
     bar = cast(UUID, create_progress_artifact(0, description="Months done"))
-    with runner:
+    with runner, current_record().wanting_months():
         for outcome in _run_in_order(workspace, months, runner):
             outcomes.append(outcome)
             update_progress_artifact(bar, 100 * len(outcomes) / len(months))
@@ -75,6 +82,9 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
     create_markdown_artifact(markdown.table(["Month", "Outcome", "Detail"], rows))
     stopped = [each.month for each in outcomes if each.exit_status]
     failure = f"{NOT_PUBLISHED} {list_some(stopped, 24)}. Each month's own run says why."
+    if any(each.state == MonthState.CANCELLED for each in outcomes) and is_cancelled():
+        message = f"The backfill was cancelled. {failure}"
+        return Cancelled(message=message, data=NotPublishedError(message, outcomes))
     return final_state(outcomes, failure if stopped else f"{len(outcomes)} months are up to date")
 
 
@@ -109,6 +119,10 @@ def _run_in_order(workspace: Workspace, months: list[str], runner: Any) -> Itera
         if len(running) == width:
             earliest = min(running)
             yield _collect(earliest, running.pop(earliest))
+        if is_cancelled():
+            yield from (_collect(each, running.pop(each)) for each in sorted(running))
+            yield Outcome(month, MonthState.CANCELLED, "the backfill was cancelled before it")
+            return
         parameters = {"config": str(workspace.config), "month": month, "tag": tag}
         future = running[month] = runner.submit(month_as_own_run, parameters)
         while width > 1 and not (is_locked(store.lock_path(month)) or future.wrapped_future.done()):
@@ -120,6 +134,8 @@ def _run_in_order(workspace: Workspace, months: list[str], runner: Any) -> Itera
 def _collect(month: str, future: Any) -> Outcome:
     try:
         outcome, task_runs = future.result()
+    except _MonthStoppedError as error:
+        outcome, task_runs = error.outcomes[0], error.task_runs
     except Exception as error:
         return Outcome(month, MonthState.FAILED, f"its worker was lost: {error!r}")
     started_task_runs.update(map(UUID, task_runs.split()))
@@ -140,4 +156,9 @@ def month_as_own_run(config: str, month: str, tag: str) -> tuple[Outcome, str]:
 
     before = set(started_task_runs)
     outcome = contextvars.Context().run(run)
-    return outcome, " ".join(map(str, started_task_runs - before))
+    task_runs = " ".join(map(str, started_task_runs - before))
+    if outcome.exit_status:  # so that the backfill's graph does not show it in green
+        error = _MonthStoppedError(outcome.message.partition("\n")[0], [outcome])
+        error.task_runs = task_runs
+        raise error
+    return outcome, task_runs

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 from prefect.states import Cancelled, Completed, Failed, State
 
+from flows.tracking import current_run, how_to_repeat
 from sae_core import DataError
 from sae_io.store.attempts import MonthState, Outcome
 
 BAD_SETTINGS = "BadSettings"  # such a run cannot read whom to notify, so `sae serve` does it
 UNDELIVERED = "Undelivered"
+HELD = "Held"
 _NAMED_STOPS = (
     {MonthState.HELD},
     {MonthState.REJECTED},
@@ -38,9 +40,22 @@ def final_state(outcomes: Sequence[Outcome], message: str) -> State:
     return Failed(name=name, message=message, data=NotPublishedError(message, outcomes))
 
 
-def failed_with(error: DataError, name: str = "Failed") -> State:
-    """Build the state of a run that could not start its work."""
-    message = f"{error}\nCorrect it, then retry."
+def bad_settings(error: DataError) -> State:
+    """Build the state of a run that could not read sae.toml."""
+    return _failed(BAD_SETTINGS, f"{error}\nCorrect it, then {how_to_repeat(current_run())}.")
+
+
+def bad_parameter(error: DataError) -> State:
+    """Build the state of a run that was given a wrong parameter, which Retry would only repeat."""
+    return _failed(BAD_SETTINGS, f"{error}\nStart a new run, with other parameters.")
+
+
+def failed_with(error: Exception) -> State:
+    """Build the state of a run whose work failed."""
+    return _failed("Failed", f"{error}\nMend that, then {how_to_repeat(current_run())}.")
+
+
+def _failed(name: str, message: str) -> State:
     return Failed(name=name, message=message, data=NotPublishedError(message))
 
 
@@ -60,5 +75,5 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], NotPublishedError))
 
 
-for _name in ("prefect.flow_runs", "prefect.engine"):
+for _name in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
     logging.getLogger(_name).addFilter(_is_news)

@@ -3,7 +3,7 @@
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import Completed, State
 
-from flows.endings import failed_with
+from flows.endings import bad_parameter, bad_settings, failed_with
 from flows.tracking import tracked_flow
 from sae_core import DataError
 from sae_io.language.wording import show_number
@@ -27,9 +27,16 @@ def evaluate(config: str, first: str, last: str, candidates: str = "") -> State:
     """
     try:
         workspace = open_workspace(config)
+    except DataError as error:
+        return bad_settings(error)
+    try:
+        months = month_range(first, last)
+    except DataError as error:
+        return bad_parameter(error)
+    try:
         files = [workspace.root / name.strip() for name in candidates.split(",") if name.strip()]
         chosen = candidates_of(workspace, files, {})
-        scores = [score_month(chosen, month) for month in month_range(first, last)]
+        scores = [score_month(chosen, month) for month in months]
     except DataError as error:
         return failed_with(error)
     folder = evaluation_folder(workspace, first, last, None)

@@ -10,9 +10,10 @@ from prefect.flow_engine import run_flow
 from prefect.states import Pending
 
 from flows.approval import HeldForReview
-from flows.delivery import DELIVERY, deliver
+from flows.delivery import deliver
 from flows.endings import outcome_of
 from flows.month import run_month
+from flows.tracking import DELIVERY
 from sae_io.store.attempts import Outcome, read_attempts
 from sae_io.store.runs import RunRecord
 from sae_io.workspace import Workspace

@@ -5,7 +5,7 @@ from prefect.states import State
 from flows.month_run import MonthRun
 from flows.tracking import tracked_flow
 from sae_steps.failures import Refusals
-from sae_steps.publish.publish import find_unchanged
+from sae_steps.publish.publish import keep_unchanged
 from tasks.check import assemble_estimates, check_expectations, check_gates, check_residuals
 from tasks.deliver import deliver_release
 from tasks.fit import bootstrap_mse, fit_model
@@ -28,7 +28,7 @@ def run_month(config: str, month: str = "") -> State:
         while run.has_inputs_to_read():  # a scheduled run waits for them, and again if they change
             inputs = read_inputs(run.workspace, run.month)
 
-        run.outcome = find_unchanged(run.workspace, inputs)
+        run.outcome = keep_unchanged(run.workspace, inputs)
         if run.outcome is None:
             results = []
             with Refusals() as refusals:

@@ -18,44 +18,44 @@ from prefect import get_run_logger
 from prefect.exceptions import TerminationSignal
 from prefect.states import State
 
-from flows.approval import ask_for_decision, rejection_that_stops_this_run, take_answers
-from flows.endings import BAD_SETTINGS, failed_with, final_state
-from flows.settling import settle_deliveries, settle_earlier_runs
+from flows.announcing import announce_month
+from flows.approval import Answers, ask_for_decision, rejection_that_stops_this_run, take_answers
+from flows.endings import bad_parameter, bad_settings, final_state
 from flows.tracking import (
+    BACKFILL_TAG,
+    attach_link,
     current_client,
     current_record,
     current_run,
+    how_to_repeat,
     is_cancelled,
-    is_part_of_a_live_backfill,
     without_stopping,
 )
 from sae_core import DataError
-from sae_io.delivery.embargo import Embargo
-from sae_io.notifications.outbox import notify
-from sae_io.store.attempts import STANDING, MonthState, Outcome, record_attempt
+from sae_io.notifications.report_links import report_link
+from sae_io.store.attempts import (
+    STANDING,
+    MonthState,
+    Outcome,
+    attempt_path,
+    read_attempts,
+    record_attempt,
+)
 from sae_io.store.drafts import draft_path
-from sae_io.store.entries import Entry
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
+from sae_io.store.runs import RunRecord
 from sae_io.workspace import Workspace, open_workspace
 from sae_steps.check.review import Review
-from sae_steps.deliver.everywhere import Deliveries, announce_deliveries
-from sae_steps.deliver.progress import delivery_progress
+from sae_steps.deliver.everywhere import Deliveries
 from sae_steps.failures import EXPECTED, describe_failure
 from sae_steps.ingest.snapshots import Snapshot, take_snapshot
+from sae_steps.ingest.waiting import is_unknown_month
 from sae_steps.publish.publish import rejected_outcome
 from schemas.months import require_month
 from tasks.ingest import wait_for_inputs
-from tasks.overview import update_overview
 
 _SCHEDULED = "month-from-schedule"
-_EVENTS = {
-    MonthState.PUBLISHED: "published",
-    MonthState.FAILED: "failed",
-    MonthState.REFUSED: "failed",
-    MonthState.HELD: "held",
-    MonthState.WITHDRAWN: "held",
-}
 
 
 class _Stop(Exception):
@@ -83,7 +83,8 @@ class MonthRun:
         self._is_identified = False
         self._deadline: datetime | None = None  # for the inputs of a scheduled run
         self._settled: Snapshot | None = None  # the files that it waited for
-        self._answer: Entry | None = None  # given in this run's review form
+        self._answers = Answers()
+        self._backfill = ""  # the id of the backfill that started this attempt
 
     def __enter__(self) -> Self:
         return self
@@ -97,6 +98,7 @@ class MonthRun:
             self._identify()
         elif self._settled is None or self._settled == take_snapshot(self.workspace, self.month):
             return False
+        before = read_attempts(self.workspace).get(self.month)
         self._lock.close()  # a wait must not keep out a command or a withdrawal
         if self._deadline:
             with current_record().lock("waiting"):
@@ -104,36 +106,46 @@ class MonthRun:
         self._lock.enter_context(ReleaseStore(self.workspace).lock(self.month))
         record_attempt(self.workspace, Outcome(self.month, MonthState.RUNNING))
         self.workspace = open_workspace(self._config)  # reading 3
-        self._answer = take_answers(self.workspace, self.month) or self._answer
-        if rejection := rejection_that_stops_this_run(self.workspace, self.month, self._answer):
+        self._answers = take_answers(self.workspace, self.month, before.draft if before else "")
+        if self._answers.is_incomplete and before and before.draft:
+            raise _Stop(replace(before, path=str(self.workspace.root / str(before.path))))
+        if rejection := rejection_that_stops_this_run(
+            self.workspace, self.month, self._answers.own
+        ):
             raise _Stop(rejected_outcome(self.workspace, rejection))
         return True
 
     def require_go_ahead(self, review: Review) -> None:
         """Stop before publishing if the run was cancelled, or its approval is of other inputs."""
         # A worker stops the runs that it started, but not those of a command or a backfill.
-        if is_cancelled():
+        if self._backfill and not RunRecord(self.workspace.state, self._backfill).wants_months():
             raise _Stop(self._cancelled())
-        if self._answer and not review.blocking:
-            approved = Release(draft_path(self.workspace, self.month, self._answer.draft))
+        if is_cancelled(*filter(None, [self._backfill])):
+            raise _Stop(self._cancelled())
+        if answer := self._answers.own:
+            approved = Release(draft_path(self.workspace, self.month, answer.draft))
             if not review.draft.inputs.are_those_of(approved):
-                raise DataError(
-                    "The inputs or settings have changed since the draft that was approved, so "
-                    "nothing was published. The new figures pass the gates, and a retry publishes "
-                    "them."
+                changed = (
+                    "The inputs or settings have changed since the draft that was approved, "
+                    f"{answer.draft}, so nothing was published."
                 )
+                if not review.blocking:
+                    raise DataError(f"{changed} The new figures pass the gates.")
+                self._answers.remarks.append(changed)
 
     def has_something_to_deliver(self) -> bool:
         """Say whether a version stands, unless a backfill will update the series at its end."""
         self.workspace = self.workspace.reread()  # reading 4
-        can_wait = is_part_of_a_live_backfill() and not self.workspace.settings.delivery.is_in_use
+        can_wait = self._backfill and not self.workspace.settings.delivery.is_in_use
         return self.outcome is not None and self.outcome.state in STANDING and not can_wait
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
         with self._lock:
             if not self._is_identified:
                 if isinstance(error, DataError):
-                    self.state = failed_with(error, BAD_SETTINGS)
+                    self.state = (bad_parameter if hasattr(self, "workspace") else bad_settings)(
+                        error
+                    )
                 return isinstance(error, DataError)
             if error is not None and not isinstance(error, Exception):
                 self._note_interruption(error)
@@ -141,9 +153,11 @@ class MonthRun:
             outcome = self._outcome_of(error)
             with without_stopping("record the month's state"):
                 record_attempt(self.workspace, outcome)
+                if self._is_a_slip(error):
+                    attempt_path(self.workspace, self.month).unlink()
             self.workspace = self.workspace.reread()  # reading 4, also for a run that failed
-            outcome = self._with_deliveries(self._announce(outcome))
-        self.state = self._conclude(outcome)
+            outcome = announce_month(self.workspace, outcome, self.deliveries)
+        self.state = self._conclude(outcome, error)
         return True
 
     def _identify(self) -> None:
@@ -153,7 +167,14 @@ class MonthRun:
         schedule = self.workspace.settings.schedule
         # Unlike the actual start, this survives a retry.
         scheduled = datetime.fromtimestamp(run.expected_start_time.timestamp(), UTC)
-        tags = {*run.tags, self.workspace.identity, *([] if self.month else [_SCHEDULED])}
+        # The backfill's tag is taken off, so that a retry or a copy of this run stands alone.
+        of_backfill = {tag for tag in run.tags if tag.startswith(BACKFILL_TAG)}
+        self._backfill = "".join(of_backfill).removeprefix(BACKFILL_TAG)
+        tags = {
+            *(set(run.tags) - of_backfill),
+            self.workspace.identity,
+            *([] if self.month else [_SCHEDULED]),
+        }
         self.month = require_month(self.month or schedule.month_for(scheduled))
         # Storing the month as a parameter keeps it when the run is copied, or the lag is changed.
         current_client().update_flow_run(
@@ -175,6 +196,11 @@ class MonthRun:
         ):
             record_attempt(self.workspace, self.outcome or self._cancelled())
 
+    def _is_a_slip(self, error: Exception | None) -> bool:
+        """Say whether a person asked for a month that the workspace knows nothing of."""
+        is_asked_for = not self._deadline and not self._backfill
+        return is_asked_for and is_unknown_month(self.workspace, self.month, error)
+
     def _cancelled(self) -> Outcome:
         return Outcome(self.month, MonthState.CANCELLED, f"the run of {self.month} was cancelled")
 
@@ -192,47 +218,31 @@ class MonthRun:
             failure, message=f"{self.outcome.message}, but not delivered.\n{failure.message}"
         )
 
-    def _announce(self, outcome: Outcome) -> Outcome:
-        """Tell operators what the month came to, and close the runs that this makes irrelevant."""
-        is_published = outcome.state == MonthState.PUBLISHED
-        held_back = is_published and Embargo(self.workspace.settings).why_held_back(self.month)
-        unsent = notify(
-            self.workspace,
-            _EVENTS.get(outcome.state, ""),
-            self.month,
-            f"{outcome.message}, and is {held_back}" if held_back else outcome.message,
-            folder=outcome.path,
-            has_figures=not is_published,
-        )
-        if outcome.state in (*STANDING, MonthState.REJECTED):
-            with without_stopping("settle the month's earlier runs"):
-                settle_earlier_runs(current_client(), self.workspace, outcome)
-        return replace(outcome, warnings=[*outcome.warnings, *unsent])
-
-    def _with_deliveries(self, outcome: Outcome) -> Outcome:
-        """Announce the deliveries, and add to the outcome how they went."""
-        if self.deliveries is None:
-            return outcome
-        warnings = announce_deliveries(self.workspace, self.deliveries)
-        outcome = replace(outcome, warnings=[*outcome.warnings, *warnings])
-        if self.deliveries.failures:
-            failure = f"{outcome.message}, but a delivery failed.\n{self.deliveries.failure}"
-            return replace(outcome, state=MonthState.UNDELIVERED, message=failure)
-        settle_deliveries(current_client(), self.workspace)
-        progress = delivery_progress(self.workspace).get(self.month)
-        return (
-            replace(outcome, message=f"{outcome.message}, and is {progress}")
-            if progress
-            else outcome
-        )
-
-    def _conclude(self, outcome: Outcome) -> State:
-        """Give the run's final state, or suspend it if the month is held."""
+    def _conclude(self, outcome: Outcome, error: Exception | None) -> State:
+        """Give the run's final state, or suspend it if there is a draft to decide about."""
         for warning in outcome.warnings:
             get_run_logger().warning(warning)
-        update_overview(self.workspace)
-        if outcome.state == MonthState.HELD:
+        was_stopped = isinstance(error, _Stop)
+        if outcome.path and (was_stopped or outcome.state == MonthState.UNCHANGED):
+            attach_link("Read the report", report_link(self.workspace, outcome.path))
+        # A rejection or a withdrawal is put in question only by a person who runs the month again.
+        is_by_a_person = not was_stopped and (not self._deadline or current_run().run_count > 1)
+        is_asked_again = self._answers.is_incomplete or is_by_a_person
+        if outcome.state == MonthState.HELD or (outcome.draft and is_asked_again):
             get_run_logger().warning(outcome.message)
             with without_stopping("suspend this run for review"):
-                ask_for_decision(self.workspace, outcome)
-        return final_state([outcome], outcome.message)
+                ask_for_decision(self.workspace, outcome, self._answers.remarks)
+        return final_state([outcome], f"{outcome.message}{self._advice(outcome, error)}")
+
+    def _advice(self, outcome: Outcome, error: Exception | None) -> str:
+        """Say what to do in the UI about a run that ends in this way."""
+        repeat = how_to_repeat(current_run())
+        if self._is_a_slip(error):
+            return (
+                f"\nIf the month is mistyped, start a new run. If not, add its rows and {repeat}."
+            )
+        if outcome.state in (MonthState.FAILED, MonthState.REFUSED):
+            return f"\nThen {repeat}."
+        if outcome.draft and current_run().deployment_id:
+            return "\nIf that decision was a mistake, press Retry for a form that can overrule it."
+        return ""

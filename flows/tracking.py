@@ -7,19 +7,24 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from typing import Any
+from uuid import UUID
 
 from prefect import flow, get_run_logger
+from prefect.artifacts import create_markdown_artifact
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.context import FlowRunContext, TagsContext
 from prefect.states import State
 
+from sae_io.notifications.report_links import months_link
 from sae_io.store.runs import RunRecord
 from sae_io.workspace import config_path, state_folder
+from sae_report import markdown
 
 POSTPONED = "Postponed"  # the state of a waiting run while `sae serve` is stopped
-BACKFILL_TAG = "backfill:"  # with its id, on the runs that a backfill starts
+DELIVERY = "delivery"  # the tag of the runs of sae-deliver and sae-withdraw
+BACKFILL_TAG = "backfill:"  # with its id, on a run that a backfill is about to start
 
 
 def current_run() -> Any:
@@ -37,23 +42,33 @@ def current_record() -> RunRecord:
     return _record_of(current_run())
 
 
-def is_cancelled() -> bool:
-    """Ask the server whether this run was cancelled. If it does not answer, the run goes on."""
+def is_cancelled(*others: str) -> bool:
+    """Ask the server whether this run, or a run with one of these ids, was cancelled.
+
+    If it does not answer, the run goes on.
+    """
     with suppress(Exception), get_client(sync_client=True) as client:  # a new one fails fast
-        state = client.read_flow_run(current_run().id).state
-        return bool(state and (state.is_cancelling() or state.is_cancelled()))
+        states = (
+            client.read_flow_run(each).state for each in (current_run().id, *map(UUID, others))
+        )
+        return any(state and (state.is_cancelling() or state.is_cancelled()) for state in states)
     return False
 
 
-def is_part_of_a_live_backfill() -> bool:
-    """Say whether a backfill started this run, and is still at work."""
-    run = current_run()
-    ids = (tag.removeprefix(BACKFILL_TAG) for tag in run.tags if tag.startswith(BACKFILL_TAG))
-    return any(RunRecord(state_folder(run.parameters["config"]), each).is_alive() for each in ids)
+def how_to_repeat(run: Any) -> str:
+    """Say how to run a flow run again. The UI has Retry only for the run of a deployment."""
+    return "press Retry" if run.deployment_id else "give the command again"
+
+
+def attach_link(label: str, target: str) -> None:
+    """Put a link among the current run's artifacts, if there is one to put."""
+    if target:
+        with without_stopping(f"attach the link {label!r}"):
+            create_markdown_artifact(markdown.link(label, target), description=label)
 
 
 def tracked_flow(name: str, **options: Any) -> Callable[[Callable[..., State]], Any]:
-    """Make a flow that holds a lock while it runs, and notes its final state."""
+    """Make a flow that holds a lock while it runs, links to all months, and notes its ending."""
 
     def decorate(function: Callable[..., State]) -> Any:
         @wraps(function)
@@ -62,6 +77,8 @@ def tracked_flow(name: str, **options: Any) -> Callable[[Callable[..., State]], 
             # now and then stalls for seconds on SQLite.
             with TagsContext(current_tags=set()), ExitStack() as stack:
                 record = _begin_record(stack)
+                folder = state_folder(current_run().parameters["config"])
+                attach_link("All months, as they stand now", months_link(folder))
                 state = function(*arguments, **parameters)
                 if record:
                     with suppress(OSError):

@@ -53,7 +53,7 @@ def _check_serving(workspace: "Workspace") -> list[str]:
             destination.check()
     except DataError as error:
         return [str(error)]
-    return []
+    return [text for destination in destinations(workspace) for text in destination.warnings()]
 
 
 def preview(
@@ -95,6 +95,8 @@ def approve(
     Where `gates.approvals` asks for more, the month stays held until the last one.
     """
     from sae_io.workspace import open_workspace
+    from sae_steps.deliver.everywhere import announce_doubts
+    from sae_steps.deliver.view import current_view
     from sae_steps.services.approve import decide
 
     workspace = open_workspace(config)
@@ -104,6 +106,7 @@ def approve(
     if not reject:
         finish(outcome)
     show(outcome.message)
+    warn(announce_doubts(workspace, current_view(workspace)))
     _close_forms(workspace, outcome)
 
 
@@ -114,11 +117,9 @@ def _close_forms(workspace: "Workspace", outcome: "Outcome") -> None:
         from prefect.client.orchestration import get_client
 
         from flows.settling import settle_earlier_runs
-        from tasks.overview import update_overview
 
         with get_client(sync_client=True) as client:
             settle_earlier_runs(client, workspace, outcome)
-        update_overview(workspace)
 
 
 def run_flow(config: Path, month: str) -> "Outcome":
@@ -160,11 +161,12 @@ def status(
             "month": [each.month for each in months],
             "state": [each.state for each in months],
             "published": [each.version and f"v{each.version}" for each in months],
+            "public": [each.public and f"v{each.public}" for each in months],
             "delivery": [each.delivery for each in months],
             "why": [each.why.partition("\n")[0] for each in months],
         }
         if not workspace.settings.delivery.is_in_use:
-            del columns["delivery"]
+            del columns["public"], columns["delivery"]
         show(format_table(list(columns), zip(*columns.values(), strict=True)))
     else:
         say("This workspace has no inputs and no releases yet.")

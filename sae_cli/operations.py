@@ -33,7 +33,7 @@ def serve(
     settings = workspace.settings.server.model_copy(
         update={key: value for key, value in given.items() if value is not None}
     )
-    serve(workspace, settings, lambda address: print(f"Prefect UI: {address}", flush=True))
+    serve(workspace, settings, lambda line: print(line, flush=True))
 
 
 def backfill(

@@ -24,18 +24,16 @@ def is_transient(error: BaseException) -> bool:
 def describe_failure(month: str, error: Exception) -> Outcome:
     """Turn an error into a month's outcome, with the remedy."""
     if isinstance(error, DataError):
-        remedy = (
-            f"Correct the input or sae.toml, then retry. `sae check {month}` lists every problem."
-        )
+        remedy = f"Correct the input or sae.toml. `sae check {month}` lists every problem."
         return Outcome(month, MonthState.REFUSED, f"{error}\n{remedy}")
     if isinstance(error, NewerFormatError):
-        remedy = "Then retry."
+        remedy = "No release was changed."
     elif isinstance(error, ConvergenceError):
-        remedy = "Ask a methodologist to look at the inputs and the model, then retry."
+        remedy = "Ask a methodologist to look at the inputs and the model."
     elif isinstance(error, OSError):
-        remedy = "Check the disk's free space, permissions and connection, then retry."
+        remedy = "Check the disk's free space, permissions and connection."
     elif isinstance(error, StoreError):
-        remedy = "Run `sae verify`, restore what it names, then retry."
+        remedy = "Run `sae verify`, and restore what it names."
     else:
         remedy = f"This {type(error).__name__} is unexpected: report it with the run's log."
     return Outcome(month, MonthState.FAILED, f"{error}\n{remedy}")

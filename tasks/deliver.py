@@ -5,13 +5,15 @@ from contextvars import copy_context
 
 from prefect import task
 
-from sae_io.delivery.destination import Destination, destinations
+from sae_io.delivery.destination import Destination
+from sae_io.delivery.ledger_view import ledger_view
 from sae_io.store.attempts import Outcome
-from sae_io.store.release import Release
+from sae_io.store.entries import Entry
 from sae_io.workspace import Workspace, open_workspace
 from sae_steps.deliver import series
 from sae_steps.deliver.copying import deliver_to
 from sae_steps.deliver.everywhere import Deliveries, gather_deliveries
+from sae_steps.deliver.takedown import places_to_visit
 from sae_steps.services.withdraw import withdraw
 from tasks.options import RETRIED, TRIED_ONCE
 
@@ -21,13 +23,13 @@ def deliver_release(workspace: Workspace, month: str) -> Deliveries:
     """Update the series and all destinations side by side, and check `month`'s files there."""
     # The settings are read again, since an embargo may have been set while the month was running.
     workspace = open_workspace(workspace.config)
-    places = destinations(workspace)
+    places = places_to_visit(workspace, ledger_view(workspace))
     with ThreadPoolExecutor(len(places) + 1) as pool:
         updated = pool.submit(copy_context().run, update_series, workspace)
-        copied = [
-            pool.submit(copy_context().run, deliver_to_destination, workspace, place, month)
+        copied = {
+            place: pool.submit(copy_context().run, deliver_to_destination, workspace, place, month)
             for place in places
-        ]
+        }
     return gather_deliveries(workspace, updated, copied)
 
 
@@ -40,7 +42,7 @@ def update_series(workspace: Workspace) -> None:
 @task(task_run_name="deliver to {destination.name}", **RETRIED)
 def deliver_to_destination(
     workspace: Workspace, destination: Destination, month: str
-) -> list[Release]:
+) -> list[Entry]:
     """Bring one destination up to date, and give the versions that were nowhere before."""
     return deliver_to(workspace, destination, month)
 
@@ -49,5 +51,5 @@ def deliver_to_destination(
 def withdraw_version(
     workspace: Workspace, month: str, version: int, reason: str, by: str
 ) -> Outcome:
-    """Enter a version's withdrawal in the ledger."""
+    """Enter a version's withdrawal in the ledger, and remove its files from every destination."""
     return withdraw(workspace, month, version, reason=reason, by=by)

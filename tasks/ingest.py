@@ -11,18 +11,13 @@ from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.read import ingest_month
 from sae_steps.ingest.snapshots import Snapshot
 from tasks.options import RETRIED
-from tasks.overview import update_overview
 
 
 @task(task_run_name="wait for inputs", **RETRIED)
 def wait_for_inputs(workspace: Workspace, month: str, deadline: datetime) -> Snapshot:
     """Wait until the files have arrived and stopped changing, and give their state."""
 
-    def tell(message: str) -> None:
-        get_run_logger().warning(message)
-        update_overview(workspace)
-
-    return waiting.wait_for_inputs(workspace, month, deadline, tell)
+    return waiting.wait_for_inputs(workspace, month, deadline, get_run_logger().warning)
 
 
 @task(task_run_name="read and validate inputs", **RETRIED)

@@ -132,9 +132,9 @@ class Space:
         """Deliver without Prefect."""
         return deliver_due(self.workspace, month)
 
-    def withdraw(self, month=None, reason="an input was wrong"):
+    def withdraw(self, month=None, reason="an input was wrong", version=0):
         month = month or self.month
-        version = version_to_withdraw(self.workspace, month, reason)
+        version = version or version_to_withdraw(self.workspace, month, reason)
         withdraw(self.workspace, month, version, reason=reason)
         return self.deliver(month)
 

@@ -6,7 +6,12 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate, WorkPoolUpdate
+from prefect.client.schemas.actions import (
+    ArtifactCreate,
+    DeploymentScheduleCreate,
+    WorkPoolCreate,
+    WorkPoolUpdate,
+)
 from prefect.client.schemas.objects import StateType
 from prefect.events.actions import ChangeFlowRunState
 from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
@@ -15,11 +20,12 @@ from prefect.workers.process import ProcessWorker
 
 from deployments.schedule.cron import cron_schedule
 from flows.backfill import backfill
-from flows.delivery import DELIVERY, deliver, withdraw_month
+from flows.delivery import deliver, withdraw_month
 from flows.evaluation import evaluate
 from flows.month import run_month
-from flows.tracking import find_runs
+from flows.tracking import DELIVERY, find_runs
 from sae_io.workspace import Workspace
+from sae_report import markdown
 
 SILENCE = timedelta(seconds=90)  # three missed heartbeats
 
@@ -42,6 +48,15 @@ def register(client: Any, workspace: Workspace) -> list[str]:
     else:
         client.create_automation(automation)
     return paused
+
+
+def point_to_months(client: Any, workspace: Workspace, address: str) -> None:
+    """Keep an artifact that links to the page of months. Earlier releases kept a table in it."""
+    link = markdown.link("All months, as they stand now", address)
+    key = f"months-{workspace.identity}"
+    client.create_artifact(
+        ArtifactCreate(key=key, type="markdown", data=link, description="All months")
+    )
 
 
 def _register_pool(client: Any, name: str) -> list[str]:
@@ -127,7 +142,7 @@ def _crash_detection(name: str) -> AutomationCore:
     )
     message = (
         "The run stopped sending heartbeats: its process or machine was killed. "
-        "No release was half written. Press Retry."
+        "No release was half written. Run it again."
     )
     crash = ChangeFlowRunState(name=None, state=StateType.CRASHED, message=message, force=False)
     return AutomationCore(

@@ -5,14 +5,15 @@ from typing import Any
 
 from prefect.states import Scheduled
 
-from flows.delivery import DELIVERY, deliver
+from flows.delivery import deliver
 from flows.launching import deployment_of
-from flows.tracking import find_runs
+from flows.tracking import DELIVERY, find_runs
 from sae_io.delivery.embargo import Embargo
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
-from sae_steps.deliver.progress import delivery_progress
+from sae_steps.deliver.progress import Stage, delivery_progress
+from sae_steps.deliver.view import current_view
 
 _OURS = "release-time"
 
@@ -29,9 +30,9 @@ class ReleaseTimes:
         runs = find_runs(
             self._client, [workspace.identity, DELIVERY], ["SCHEDULED", "PENDING", "RUNNING"]
         )
-        embargo = Embargo(workspace.settings)
-        progress = delivery_progress(workspace)
-        wanted = {m: embargo.times[m] for m in progress if progress[m].state == "embargoed"}
+        embargo = Embargo.of(workspace.settings)
+        progress = delivery_progress(workspace, current_view(workspace))
+        wanted = {m: embargo.times[m] for m in progress if progress[m].state == Stage.EMBARGOED}
         is_delivering = False
         for run in runs:
             month = run.parameters.get("month")
@@ -46,7 +47,7 @@ class ReleaseTimes:
         overdue = {
             (month, store.standing_number(month), embargo.times.get(month))
             for month, each in progress.items()
-            if each.state == "undelivered"
+            if each.state == Stage.UNDELIVERED
             and (month in embargo.times or each.has_failed)
             and not is_locked(store.lock_path(month))
         }

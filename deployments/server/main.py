@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 
-def main(descriptor: int, embedded: bool, releases: Path, drafts: Path) -> None:
+def main(descriptor: int, embedded: bool, config: Path, releases: Path, drafts: Path) -> None:
     gc.disable()  # a third of the start-up is otherwise spent scanning newly imported modules
     import uvicorn
     from prefect.server.api.server import create_app
@@ -20,7 +20,7 @@ def main(descriptor: int, embedded: bool, releases: Path, drafts: Path) -> None:
     password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING", "")
     prefect = RetryWhileBusy(create_app(ephemeral=embedded, final=True))
     app = SameOriginOnly(
-        Reports(prefect, releases=releases, drafts=drafts, password=password),
+        Reports(prefect, config=config, releases=releases, drafts=drafts, password=password),
         loopback_names_only=not password,
     )
     gc.freeze()
@@ -37,4 +37,4 @@ def main(descriptor: int, embedded: bool, releases: Path, drafts: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "embedded", Path(sys.argv[3]), Path(sys.argv[4]))
+    main(int(sys.argv[1]), sys.argv[2] == "embedded", *map(Path, sys.argv[3:]))

@@ -121,7 +121,7 @@ def start_server(
         } | environment
         mode = "full" if listen else "embedded"
         arguments = ["deployments.server.main", str(listener.fileno()), mode]
-        arguments += [str(workspace.releases), str(workspace.drafts)]
+        arguments += map(str, [workspace.config, workspace.releases, workspace.drafts])
         with child_process(arguments, log, environment, (listener.fileno(),)) as process:
             listener.close()
             yield Server(process, address, log, log_start)

@@ -30,7 +30,13 @@ def report_server(workspace: Workspace, settings: ServerSettings) -> Iterator[st
         listener = bind(host, settings.port)
     except ServerError:  # often the joined server has it
         listener = bind(host, 0)
-    reports = Reports(None, releases=workspace.releases, drafts=workspace.drafts, password=password)
+    reports = Reports(
+        None,
+        config=workspace.config,
+        releases=workspace.releases,
+        drafts=workspace.drafts,
+        password=password,
+    )
     app = SameOriginOnly(reports, loopback_names_only=not password)
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

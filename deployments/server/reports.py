@@ -1,4 +1,4 @@
-"""Serving the reports of drafts and releases, and nothing else of the workspace."""
+"""Serving the reports and the page of months, and nothing else of the workspace."""
 
 import base64
 import hmac
@@ -6,8 +6,15 @@ import re
 from pathlib import Path
 from typing import Any
 
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
-from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
+from starlette.responses import (
+    FileResponse,
+    HTMLResponse,
+    PlainTextResponse,
+    RedirectResponse,
+    Response,
+)
 
 _REPORT = re.compile(r"/reports/(releases|drafts)/([0-9]{4}-[0-9]{2}/v?[0-9a-f]+/report\.html)")
 _HEADERS = {
@@ -20,17 +27,23 @@ _HEADERS = {
 
 
 class Reports:
-    """Answers for /reports. Anything else goes to `app`, if there is one."""
+    """Answers for /reports and /months. Anything else goes to `app`, if there is one."""
 
-    def __init__(self, app: Any, *, releases: Path, drafts: Path, password: str) -> None:
+    def __init__(
+        self, app: Any, *, config: Path, releases: Path, drafts: Path, password: str
+    ) -> None:
         self._app = app
+        self._config = config
         self._folders = {"releases": releases, "drafts": drafts}
         self._password = password
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
-        is_ours = scope["type"] == "http" and scope["path"].split("/")[1:2] == ["reports"]
+        is_ours = scope["type"] == "http" and scope["path"].split("/")[1:2] in (
+            ["reports"],
+            ["months"],
+        )
         if is_ours or (self._app is None and scope["type"] == "http"):
-            response = self._answer(Request(scope))
+            response = await run_in_threadpool(self._answer, Request(scope))
             response.headers.update(_HEADERS)
             await response(scope, receive, send)
         elif self._app is not None:
@@ -45,6 +58,12 @@ class Reports:
         path = request.scope["path"]
         if path in ("/reports", "/reports/"):
             return HTMLResponse(self._index())
+        if path == "/months":
+            return RedirectResponse("months/")
+        if path == "/months/":
+            from deployments.server.months_page import months_page  # a server starts without it
+
+            return HTMLResponse(months_page(self._config))
         if file := self._file(path):
             return FileResponse(file, media_type="text/html; charset=utf-8")
         return PlainTextResponse("There is no such report.", 404)
@@ -73,5 +92,6 @@ class Reports:
             lists.append(f"<h2>{kind.capitalize()}</h2><ul>{''.join(items) or '<li>None'}</ul>")
         return (
             '<!doctype html><html lang="en"><meta charset="utf-8"><title>Reports</title>'
-            f'<body style="font: 16px/1.6 system-ui; margin: 2em"><h1>Reports</h1>{"".join(lists)}'
+            f'<body style="font: 16px/1.6 system-ui; margin: 2em"><h1>Reports</h1>'
+            f'<p><a href="/months/">The state of every month</a></p>{"".join(lists)}'
         )

@@ -9,21 +9,19 @@ from prefect.states import Cancelled, Crashed, Running, Scheduled, State
 
 from deployments.schedule.release_times import ReleaseTimes
 from flows.endings import BAD_SETTINGS
-from flows.tracking import POSTPONED, find_runs
+from flows.tracking import POSTPONED, find_runs, how_to_repeat
 from sae_io.notifications.outbox import notify, send_waiting
 from sae_io.store.attempts import MonthState, Outcome, read_attempts, record_attempt
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.runs import RunRecord, waiting_runs
 from sae_io.system.durable import is_locked, write_whole
 from sae_io.workspace import Workspace
-from tasks.overview import update_overview
+from sae_steps.deliver.everywhere import announce_doubts
+from sae_steps.deliver.view import current_view
 
 _GRACE_SECONDS = 6  # a run takes its lock just after it starts, and lets go just before it ends
 _RESEND_SECONDS = 15
-_NO_PROCESS = (
-    "The run's process is gone: it or its machine was killed. No release was half written. "
-    "Press Retry."
-)
+_NO_PROCESS = "The run's process is gone: it or its machine was killed. No release was half written"
 
 progress = logging.getLogger("sae.progress")
 
@@ -51,6 +49,7 @@ class Watcher:
             if run.state.is_crashed() or run.state.name == BAD_SETTINGS:
                 self._check_ended(run)
         self._name_upcoming_runs()
+        announce_doubts(self._workspace, current_view(self._workspace))
         self._release_times.keep(self._workspace)
 
     def postpone_waiting_runs(self) -> None:
@@ -77,7 +76,7 @@ class Watcher:
         if run.state.is_cancelling():
             self._force(run, Cancelled())
         else:
-            self._force(run, Crashed(message=_NO_PROCESS))
+            self._force(run, Crashed(message=f"{_NO_PROCESS}, so {how_to_repeat(run)}."))
         record.clear()
 
     def _check_ended(self, run: Any) -> None:
@@ -92,7 +91,6 @@ class Watcher:
             for failure in notify(self._workspace, event, run.name, run.state.message or event):
                 progress.warning(failure)
             write_whole(reported, "")
-            update_overview(self._workspace)
 
     def _restore_ending(self, run: Any, record: RunRecord) -> bool:
         ending = record.ending()

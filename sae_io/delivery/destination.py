@@ -1,22 +1,31 @@
-"""A folder or an fsspec URL that the public reads."""
+"""A folder, a bucket or a server that the public reads."""
 
 import errno
 import hashlib
-import os
+import importlib.util
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from sae_core import DataError
-from sae_io.system.durable import flush_to_disk, sha256_of
+from sae_io.delivery.transports import (
+    S3,
+    SFTP,
+    FsspecTransport,
+    S3Transport,
+    SftpTransport,
+    Transport,
+)
+from sae_io.store.receipts import Receipt, read_receipts
+from sae_io.store.release import StoreError
+from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace
 from schemas.settings.environment import expand_url, without_login, without_secrets
 
-_S3 = ("s3://", "s3a://")
+_EXTRAS = dict.fromkeys(S3, ("s3", "s3fs")) | dict.fromkeys(SFTP, ("sftp", "paramiko"))
 
 
 class DeliveryError(OSError):
@@ -27,52 +36,85 @@ class DeliveryError(OSError):
 
 
 class Destination:
-    """Paths are relative to its root."""
+    """One place in `delivery.to`, or one that used to be. Paths are relative to its root."""
 
-    def __init__(self, workspace: Workspace, place: str) -> None:
+    def __init__(self, workspace: Workspace, place: str, key: str = "") -> None:
         self._workspace = workspace
-        self._place = place
-        self.name = without_login(place).partition("?")[0]
-        self.key = hashlib.sha256(place.encode()).hexdigest()[:16]
+        self.place = place  # empty for a former one that format 3 recorded only by its key
+        self.key = key or hashlib.sha256(place.encode()).hexdigest()[:16]
+        self.name = without_login(place).partition("?")[0] or self.key
+        self.is_former = place not in workspace.settings.delivery.to
+
+    @property
+    def receipt(self) -> Receipt:
+        return read_receipts(self._workspace).get(self.key, Receipt())
 
     @contextmanager
-    def explaining_failures(self) -> Iterator[None]:
-        """Turn any library's error into a DeliveryError, without its secrets or its traceback."""
+    def connected(self) -> Iterator[None]:
+        """Use the destination. Any library's error becomes a DeliveryError, without its secrets."""
         try:
             yield
         except Exception as error:
-            cause = without_secrets(str(error) or type(error).__name__, self._place)
-            lasting = isinstance(error, DataError | ImportError | ValueError)
+            cause = without_secrets(str(error) or type(error).__name__, self.place)
+            lasting = isinstance(error, DataError | StoreError | ImportError | ValueError)
             number = errno.EPERM if lasting else getattr(error, "errno", None)
             raise DeliveryError(number, f"could not deliver to {self.name}: {cause}") from None
+        finally:
+            if transport := vars(self).pop("_transport", None):
+                transport.close()
 
     def check(self) -> None:
         """Refuse a place that cannot be used, without connecting to it."""
         import fsspec
 
-        url = self._url
-        if "://" not in self._place and re.match(r"[a-z][a-z0-9]+:", self._place):
-            raise DataError(f"delivery.to, {self.name}: a URL needs ://, as in s3://bucket/folder")
+        named = f"delivery.to, {self.name}"
+        if "://" not in self.place and re.match(r"[a-z][a-z0-9]+:", self.place):
+            raise DataError(f"{named}: a URL needs ://, as in s3://bucket/folder")
         if outer := next(filter(self._lies_within, destinations(self._workspace)), None):
-            raise DataError(f"delivery.to, {self.name}: it lies within {outer.name}")
-        if "://" in url:
+            raise DataError(f"{named}: it lies within {outer.name}")
+        if self._protocol in _EXTRAS:
+            extra, module = _EXTRAS[self._protocol]
+            if not importlib.util.find_spec(module):
+                raise DataError(f'{named}: it needs the extra: pip install ".[{extra}]"')
+        elif self._protocol:
             try:
-                fsspec.get_filesystem_class(url.partition("://")[0].rpartition("::")[2])
+                fsspec.get_filesystem_class(self._protocol.rpartition("::")[2])
             except (ImportError, ValueError) as error:
-                advice = 'S3 needs the extra: pip install ".[s3]"' if url.startswith(_S3) else error
-                raise DataError(f"delivery.to, {self.name}: {advice}") from None
-        elif overlap := self._private_folder_at(Path(url).resolve()):
-            raise DataError(f"delivery.to, {self.name}: it overlaps {overlap}; name another folder")
+                raise DataError(f"{named}: {error}") from None
+        elif overlap := self._private_folder_at(Path(self._url).resolve()):
+            raise DataError(f"{named}: it overlaps {overlap}; name another folder")
+
+    def warnings(self) -> Iterator[str]:
+        """Warn of a protocol that deliveries are not tested on."""
+        with suppress(DataError):  # which `check` reports
+            if self._protocol and self._protocol not in _EXTRAS:
+                yield (
+                    f"delivery.to, {self.name}: {self._protocol} is untested, so a delivery or a "
+                    "withdrawal may fail there. Folders, S3 and SFTP are tested"
+                )
+
+    def contains(self, path: Path) -> bool:
+        """Say whether a path on this machine lies within the destination."""
+        with suppress(DataError):
+            is_folder = bool(self.place) and not self._protocol
+            return is_folder and path.resolve().is_relative_to(Path(self._url).resolve())
+        return False
+
+    def is_same_place(self, other: "Destination") -> bool:
+        with suppress(DataError):
+            return bool(self.place) and self._address == other._address
+        return False
 
     def read(self, name: str) -> bytes | None:
-        with suppress(FileNotFoundError):
-            return self._files.cat_file(self._path(name))
+        """Give a file's content, or None if there is no such file."""
+        with suppress(FileNotFoundError), self._transport.open(self._path(name)) as file:
+            return file.read()
         return None
 
     def has(self, name: str, source: Path) -> bool:
         """Say whether the file is there with the same hash as `source`."""
         digest = hashlib.sha256()
-        with suppress(FileNotFoundError), self._files.open(self._path(name), "rb") as file:
+        with suppress(FileNotFoundError), self._transport.open(self._path(name)) as file:
             while block := file.read(1 << 23):
                 digest.update(block)
             return digest.hexdigest() == sha256_of(source)
@@ -80,51 +122,60 @@ class Destination:
 
     def put(self, name: str, source: Path) -> None:
         """Copy a file unless it is there. It takes its name only once its hash has been checked."""
-        if self.has(name, source):
+        if self.has(name, source) and self._transport.is_labelled(self._path(name)):
             return
-        folder = posixpath.dirname(self._path(name))
         scratch = _scratch_name(name)
-        if not self._url.startswith(_S3):  # there it would create a missing bucket
-            self._files.makedirs(folder, exist_ok=True)
         try:
-            self._files.put_file(str(source), self._path(scratch))
+            self._transport.upload(source, self._path(scratch))
             self._require(scratch, source)
-            self._flush(self._path(scratch))
-            self._rename(self._path(scratch), self._path(name))
+            self._transport.replace(self._path(scratch), self._path(name))
         except Exception:
             with suppress(Exception):
-                self._files.rm_file(self._path(scratch))
+                self._transport.remove_file(self._path(scratch))
             raise
-        self._flush(folder)
         self._require(name, source)
 
-    def remove(self, name: str) -> None:
-        """Remove a file or a folder, with what a killed copy of it left."""
-        for path in map(self._path, [name, _scratch_name(name)]):
-            # Not `rm`, which would take brackets in a path for a pattern.
-            for file in self._files.find(path):
-                self._files.rm_file(file)
-        self.remove_if_empty(name)
+    def remove_files(self, folder: str, names: Collection[str]) -> None:
+        """Remove these files of a folder, and any half copy of them, and check they are gone."""
+        inside = self._path(folder).rstrip("/")
+        paths = {f"{inside}/{each}" for name in names for each in (name, _scratch_name(name))}
+        self._remove_all(lambda: [path for path in self._list(inside) if path in paths])
 
-    def remove_if_empty(self, folder: str) -> None:
-        if not self._url.startswith(_S3):  # which has no folders
-            with suppress(OSError):
-                self._files.rmdir(self._path(folder))
+    def remove_folder(self, folder: str) -> None:
+        """Remove a folder with all that is in it, and check that it is gone."""
+        self._remove_all(lambda: self._files_under(self._path(folder)))
+        for each in (folder, posixpath.dirname(folder)):
+            self._transport.remove_folder(self._path(each))
 
-    def _rename(self, old: str, new: str) -> None:
-        if self._url.startswith(_S3):
-            self._files.cp_file(old, new)
-            self._files.rm_file(old)
-        else:
-            self._files.mv(old, new)
+    def _remove_all(self, find: Callable[[], list[str]]) -> None:
+        paths = find()
+        failures = []
+        for path in paths:
+            try:
+                self._transport.remove_file(path)
+            except OSError as error:  # one file that is stuck must not keep the others up
+                failures.append(error)
+        if paths and (left := find()):
+            raise (
+                failures[0] if failures else OSError(f"{left[0]} is still there after its removal")
+            )
+
+    def _list(self, folder: str) -> dict[str, bool]:
+        with suppress(FileNotFoundError):
+            return self._transport.list(folder)
+        return {}
+
+    def _files_under(self, folder: str) -> list[str]:
+        entries = self._list(folder).items()
+        return [
+            f
+            for path, is_folder in entries
+            for f in (self._files_under(path) if is_folder else [path])
+        ]
 
     def _require(self, name: str, source: Path) -> None:
         if not self.has(name, source):
             raise OSError(f"{name} arrived with another hash")
-
-    def _flush(self, path: str) -> None:
-        if self._is_local:
-            flush_to_disk(Path(path))
 
     def _private_folder_at(self, folder: Path) -> Path | None:
         space = self._workspace
@@ -136,40 +187,37 @@ class Destination:
 
     def _lies_within(self, other: "Destination") -> bool:
         with suppress(DataError):  # which is that destination's own failure
-            return other.key != self.key and self._address.startswith(other._address)
+            is_another = other.key != self.key and not self.is_former
+            return is_another and self._address.startswith(other._address)
         return False
 
     @property
     def _address(self) -> str:
-        return (Path(self._url).resolve().as_posix() if self._is_local else self._url).rstrip(
-            "/"
-        ) + "/"
+        address = (
+            without_login(self._url) if self._protocol else Path(self._url).resolve().as_posix()
+        )
+        return address.rstrip("/") + "/"
 
     @property
-    def _is_local(self) -> bool:
-        return "://" not in self._url
+    def _protocol(self) -> str:
+        return self._url.partition("://")[0] if "://" in self._url else ""
 
     @cached_property
     def _url(self) -> str:
-        url = re.sub(r"^(file|local)://", "", expand_url(self._place, "delivery.to"))
+        url = re.sub(r"^(file|local)://", "", expand_url(self.place, "delivery.to"))
         return url if "://" in url else str(self._workspace.root / Path(url).expanduser())
 
     @cached_property
-    def _opened(self) -> tuple[Any, str]:
-        from fsspec.core import url_to_fs
-
+    def _transport(self) -> Transport:
         self.check()
-        # Otherwise, with no credentials set, the S3 library asks the network for some.
-        os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")
-        options = {"use_listings_cache": False} if self._url.startswith(_S3) else {}
-        return url_to_fs(self._url, skip_instance_cache=True, **options)
-
-    @property
-    def _files(self) -> Any:
-        return self._opened[0]
+        if self._protocol in SFTP:
+            known = self._workspace.settings.delivery.known_hosts
+            file = self._workspace.root / Path(known).expanduser() if known else None
+            return SftpTransport(self._url, file)
+        return S3Transport(self._url) if self._protocol in S3 else FsspecTransport(self._url)
 
     def _path(self, name: str) -> str:
-        return f"{self._opened[1].rstrip('/')}/{name}"
+        return f"{self._transport.root.rstrip('/')}/{name}"
 
 
 def _scratch_name(name: str) -> str:
@@ -178,4 +226,26 @@ def _scratch_name(name: str) -> str:
 
 
 def destinations(workspace: Workspace) -> list[Destination]:
+    """List the destinations that the settings name."""
     return [Destination(workspace, place) for place in workspace.settings.delivery.to]
+
+
+def former_destinations(workspace: Workspace) -> list[Destination]:
+    """List the destinations that have had deliveries, and have left the settings."""
+    listed = destinations(workspace)
+    known = (
+        Destination(workspace, receipt.place, key)
+        for key, receipt in read_receipts(workspace).items()
+        if receipt.versions and key not in {each.key for each in listed}
+    )
+    return [each for each in known if not any(map(each.is_same_place, listed))]
+
+
+def require_private(workspace: Workspace, folder: Path) -> None:
+    """Refuse to write unpublished figures into the store, the series or any destination."""
+    public = {"the release store": workspace.releases, "the series": workspace.series}
+    inside = [name for name in public if folder.resolve().is_relative_to(public[name].resolve())]
+    places = [*destinations(workspace), *former_destinations(workspace)]
+    inside += [f"the destination {each.name}" for each in places if each.contains(folder)]
+    if inside:
+        raise DataError(f"{folder} is inside {inside[0]}; choose another folder")

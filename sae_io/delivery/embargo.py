@@ -1,6 +1,9 @@
 """Which months may not go out yet."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Self
 from zoneinfo import ZoneInfo
 
 from schemas.settings import Settings
@@ -11,13 +14,19 @@ def clock() -> datetime:
     return datetime.now(UTC)
 
 
+@dataclass(frozen=True)
 class Embargo:
-    """The embargoes as they are at one moment, so that one delivery gets one answer."""
+    """The release times as they are at one moment, so that one delivery gets one answer."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._zone = ZoneInfo(settings.schedule.timezone)
-        self.times = settings.delivery.release_times(settings.schedule.timezone)
-        self.now = clock()
+    times: Mapping[str, datetime]
+    now: datetime
+    timezone: str = "UTC"  # in which messages give the times
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        """Take the release times from the settings, and read the clock."""
+        timezone = settings.schedule.timezone
+        return cls(settings.delivery.release_times(timezone), clock(), timezone)
 
     def is_timed(self, month: str) -> bool:
         """Say whether the month has a release time that is still to come."""
@@ -35,7 +44,7 @@ class Embargo:
         return ""
 
     def local_time(self, month: str) -> str:
-        return f"{self.times[month].astimezone(self._zone):%Y-%m-%d %H:%M:%S %Z}"
+        return f"{self.times[month].astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M:%S %Z}"
 
     def guards(self, month: str) -> bool:
         """Say whether a message about the month could give away figures that are not out.

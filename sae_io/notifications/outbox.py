@@ -1,24 +1,23 @@
 """E-mail and webhook messages, through Apprise. Each waits in an outbox until it has gone."""
 
-import hashlib
 import json
-import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from sae_core import DataError
 from sae_io.delivery.embargo import Embargo
+from sae_io.notifications.recipients import Recipient, recipients
 from sae_io.notifications.report_links import report_link
 from sae_io.system.durable import lock_at, now, to_json, write_whole
 from sae_io.workspace import Workspace
 from schemas.months import is_month
-from schemas.settings.environment import expand_url
 
 _AFTER_EVERY_MONTH = "9999-12"
+_FIRST_PAUSE_SECONDS = 30
+_LONGEST_PAUSE_SECONDS = 6 * 3600
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,9 @@ class Message:
     sent_to: Sequence[str] = ()  # hashes, since an address may hold a password
     link: str = ""
     has_figures: bool = True  # or may have
+    failures: Mapping[str, tuple[int, float]] = field(
+        default_factory=dict
+    )  # how many, and the last's time
 
 
 def notify(
@@ -52,41 +54,43 @@ def notify(
         try:
             _store(_outbox(workspace) / f"{time.time_ns()}.json", message)
         except OSError:  # a full disk is itself news, so try without the outbox
-            urls = enumerate(settings.urls, start=1)
-            return [
-                f"could not notify address {n} of notifications.urls"
-                for n, url in urls
-                if not _send(workspace, url, message)
-            ]
+            failed = (r for r in recipients(settings.urls) if not _send(workspace, r, message))
+            return [f"could not notify {each.name}" for each in failed]
     return send_waiting(workspace)
 
 
 def send_waiting(workspace: Workspace) -> list[str]:
-    """Send each waiting message, oldest first, to the addresses that have not had it."""
+    """Send each waiting message, oldest first, to the recipients who have not had it.
+
+    One that failed for a recipient is tried again ever less often, and delays no other message.
+    """
     if not unsent_messages(workspace):
         return []
-    urls = {
-        hashlib.sha256(url.encode()).hexdigest(): url
-        for url in workspace.settings.notifications.urls
-    }
-    failing: set[str] = set()
+    everyone = recipients(workspace.settings.notifications.urls)
+    failing = []
     with suppress(OSError), lock_at(workspace.state / "locks" / "outbox.lock"):
         for path, message in unsent_messages(workspace).items():
-            for key, url in urls.items():
-                if key in message.sent_to or key in failing:
+            for recipient in everyone:
+                count, last = message.failures.get(recipient.key, (0, 0.0))
+                if recipient.is_among(message.sent_to) or time.time() < last + _pause(count):
                     continue
-                if _send(workspace, url, message):
-                    message = replace(message, sent_to=[*message.sent_to, key])
-                    _store(path, message)
+                if _send(workspace, recipient, message):
+                    message = replace(message, sent_to=[*message.sent_to, recipient.key])
                 else:
-                    failing.add(key)
-            if urls.keys() <= set(message.sent_to):
+                    failure = {recipient.key: (count + 1, time.time())}
+                    message = replace(message, failures={**message.failures, **failure})
+                    failing.append(recipient.name)
+                _store(path, message)
+            if all(each.is_among(message.sent_to) for each in everyone):
                 path.unlink()
-    return [
-        f"could not notify address {position} of notifications.urls; the message is kept"
-        for position, key in enumerate(urls, start=1)
-        if key in failing
-    ]
+    return [f"could not notify {name}; the message is kept" for name in dict.fromkeys(failing)]
+
+
+def _pause(failures: int) -> float:
+    """Give the seconds to wait after that many failures. The first may have been a passing one."""
+    if failures < 2:
+        return 0
+    return min(_FIRST_PAUSE_SECONDS * 2 ** min(failures - 2, 20), _LONGEST_PAUSE_SECONDS)
 
 
 def unsent_messages(workspace: Workspace) -> dict[Path, Message]:
@@ -100,8 +104,8 @@ def unsent_messages(workspace: Workspace) -> dict[Path, Message]:
 
 def check_addresses(workspace: Workspace) -> None:
     """Refuse an address that Apprise cannot use. It is named by position, to hide any password."""
-    for position, url in enumerate(workspace.settings.notifications.urls, start=1):
-        _sender(url, f"address {position} of notifications.urls")
+    for recipient in recipients(workspace.settings.notifications.urls):
+        recipient.sender()
 
 
 def _outbox(workspace: Workspace) -> Path:
@@ -112,19 +116,9 @@ def _store(path: Path, message: Message) -> None:
     write_whole(path, to_json(asdict(message)))
 
 
-def _sender(url: str, setting: str) -> Any:
-    import apprise
-
-    logging.getLogger("apprise").disabled = True  # it would print addresses, passwords and all
-    sender = apprise.Apprise()
-    if not sender.add(expand_url(url, setting)):
-        raise DataError(f"{setting} is not an Apprise address, such as mailto://... or json://...")
-    return sender
-
-
-def _send(workspace: Workspace, url: str, message: Message) -> bool:
+def _send(workspace: Workspace, recipient: Recipient, message: Message) -> bool:
     try:
-        sender = _sender(url, "notifications.urls")
+        sender = recipient.sender()
     except DataError:
         return False
     sent = sender.notify(
@@ -139,6 +133,6 @@ def _send(workspace: Workspace, url: str, message: Message) -> bool:
 def _body_to_send(workspace: Workspace, message: Message) -> str:
     """Leave out a text that could quote embargoed figures, as findings and input errors do."""
     month = message.subject if is_month(message.subject) else _AFTER_EVERY_MONTH
-    if message.has_figures and Embargo(workspace.settings).guards(month):
+    if message.has_figures and Embargo.of(workspace.settings).guards(month):
         return "An embargo keeps the details out of this message. `sae status` has them."
     return message.body

@@ -1,4 +1,4 @@
-"""Where a draft's or a release's report can be read."""
+"""Where a draft's or a release's report can be read, and the page of months."""
 
 import json
 from contextlib import suppress
@@ -15,7 +15,7 @@ def report_link(workspace: Workspace, folder: Path | str | None) -> str:
 
     With no folder, it is the list of reports, and empty if nothing serves them.
     """
-    address = workspace.settings.server.public_url.rstrip("/") or _served_address(workspace)
+    address = workspace.settings.server.public_url.rstrip("/") or _served_address(workspace.state)
     if not folder:
         return address and f"{address}/reports/"
     folder = workspace.root / folder
@@ -25,8 +25,14 @@ def report_link(workspace: Workspace, folder: Path | str | None) -> str:
     return f"{address}/reports/{kind}/{folder.parent.name}/{folder.name}/{REPORT}"
 
 
-def _served_address(workspace: Workspace) -> str:
+def months_link(state_folder: Path) -> str:
+    """Give the address of the page of months, or "" if `sae serve` is not running."""
+    address = _served_address(state_folder)
+    return address and f"{address}/months/"
+
+
+def _served_address(state_folder: Path) -> str:
     with suppress(OSError):
-        if is_locked(workspace.serve_lock):
-            return json.loads((workspace.state / "server.json").read_bytes()).get("reports", "")
+        if is_locked(state_folder / "locks" / "serve.lock"):
+            return json.loads((state_folder / "server.json").read_bytes()).get("reports", "")
     return ""

@@ -52,6 +52,11 @@ class Outcome:
     warnings: Sequence[str] = ()
 
     @property
+    def draft(self) -> str:
+        """The id of the draft that awaits a decision, or "" if none does."""
+        return Path(self.path).name if self.path and self.state in AWAITING_A_DECISION else ""
+
+    @property
     def exit_status(self) -> int:
         return _EXIT_STATUS.get(self.state, 1)
 

@@ -5,21 +5,18 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from sae_core import DataError
-from sae_io.store.release import Release, StoreError, figures_hash
+from sae_io.store.release import FORMAT_VERSION, Release, StoreError, figures_hash
 from sae_io.system.durable import now
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One event. Fields that do not apply to it are empty.
-
-    `abandoned` follows `published` if the run died before the version appeared. `delivered` is
-    entered when a version first reaches a destination.
-    """
+    """One event. Fields that do not apply to it are empty. docs/releases.md lists the events."""
 
     event: Literal[
-        "started", "published", "abandoned", "approved", "rejected", "delivered", "withdrawn"
-    ]
+        "started", "published", "abandoned", "held", "dropped", "approved", "rejected",
+        "confirmed", "cleared", "delivered", "withdrawn",
+    ]  # fmt: skip
     month: str = ""
     at: str = field(default_factory=now)
     version: int = 0
@@ -31,7 +28,10 @@ class Entry:
     reason: str = ""
     account: str = ""  # the login that the operating system vouched for
     was_out: bool = False  # the public could see the version that is withdrawn
-    replaces_unseen: bool = False  # the version before this one never left its embargo
+    compared_with: int = 0  # the version that a publication's list of changes quotes
+    doubts: str = ""  # the keys of those that a confirmation covers, between spaces
+    replaces_unseen: bool = False  # in format 3: the version before never left its embargo
+    format_version: int = FORMAT_VERSION
 
     @property
     def is_decision(self) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 from sae_core import DataError
 from sae_io.store.entries import Entry
-from sae_io.store.migration import entries_from_files, stored_releases
+from sae_io.store.migration import entries_from_files, stored_releases, unrecorded_events
 from sae_io.store.release import FORMAT_VERSION, NewerFormatError, StoreError
 from sae_io.system.durable import lock_at, now, write_whole
 from sae_io.workspace import Workspace
@@ -29,18 +29,22 @@ class Ledger:
         self._head = workspace.state / "ledger-head"
         self._lock_path = workspace.state / "locks" / "ledger.lock"
 
+    def exists(self) -> bool:
+        return self._path.exists()
+
     def read(self) -> list[Entry]:
-        """Give the entries, oldest first. A workspace in format 1 gives what its files show."""
+        """Give the entries, oldest first, with those that an earlier format did not record."""
         return [_entry(record) for record in self._records()]
 
     def append(self, *entries: Entry) -> None:
-        """Add entries, whole or not at all. This also migrates a workspace in format 1."""
+        """Add entries, whole or not at all. This also migrates a ledger in an earlier format."""
         with lock_at(self._lock_path):
             self._write(_chained(self._records(), entries))
 
     def migrate(self) -> None:
-        """Write the ledger of a workspace that has releases or decisions, but no ledger yet."""
-        if not self._path.exists() and len(self._records()) > 1:
+        """Write down what a workspace in an earlier format shows only by its files, if anything."""
+        stored = len(self._stored_records()) if self.exists() else 1
+        if len(self._records()) > stored:
             self.append()
 
     def rebuild(self, by: str) -> None:
@@ -58,6 +62,7 @@ class Ledger:
             entries += [
                 each for each in entries_from_files(self._workspace) if _identity(each) not in known
             ]
+            entries += unrecorded_events(self._workspace, entries)
             if self._path.exists():
                 stamp = now().replace(":", "")
                 shutil.copyfile(self._path, self._path.with_suffix(f".damaged-{stamp}"))
@@ -69,6 +74,12 @@ class Ledger:
         write_whole(self._head, records[-1]["hash"])
 
     def _records(self) -> list[dict[str, Any]]:
+        records = self._stored_records()
+        if self.exists() and any(each["format_version"] > 3 for each in records):
+            return records
+        return _chained(records, unrecorded_events(self._workspace, list(map(_entry, records))))
+
+    def _stored_records(self) -> list[dict[str, Any]]:
         # In this order, a writer that comes in between cannot make a sound ledger look damaged.
         head = self._head.read_text(encoding="utf-8") if self._head.exists() else None
         if not self._path.exists() and not head and not self._has_ledgered_release():
@@ -103,10 +114,7 @@ def _chained(records: list[dict[str, Any]], entries: Iterable[Entry]) -> list[di
     records = list(records)
     for entry in entries:
         record = {name: value for name, value in asdict(entry).items() if value or name == "at"}
-        record |= {
-            "format_version": FORMAT_VERSION,
-            "previous": records[-1]["hash"] if records else "",
-        }
+        record["previous"] = records[-1]["hash"] if records else ""
         records.append(record | {"hash": _hash(record)})
     return records
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 
 from sae_io.system.durable import sha256_of, to_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
 _TEXT_COLUMNS = ["month", "area_id", "area_name", "province", "indicator", "quality", "note"]
@@ -37,7 +37,10 @@ class NewerFormatError(StoreError):
 
 @dataclass(frozen=True)
 class Release:
+    """A stored version or draft. With `sealed_as`, its manifest must have that hash."""
+
     path: Path
+    sealed_as: str = field(default="", compare=False)
 
     @property
     def month(self) -> str:
@@ -56,6 +59,8 @@ class Release:
             raise self.damaged(MANIFEST, repr(error)) from None
         if newer:
             raise NewerFormatError(self.path, manifest["format_version"])
+        if self.sealed_as and sha256_of(self.path / MANIFEST) != self.sealed_as:
+            raise self.damaged(MANIFEST, "it is not the version that the ledger recorded")
         return manifest
 
     def damaged(self, name: str, cause: str) -> StoreError:
@@ -74,6 +79,7 @@ class Release:
             dtype=dict.fromkeys(_TEXT_COLUMNS, "str"),
             keep_default_na=False,
             na_values=[""],
+            float_precision="round_trip",
         )
         return table.fillna({"quality": "", "note": ""})
 
@@ -125,6 +131,19 @@ def litter_in(release: Release) -> list[str]:
     """List the files that a file manager or a spreadsheet left in a release."""
     names = (path.relative_to(release.path).as_posix() for path in release.path.rglob("*"))
     return sorted(filter(_LITTER.search, names))
+
+
+def is_whole(release: Release) -> bool:
+    """Say whether a release or a draft is there, with every file as it was sealed."""
+    try:
+        return not changed_files(release)
+    except StoreError:
+        return False
+
+
+def version_folder(month: str, version: int) -> str:
+    """Name a version's folder, in the store and at a destination."""
+    return f"{month}/v{version}"
 
 
 def version_folders(month_folder: Path) -> list[Release]:

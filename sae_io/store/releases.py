@@ -10,8 +10,8 @@ from filelock import FileLock
 
 from sae_io.store.entries import Entry
 from sae_io.store.ledger import Ledger
-from sae_io.store.migration import withdrawal_note
-from sae_io.store.release import MANIFEST, Release, version_folders
+from sae_io.store.migration import was_published_there, withdrawal_note
+from sae_io.store.release import MANIFEST, Release, version_folder, version_folders
 from sae_io.store.staging import move_into_place, stage, staging_path
 from sae_io.system.durable import lock_at, sha256_of, to_json, write_whole
 from sae_io.workspace import Workspace
@@ -29,6 +29,11 @@ class ReleaseStore:
     @cached_property
     def _entries(self) -> list[Entry]:
         return self.ledger.read()
+
+    def entries(self) -> list[Entry]:
+        """Give the ledger's entries, less the publications that never appeared."""
+        issued = {id(entry) for month in self.months() for entry in self.issued(month).values()}
+        return [each for each in self._entries if each.event != "published" or id(each) in issued]
 
     def months(self) -> list[str]:
         """List the months that were ever published, even if their folders are gone."""
@@ -64,25 +69,42 @@ class ReleaseStore:
     def standing_withdrawal(self, month: str) -> Entry | None:
         """Give the month's last withdrawal, unless a publication came after it."""
         withdrawals = self.withdrawals(month)
-        return list(withdrawals.values())[-1] if self.last_number(month) in withdrawals else None
+        is_last = max(self.issued(month), default=0) in withdrawals
+        return list(withdrawals.values())[-1] if is_last else None
 
-    def delivered(self, month: str) -> set[int]:
-        """Give the month's versions that have ever reached a destination."""
-        return {each.version for each in self._events(month, "delivered")}
+    def standing_hold(self, month: str) -> Entry | None:
+        """Give the month's last held revision, unless it was dropped or a publication followed."""
+        entries = self._events(month, "held", "dropped", "published")
+        return entries[-1] if entries and entries[-1].event == "held" else None
+
+    def confirmations(self, month: str, version: int) -> list[Entry]:
+        """List the confirmations of a version that waits, oldest first."""
+        return [each for each in self._events(month, "confirmed") if each.version == version]
 
     def versions(self, month: str) -> list[Release]:
         """List the month's versions that are on disk, oldest first."""
         return version_folders(self.root / month)
 
+    def version(self, month: str, number: int) -> Release | None:
+        """Give a version that the ledger published, or None if its folder is gone.
+
+        Reading it is an error if anything else was put in its place.
+        """
+        entry = self.issued(month).get(number)
+        path = self.root / version_folder(month, number)
+        if entry is None or not path.is_dir():
+            return None
+        release = Release(path, entry.manifest)
+        # A version that was lost before there was a ledger has no hash, so it must name itself.
+        return release if entry.manifest or was_published_there(release) else None
+
     def standing_number(self, month: str) -> int:
         """Give the month's highest version number that is not withdrawn, or 0."""
-        numbers = {*self.issued(month), *(each.version for each in self.versions(month))}
-        return max(numbers - self.withdrawals(month).keys(), default=0)
+        return max(self.issued(month).keys() - self.withdrawals(month).keys(), default=0)
 
     def latest(self, month: str) -> Release | None:
         """Give the version that stands. If it is lost, a superseded one does not stand in."""
-        number = self.standing_number(month)
-        return next((each for each in self.versions(month) if each.version == number), None)
+        return self.version(month, self.standing_number(month))
 
     def latest_before(self, month: str, count: int) -> list[Release]:
         """Give the versions that stand for the nearest `count` earlier months, oldest first."""
@@ -107,8 +129,7 @@ class ReleaseStore:
         month: str,
         number: int,
         fill: Callable[[Path], object],
-        *,
-        replaces_unseen: bool = False,
+        compared_with: int = 0,
     ) -> None:
         """Have `fill` write a version, record it, and make it appear. Hold the month's lock.
 
@@ -127,22 +148,27 @@ class ReleaseStore:
                 month,
                 version=number,
                 manifest=manifest,
-                replaces_unseen=replaces_unseen,
+                compared_with=compared_with,
             )
         )
         move_into_place(target)
-        del self._entries
+        del self._entries, self._by_month
 
-    def withdraw(self, *entries: Entry) -> None:
-        """Record withdrawals, all or none. The versions' files stay. Hold the month's lock."""
-        self.ledger.append(*entries)
-        del self._entries
-        for entry in entries:
-            note = withdrawal_note(self._workspace, entry.month, entry.version)
-            write_whole(note, to_json(asdict(entry)))
+    def withdraw(self, entry: Entry) -> None:
+        """Record a withdrawal. The version's files stay. Hold the month's lock."""
+        self.ledger.append(entry)
+        note = withdrawal_note(self._workspace, entry.month, entry.version)
+        write_whole(note, to_json(asdict(entry)))
+
+    @cached_property
+    def _by_month(self) -> dict[str, list[Entry]]:
+        found: dict[str, list[Entry]] = {}
+        for each in self._entries:
+            found.setdefault(each.month, []).append(each)
+        return found
 
     def _events(self, month: str, *events: str) -> list[Entry]:
-        return [each for each in self._entries if each.month == month and each.event in events]
+        return [each for each in self._by_month.get(month, []) if each.event in events]
 
     def _recorded(self, month: str) -> dict[int, Entry]:
         last = {each.version: each for each in self._events(month, "published", "abandoned")}

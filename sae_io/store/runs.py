@@ -4,7 +4,8 @@ A run holds a lock while it lives. It notes how it ended until the server has he
 """
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
@@ -22,6 +23,18 @@ class RunRecord:
     def is_alive(self) -> bool:
         return is_locked(self._stem.with_suffix(".alive"))
 
+    @contextmanager
+    def wanting_months(self) -> Iterator[None]:
+        """Mark this run as a backfill that is at work. Its months stop once the mark is gone."""
+        write_whole(self._stem.with_suffix(".backfill"), "")  # a lock may not reach a Dask worker
+        try:
+            yield
+        finally:
+            self._stem.with_suffix(".backfill").unlink(missing_ok=True)
+
+    def wants_months(self) -> bool:
+        return self._stem.with_suffix(".backfill").exists()
+
     def note_ending(self, kind: str, name: str | None, message: str | None) -> None:
         """Note the state that the run should have. `kind` is a Prefect state type."""
         write_whole(
@@ -36,7 +49,7 @@ class RunRecord:
 
     def clear(self) -> None:
         """Remove the run's files, once the server has its true state."""
-        for suffix in (".json", ".alive", ".waiting"):
+        for suffix in (".json", ".alive", ".waiting", ".backfill"):
             self._stem.with_suffix(suffix).unlink(missing_ok=True)
 
 

@@ -5,12 +5,15 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from sae_io.exports.public_table import KEYS, presentations
 from sae_io.store.drafts import stored_drafts
-from sae_io.store.release import StoreError
-from sae_io.workspace import Workspace
+from sae_io.store.release import Release, StoreError
+from sae_io.workspace import Workspace, open_workspace
 from sae_steps.check.draft import Draft
 from sae_steps.ingest.month_inputs import digest
 from schemas.plausibility.findings import Finding, summarise
+
+_PUBLIC = ["estimate", "lower", "upper"]
 
 
 def identify_draft(
@@ -42,11 +45,10 @@ def _held_for(findings: list[Finding]) -> tuple[list[object], list[str]]:
 
 def differing_columns(stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
     """Name the figures that differ by more than another machine's rounding would explain."""
-    keys = ["indicator", "area_id"]
-    stored = stored.set_index(keys).sort_index()
-    fresh = fresh.set_index(keys).sort_index()
+    stored = stored.set_index(KEYS).sort_index()
+    fresh = fresh.set_index(KEYS).sort_index()
     if not stored.index.equals(fresh.index):
-        return keys
+        return list(KEYS)
     differing = [] if list(stored["quality"]) == list(fresh["quality"]) else ["quality"]
     for name in stored.select_dtypes("number"):
         old = stored[name]
@@ -55,3 +57,27 @@ def differing_columns(stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
         close = np.isclose(new, old, rtol=1e-8, atol=1e-9 * typical.to_numpy(), equal_nan=True)
         differing += [] if close.all() else [name]
     return differing
+
+
+def shows_the_same(stored: Release, estimates: pd.DataFrame) -> bool:
+    """Say whether `estimates` would give the public a stored version's or draft's figures again.
+
+    They are rounded as that one's were, so that other labels, units or grades hide nothing.
+    """
+    if not differing_columns(stored.estimates, estimates):
+        return True
+    settings = open_workspace(stored.intact("sae.toml")).settings
+    old = stored.estimates.set_index(KEYS)
+    if settings.publication.withhold:
+        old = old[old["quality"] != settings.publication.unreliable_symbol]
+    new = estimates.set_index(KEYS).reindex(old.index)
+    for name, shown in presentations(settings).items():
+        is_own = old.index.get_level_values("indicator") == name
+        before, now = (
+            each.loc[is_own, _PUBLIC].to_numpy(float) * shown.factor for each in (old, new)
+        )
+        is_same = before.round(shown.decimals) == now.round(shown.decimals)
+        # Noise in the seventh digit can still tip a figure over a rounding boundary.
+        if not (is_same | np.isclose(now, before, rtol=1e-6, atol=0)).all():
+            return False
+    return not old.empty

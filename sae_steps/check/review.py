@@ -6,7 +6,7 @@ from itertools import chain
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.text import Text
-from sae_io.delivery.embargo import Embargo
+from sae_io.delivery.ledger_view import ledger_view
 from sae_io.exports.public_table import rows_of
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
@@ -77,23 +77,14 @@ def review_draft(workspace: Workspace, draft: Draft, suites: SuiteFindings) -> R
             Finding("approval", "blocking", "gates", Text("every month needs approval"))
         )
     findings.sort(key=lambda finding: finding.severity)
-    last_version = next(reversed(store.versions(inputs.month)), None)
+    issued = (store.version(inputs.month, n) for n in sorted(store.issued(inputs.month))[::-1])
+    last_version = next(filter(None, issued), None)
     version = store.last_number(inputs.month) + 1
     draft_id = identify_draft(workspace, draft, version, findings)
-    revises = _last_public_version(workspace, store, inputs.month)
+    # A list of changes quotes earlier values, so none may be withdrawn or yet to go out.
+    view = ledger_view(workspace).get(inputs.month)
+    revises = store.version(inputs.month, view.seen) if view else None
     return Review(draft, findings, past, last_version, version, draft_id, revises)
-
-
-def _last_public_version(workspace: Workspace, store: ReleaseStore, month: str) -> Release | None:
-    """A list of changes quotes earlier values, so none may be withdrawn or yet to go out."""
-    is_held_back = Embargo(workspace.settings).why_held_back(month)
-    public = [
-        each
-        for each in store.versions(month)
-        if each.version not in store.withdrawals(month)
-        and (not is_held_back or each.version in store.delivered(month))
-    ]
-    return next(reversed(public), None)
 
 
 def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:

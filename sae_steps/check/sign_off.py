@@ -1,5 +1,6 @@
 """Which decisions count for a draft, and whether they are enough."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from sae_io.store.entries import Entry
@@ -22,18 +23,19 @@ class SignOff:
 
 
 def tally(
-    decisions: list[Entry], gates: Gates, *, draft: str, content: str, figures: str
+    decisions: list[Entry], gates: Gates, *, draft: str, content: str, figures: Collection[str]
 ) -> SignOff:
     """Weigh a month's decisions for one draft.
 
-    An approval covers that draft alone. A rejection covers its figures, under any gates or labels.
+    An approval covers that draft alone. A rejection covers its figures, under any gates or labels;
+    `figures` has the hashes that count as this draft's.
     It voids the approvals before it, and stands until there are enough new ones. Where reviewers
     are listed, the one who rejected must be among those.
     """
     alike = [
         each
         for each in decisions
-        if each.draft == draft or each.content == content or each.figures == figures
+        if each.draft == draft or each.content == content or each.figures in figures
     ]
     rejections: list[Entry] = []
     approvers: dict[str, list[str]] = {}  # by draft

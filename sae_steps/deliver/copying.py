@@ -1,6 +1,5 @@
-"""Bring one destination up to date. docs/delivery.md gives its layout."""
+"""Making one destination equal to the public view. docs/delivery.md gives its layout."""
 
-import json
 import tempfile
 from contextlib import suppress
 from dataclasses import replace
@@ -9,118 +8,174 @@ from typing import Any
 
 from sae_core import DataError
 from sae_io.delivery.destination import DeliveryError, Destination
-from sae_io.delivery.offer import Offer, current_offer, version_folder
-from sae_io.delivery.receipts import Receipt, read_receipt, write_receipt
+from sae_io.delivery.ledger_view import ledger_view
+from sae_io.delivery.public_view import PublicView
+from sae_io.exports.folder import PARQUET
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release, StoreError
+from sae_io.store.receipts import LISTING, write_receipt
+from sae_io.store.release import Release, StoreError, version_folder
 from sae_io.store.releases import ReleaseStore
-from sae_io.system.durable import lock_at, to_json
+from sae_io.system.durable import to_json
 from sae_io.workspace import Workspace
-from sae_steps.deliver.series import NOTICE, SERIES_FILES, write_series
+from sae_steps.deliver.offer import Offer, offer_for, record_deliveries
+from sae_steps.deliver.pointer import POINTER, Pointer, pointer_to, public_hashes
+from sae_steps.deliver.series import CONTENT, NOTICE, write_series
+from sae_steps.deliver.takedown import CHANGES, delivery_lock, take_down
+from sae_steps.deliver.view import current_view
 
-POINTER = "latest.json"
 
+def deliver_to(workspace: Workspace, destination: Destination, recheck: str = "") -> list[Entry]:
+    """Remove what is withdrawn from a destination, then give it all that is due.
 
-def deliver_to(workspace: Workspace, destination: Destination, recheck: str = "") -> list[Release]:
-    """Deliver all that is due to one place. Gives the versions that were nowhere before.
+    Args:
+        workspace: The workspace that delivers.
+        destination: The place. One that has left the settings gets no new version.
+        recheck: The month whose files are checked even if they are listed there. Empty checks all.
 
-    The hashes of what is there already are checked for the month `recheck`, or for all if empty.
+    Returns:
+        The ledger's entries for the versions that were nowhere before.
     """
-    with lock_at(workspace.state / "locks" / f"{destination.key}.delivery"):
-        offer = current_offer(workspace)
+    ReleaseStore(workspace).ledger.migrate()  # before there is a receipt that it would go by
+    with delivery_lock(workspace, destination):
         try:
-            with destination.explaining_failures():
-                _mirror(workspace, destination, offer, recheck)
+            with destination.connected():
+                return _deliver(workspace, destination, recheck)
         except DeliveryError as error:
             with suppress(OSError):
-                failed = replace(read_receipt(workspace, destination), error=str(error))
-                write_receipt(workspace, destination, failed)
+                _note(workspace, destination, error=str(error))
             raise
-        first_out = _record_deliveries(workspace, offer)
-        write_receipt(workspace, destination, Receipt(offer.versions, offer.withdrawn))
+
+
+def _deliver(workspace: Workspace, destination: Destination, recheck: str) -> list[Entry]:
+    before = ledger_view(workspace)
+    pointer = take_down(workspace, destination, before)
+    _refuse_unknown_news(workspace, pointer, before)
+    first_out = record_deliveries(workspace, _unrecorded(workspace, destination, pointer, before))
+    held = destination.receipt.versions if pointer.is_damaged else pointer.months
+    view = current_view(workspace)
+    removed = [version_folder(month, n) for month, each in before.items() for n in each.withdrawn]
+    if held:
+        _note(workspace, destination, withdrawn=removed)
+    offer = offer_for(workspace, view, up_to=held if destination.is_former else None)
+    is_taking_back = any(
+        number in view[month].withdrawn for month, number in held.items() if month in view
+    )
+    if offer.lost and not offer.releases and held and not is_taking_back:
+        raise DataError(f"{workspace.label(workspace.releases)} has lost every release; restore it")
+    try:
+        _mirror(workspace, destination, view, offer, pointer, recheck)
+    except Exception:
+        # Take back what was half copied, and leave a series and a pointer to what was there.
+        with suppress(Exception):
+            _mirror(workspace, destination, view, offer_for(workspace, view, held), pointer, None)
+        raise
+    first_out += record_deliveries(workspace, offer.versions)
+    superseded = [version_folder(each.month, each.version) for each in offer.superseded]
+    gone = removed if offer.releases or offer.notices else []
+    _note(
+        workspace,
+        destination,
+        versions=offer.versions,
+        withdrawn=gone,
+        superseded=superseded,
+        error="",
+    )
     return first_out
 
 
-def _mirror(workspace: Workspace, destination: Destination, offer: Offer, recheck: str) -> None:
-    """Copy the releases, then the series, then the pointer. Only then remove what must go."""
-    listed = _listed_versions(destination, offer)
-    must_take_back = any(version_folder(*each) in offer.barred for each in listed.items())
-    if offer.lost and not offer.releases and listed and not must_take_back:
-        raise DataError(f"{workspace.label(workspace.releases)} has lost every release; restore it")
+def _mirror(
+    workspace: Workspace,
+    destination: Destination,
+    view: PublicView,
+    offer: Offer,
+    pointer: Pointer,
+    recheck: str | None,
+) -> None:
+    """Remove the versions that may not be there. Copy the others, the series, then the pointer."""
+    store = ReleaseStore(workspace)
+    for month in store.months():
+        allowed = {offer.versions.get(month), *(view[month].out if month in view else ())}
+        for number in set(range(1, store.last_number(month) + 1)) - allowed:
+            destination.remove_folder(version_folder(month, number))
+
+    reissued = offer.reissued
+
+    def needs_a_look(release: Release) -> bool:
+        folder = version_folder(release.month, release.version)
+        return recheck in ("", release.month) or pointer.reissued.get(folder) != reissued.get(
+            folder
+        )
+
     for month, release in offer.releases.items():
-        if listed.get(month) != release.version or recheck in ("", month):
+        if pointer.months.get(month) != release.version or needs_a_look(release):
+            _copy(release, destination)
+    for release in filter(needs_a_look, offer.superseded):
+        with suppress(StoreError):  # its damage must not hold up the version that replaced it
             _copy(release, destination)
     with tempfile.TemporaryDirectory(dir=workspace.state) as scratch:
         # Made anew from the store, so that nothing put in the workspace's own series can go out.
-        series = Path(scratch)
-        write_series(series, offer)
-        if offer.releases or offer.notices:
-            (series / POINTER).write_text(to_json(_pointer(offer)), encoding="utf-8")
-        wanted = {f"series/{name}": series / name for name in SERIES_FILES}
-        for name, source in (wanted | {NOTICE: series / NOTICE, POINTER: series / POINTER}).items():
-            if source.exists():
-                destination.put(name, source)
-            else:
-                destination.remove(name)
-    for folder in offer.barred:
-        destination.remove(folder)
-        destination.remove_if_empty(folder.partition("/")[0])
-    for release in offer.superseded:
-        if recheck in ("", release.month):
-            with suppress(StoreError):  # its damage must not hold up the version that replaced it
-                _copy(release, destination)
+        folder = Path(scratch)
+        write_series(folder, offer)
+        if offer.releases or offer.notices or pointer != Pointer():
+            (folder / POINTER).write_text(to_json(pointer_to(offer)), encoding="utf-8")
+        if not (folder / LISTING).exists() or not destination.has(
+            f"series/{LISTING}", folder / LISTING
+        ):
+            destination.remove_files("series", [LISTING])  # it vouches for the series' other files
+        _copy_or_remove(folder, destination, "series", [*CONTENT, NOTICE, LISTING])
+        _copy_or_remove(folder, destination, "", [NOTICE, POINTER])
 
 
 def _copy(release: Release, destination: Destination) -> None:
     folder = version_folder(release.month, release.version)
-    for name in _public_hashes(release):
-        destination.put(f"{folder}/{name}", release.intact(f"public/{name}"))
+    sources = {name: release.intact(f"public/{name}") for name in public_hashes(release)}
+    if CHANGES not in sources:
+        destination.remove_files(folder, [CHANGES])
+    for name, source in sources.items():
+        destination.put(f"{folder}/{name}", source)
 
 
-def _listed_versions(destination: Destination, offer: Offer) -> dict[str, int]:
-    """Read what the destination's pointer lists. Refuse one that knows more than this store."""
-    try:
-        pointer = json.loads(destination.read(POINTER) or "{}")
-        listed = dict(pointer.get("months", {}))
-        withdrawn = [(each["month"], each["version"]) for each in pointer.get("withdrawn", [])]
-    except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError):
-        return {}  # damaged, so every file is checked
-    unknown = [(m, n) for m, n in listed.items() if n > offer.last_numbers.get(m, 0)]
-    unknown += [each for each in withdrawn if version_folder(*each) not in offer.barred]
+def _copy_or_remove(sources: Path, destination: Destination, folder: str, names: list[str]) -> None:
+    destination.remove_files(folder, [name for name in names if not (sources / name).exists()])
+    for name in names:
+        if (sources / name).exists():
+            destination.put(f"{folder}/{name}".lstrip("/"), sources / name)
+
+
+def _refuse_unknown_news(workspace: Workspace, pointer: Pointer, view: PublicView) -> None:
+    """Refuse a destination that knows more than this store, as after an old backup is restored."""
+    store = ReleaseStore(workspace)
+    unknown = [(month, n) for month, n in pointer.months.items() if n > store.last_number(month)]
+    unknown += [(m, n) for m, n in pointer.withdrawn if m not in view or n not in view[m].withdrawn]
     if unknown:
         raise DataError(
             f"its {POINTER} has news of {version_folder(*unknown[0])} that this workspace lacks. "
-            "Restore a newer backup. If the destination is to be overwritten, delete that file"
+            "Restore a newer backup. If the destination is to be overwritten, delete that file "
+            "and run `sae deliver --forget` with the destination's name"
         )
-    return listed
 
 
-def _public_hashes(release: Release) -> dict[str, str]:
-    """List a release's public files by its manifest, so that nothing added since can go out."""
-    files = release.manifest["files"].items()
-    return {name.removeprefix("public/"): sha for name, sha in files if name.startswith("public/")}
+def _unrecorded(
+    workspace: Workspace, destination: Destination, pointer: Pointer, view: PublicView
+) -> dict[str, int]:
+    """Find the versions that went out in a delivery that was killed before it could record them."""
+    store = ReleaseStore(workspace)
+    found = {}
+    for month, number in pointer.months.items():
+        release = store.version(month, number)
+        if release is None or number in view[month].out:
+            continue
+        table = f"{version_folder(month, number)}/{PARQUET}"
+        with suppress(StoreError):  # another workspace's version may have the same number
+            if number in view[month].withdrawn or destination.has(
+                table, release.intact(f"public/{PARQUET}")
+            ):
+                found[month] = number
+    return found
 
 
-def _pointer(offer: Offer) -> dict[str, Any]:
-    newest = next(reversed(offer.releases.values()), None)
-    return {
-        "month": newest and newest.month,
-        "version": newest and newest.version,
-        "path": newest and version_folder(newest.month, newest.version),
-        "files": _public_hashes(newest) if newest else {},
-        "series": "series" if newest else None,
-        "months": offer.versions,
-        "withdrawn": [
-            {"month": each.month, "version": each.version, "at": each.at, "reason": each.reason}
-            for each in offer.notices
-        ],
-    }
-
-
-def _record_deliveries(workspace: Workspace, offer: Offer) -> list[Release]:
-    with lock_at(workspace.state / "locks" / "delivered.lock"):  # destinations work side by side
-        store = ReleaseStore(workspace)
-        new = [r for r in offer.releases.values() if r.version not in store.delivered(r.month)]
-        if new:
-            store.ledger.append(*(Entry("delivered", r.month, version=r.version) for r in new))
-    return new
+def _note(workspace: Workspace, destination: Destination, **news: Any) -> None:
+    receipt = replace(destination.receipt, **news)
+    if not destination.is_former:
+        receipt = replace(receipt, place=destination.place, delivered_by=str(workspace.config))
+    write_receipt(workspace, destination.key, receipt)

@@ -1,52 +1,91 @@
 """How far each month is on its way to the public."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
 
-from sae_io.delivery.destination import destinations
 from sae_io.delivery.embargo import Embargo
-from sae_io.delivery.offer import current_offer
-from sae_io.delivery.receipts import read_receipt
+from sae_io.delivery.public_view import MonthView, PublicView
+from sae_io.store.receipts import versions_in_series
+from sae_io.store.release import version_folder
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
-from sae_steps.deliver.series import months_unlike_series
+from sae_steps.deliver.takedown import places_to_visit, withdrawals_owed
+
+
+class Stage(StrEnum):
+    """Where a month's standing version is. The values are what `sae status` prints."""
+
+    DELIVERED = auto()
+    EMBARGOED = auto()
+    WAITING = auto()  # for a release time, or for a confirmation
+    UNDELIVERED = auto()
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`state` is delivered, embargoed, waiting (for a release time) or undelivered."""
+    """A month's stage, and why it is not further."""
 
-    state: str
+    state: Stage
     reason: str = ""
     has_failed: bool = False
 
     def __str__(self) -> str:
-        return (
-            f"undelivered: {self.reason}"
-            if self.state == "undelivered"
-            else self.reason or self.state
-        )
+        is_behind = self.state == Stage.UNDELIVERED
+        return f"undelivered: {self.reason}" if is_behind else self.reason or self.state
 
 
-def delivery_progress(workspace: Workspace) -> dict[str, Progress]:
-    """Describe each month that was ever published. Empty if the settings have no delivery."""
-    if not workspace.settings.delivery.is_in_use:
-        return {}
+def delivery_progress(workspace: Workspace, view: PublicView) -> dict[str, Progress]:
+    """Compare the public view with what the series and each destination last held.
+
+    Without delivery settings, only the months that need attention are described.
+    """
     store = ReleaseStore(workspace)
-    embargo = Embargo(workspace.settings)
-    offer = current_offer(workspace)
-    found = dict.fromkeys(offer.releases, Progress("delivered"))
-    for month in store.months():
-        why = embargo.why_held_back(month)
-        if why and store.standing_number(month) != offer.versions.get(month, 0):
-            found[month] = Progress("embargoed" if embargo.is_timed(month) else "waiting", why)
-    behind = Progress("undelivered", "the series is behind; run `sae deliver`")
-    found |= dict.fromkeys(months_unlike_series(workspace, offer), behind)
-    for destination in destinations(workspace):
-        receipt = read_receipt(workspace, destination)
-        cause = receipt.error or f"{destination.name} is behind"
-        behind = Progress("undelivered", f"{cause}; run `sae deliver`", bool(receipt.error))
-        months = receipt.months_unlike(offer)
+    embargo = Embargo.of(workspace.settings)
+    wanted = {m: each.public for m, each in view.items() if store.version(m, each.public)}
+    found = dict.fromkeys(
+        wanted if workspace.settings.delivery.is_in_use else (), Progress(Stage.DELIVERED)
+    )
+    behind = dict.fromkeys(
+        _differing(versions_in_series(workspace), wanted),
+        Progress(Stage.UNDELIVERED, "the series is behind; run `sae deliver`"),
+    )
+    for destination in places_to_visit(workspace, view):
+        receipt = destination.receipt
+        months = {folder.partition("/")[0] for folder in withdrawals_owed(destination, view)}
+        if not destination.is_former:
+            months |= _differing(receipt.versions, wanted)
+            notices = (each for month in view.values() for each in month.notices)
+            months |= {
+                n.month
+                for n in notices
+                if version_folder(n.month, n.version) not in receipt.withdrawn
+            }
         if receipt.error and not months:  # a check of what was there failed
-            months = set(list(offer.releases)[-1:])
-        found |= dict.fromkeys(months, behind)
-    return found
+            months = set(list(view)[-1:])
+        cause = receipt.error or f"{destination.name} is behind"
+        progress = Progress(Stage.UNDELIVERED, f"{cause}; run `sae deliver`", bool(receipt.error))
+        behind |= dict.fromkeys(months, progress)
+    for month, each in view.items():
+        if each.doubts:
+            found[month] = Progress(Stage.WAITING, describe_doubts(each))
+            if month in behind:
+                behind[month] = replace(
+                    behind[month], reason=f"{behind[month].reason}; {found[month].reason}"
+                )
+        elif each.held_back:
+            stage = Stage.EMBARGOED if embargo.is_timed(month) else Stage.WAITING
+            found[month] = Progress(stage, each.held_back)
+    return found | behind
+
+
+def describe_doubts(view: MonthView) -> str:
+    """Say why a version waits for a confirmation, and what can be done about it."""
+    causes = " and ".join(doubt.text for doubt in view.doubts)
+    return (
+        f"waiting: v{view.standing} does not go out, since {causes}. Replace or withdraw it, or "
+        f"let it go with `sae deliver {view.month} --confirm --reason TEXT`"
+    )
+
+
+def _differing(held: dict[str, int], wanted: dict[str, int]) -> set[str]:
+    return {month for month, _ in held.items() ^ wanted.items()}

@@ -3,61 +3,82 @@
 import json
 from pathlib import Path
 
-from sae_io.delivery.offer import Offer, current_offer
+from filelock import FileLock
+
+from sae_io.delivery.ledger_view import ledger_view
+from sae_io.delivery.public_view import PublicView
 from sae_io.exports.csv_files import LONG_CSV
 from sae_io.exports.folder import PARQUET, read_public_table
-from sae_io.store.release import Release
+from sae_io.store.ledger import Ledger
+from sae_io.store.receipts import LISTING, listed_versions
+from sae_io.store.release import Release, StoreError, version_folder
 from sae_io.system.durable import lock_at, replacing, write_whole
 from sae_io.workspace import Workspace, open_workspace
 from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
+from sae_steps.deliver.offer import SERIES_TABLES, Offer, offer_for, record_deliveries
+from sae_steps.deliver.view import current_view
 from sae_steps.publish.release_files import SHAPES
 from schemas.settings import Settings
 
 NOTICE = "NOTICE.txt"
-_LISTING = "versions.txt"
-_TABLES = (*LONG_CSV.values(), PARQUET)
-_CONTENT = (*_TABLES, PUBLIC_PAGE)
-SERIES_FILES = (*_CONTENT, NOTICE, _LISTING)
+CONTENT = (*SERIES_TABLES, PUBLIC_PAGE)
 
 
 def update_series(workspace: Workspace) -> None:
-    """Rebuild the workspace's series from the store, which also mends what a killed run left."""
-    with lock_at(workspace.state / "locks" / "series.lock"):
-        offer = current_offer(workspace)
-        if not _is_current(workspace, offer):
+    """Rebuild the workspace's series from the store, which also mends what a killed run left.
+
+    With no destination, the series is what the public sees, so its versions count as delivered.
+    """
+    Ledger(workspace).migrate()  # which reads the series as an earlier format left it
+    with series_lock(workspace):
+        take_down_series(workspace, ledger_view(workspace))
+        offer = offer_for(workspace, current_view(workspace))
+        is_the_last_copy = (offer.lost or offer.damage) and not offer.releases
+        if not is_the_last_copy and not _is_current(workspace.series, offer):
             write_series(workspace.series, offer)
+        if not workspace.settings.delivery.to:
+            record_deliveries(workspace, offer.versions)
+    if offer.damage:
+        raise StoreError("\n".join(f"{each}. Its month is left out." for each in offer.damage))
 
 
-def months_unlike_series(workspace: Workspace, offer: Offer) -> set[str]:
-    """Give the months for which the workspace's series has another version than it should."""
-    path = workspace.series / _LISTING
-    listed = path.read_text(encoding="utf-8") if path.exists() else ""
-    lines = set(listed.splitlines()) ^ set(_listing(offer).splitlines())
-    return {line.partition(" ")[0] for line in lines}
+def series_lock(workspace: Workspace) -> FileLock:
+    return lock_at(workspace.state / "locks" / "series.lock")
 
 
-def _is_current(workspace: Workspace, offer: Offer) -> bool:
-    folder = workspace.series
-    if not offer.releases and not offer.barred:
-        return True  # nothing is published, or the series is the last copy of what was
+def take_down_series(workspace: Workspace, view: PublicView) -> None:
+    """Empty the workspace's series if it may hold withdrawn figures. Hold the series' lock."""
+    listing = workspace.series / LISTING
+    if may_hold_withdrawn(listing.read_bytes() if listing.exists() else None, view):
+        for name in (*CONTENT, LISTING):
+            (workspace.series / name).unlink(missing_ok=True)
+        for scratch in workspace.series.glob(".*.tmp"):
+            scratch.unlink()
+
+
+def may_hold_withdrawn(listing: bytes | None, view: PublicView) -> bool:
+    """Judge a series by its listing. One that has none was being written, and may hold anything."""
+    if listing is None:
+        return any(each.withdrawn for each in view.values())
+    listed = listed_versions(listing.decode(errors="replace"))
+    return any(listed.get(month) in each.withdrawn for month, each in view.items())
+
+
+def _is_current(folder: Path, offer: Offer) -> bool:
+    def text_of(name: str) -> str | None:
+        return (folder / name).read_text(encoding="utf-8") if (folder / name).exists() else None
+
     if not offer.releases and not offer.notices:
-        return not any((folder / name).exists() for name in SERIES_FILES)
-    if offer.releases and not all((folder / name).exists() for name in _CONTENT):
+        return not any((folder / name).exists() for name in (*CONTENT, NOTICE, LISTING))
+    if offer.releases and not all((folder / name).exists() for name in CONTENT):
         return False
-    listing = folder / _LISTING
-    notice = folder / NOTICE
-    written = notice.read_text(encoding="utf-8") if notice.exists() else ""
-    return (
-        listing.exists()
-        and listing.read_text(encoding="utf-8") == _listing(offer)
-        and written == _notice(offer)
-    )
+    return text_of(LISTING) == _listing(offer) and (text_of(NOTICE) or "") == _notice(offer)
 
 
 def write_series(folder: Path, offer: Offer) -> None:
     """Write the series' files. The listing goes first and comes last, as proof of the others."""
     releases = list(offer.releases.values())
-    for name in (_LISTING, NOTICE, *(() if releases else _CONTENT)):
+    for name in (LISTING, NOTICE, *(() if releases else CONTENT)):
         (folder / name).unlink(missing_ok=True)
     for scratch in folder.glob(".*.tmp"):  # left by a killed run
         scratch.unlink()
@@ -67,7 +88,7 @@ def write_series(folder: Path, offer: Offer) -> None:
     if offer.notices:
         write_whole(folder / NOTICE, _notice(offer))
     if releases or offer.notices:
-        write_whole(folder / _LISTING, _listing(offer))
+        write_whole(folder / LISTING, _listing(offer))
 
 
 def _page(offer: Offer) -> str:
@@ -77,7 +98,7 @@ def _page(offer: Offer) -> str:
     }
     mapped = [each for each in offer.releases.values() if SHAPES in each.manifest["files"]]
     shapes = json.loads(mapped[-1].intact(SHAPES).read_bytes()) if mapped else None
-    return public_page(months, list(_TABLES), shapes, offer.notices)
+    return public_page(months, list(SERIES_TABLES), shapes, offer.notices)
 
 
 def _stored_settings(release: Release) -> Settings:
@@ -85,15 +106,19 @@ def _stored_settings(release: Release) -> Settings:
 
 
 def _listing(offer: Offer) -> str:
-    releases = offer.releases.values()
-    return "".join(f"{r.month} v{r.version} {r.manifest['fingerprint']}\n" for r in releases)
+    lines = []
+    for month, release in offer.releases.items():
+        against = offer.reissued.get(version_folder(month, release.version))
+        note = "" if against is None else f" compared with {f'v{against}' if against else 'none'}"
+        lines.append(f"{month} v{release.version} {release.manifest['fingerprint']}{note}\n")
+    return "".join(lines)
 
 
 def _notice(offer: Offer) -> str:
     return "\n".join(
         f"Version {each.version} of {each.month} was withdrawn on {each.at[:10]}.\n"
         f"La version {each.version} de {each.month} a été retirée le {each.at[:10]}.\n"
-        f"{' '.join(each.reason.split())}\n"
+        f"{each.reason}\n"
         for each in offer.notices
     )
 

@@ -89,11 +89,15 @@ class History:
                 then = used.get(month, {})
                 if latest and then.get("source") == f"v{latest.version}":
                     continue
-                now = self._month(month)[0]
-                changed += [month] if (now and now.rows_hash) != then.get("rows_hash") else []
+                changed += [month] if self.rows_hash(month) != then.get("rows_hash") else []
         except (StoreError, KeyError):
             return []  # damage is for `sae verify` to report
         return changed
+
+    def rows_hash(self, month: str) -> str | None:
+        """Give the hash of the rows that a time model would now take of a month, if any."""
+        inputs = self._month(month)[0]
+        return inputs.rows_hash if inputs else None
 
     def _month(self, month: str) -> tuple[MonthInputs | None, str]:
         if month not in self._found:

@@ -41,6 +41,7 @@ class MonthInputs:
     source: str = UNPUBLISHED
     released: bool = False
     suites: tuple[OfficeSuite, ...] = ()
+    snapshot_hash: str = ""  # of the state of the files that were read
 
     @cached_property
     def areas(self) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.neighbours import read_neighbours
-from sae_steps.ingest.snapshots import take_snapshot
+from sae_steps.ingest.snapshots import snapshot_hash, take_snapshot
 from sae_steps.ingest.tabulation import tabulate_month
 from schemas.months import require_month
 from schemas.problems import InputError, Problem, refuse
@@ -50,7 +50,7 @@ def ingest_month(workspace: Workspace, month: str, history: History | None = Non
         try:
             inputs = load_inputs(workspace, month, history)
             if take_snapshot(workspace, month) == before:
-                return inputs
+                return replace(inputs, snapshot_hash=snapshot_hash(before))
         except (DataError, FileChangedError):
             if take_snapshot(workspace, month) == before:
                 raise

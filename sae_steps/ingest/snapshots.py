@@ -1,5 +1,6 @@
 """Telling whether a month's input files have changed."""
 
+import hashlib
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -47,3 +48,8 @@ def take_snapshot(workspace: Workspace, month: str) -> Snapshot:
 def seconds_unchanged(snapshot: Snapshot) -> float:
     """Say how long ago the last of these files changed, by its own file system's clock."""
     return time.time() - max((changed for *_, changed in snapshot.values()), default=0) / 1e9
+
+
+def snapshot_hash(snapshot: Snapshot) -> str:
+    """Hash a snapshot, so that it can be stored and known again."""
+    return hashlib.sha256(str(sorted(snapshot.items())).encode()).hexdigest()

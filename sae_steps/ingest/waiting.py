@@ -5,7 +5,9 @@ from collections.abc import Callable
 from datetime import datetime
 
 from sae_core import DataError
+from sae_io.inputs.tables import months_with_inputs
 from sae_io.store.attempts import MonthState, Outcome, record_attempt
+from sae_io.store.drafts import stored_drafts
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import lock_at
 from sae_io.workspace import Workspace
@@ -69,3 +71,11 @@ def _awaited(workspace: Workspace, month: str) -> list[str]:
     except (DataError, OSError):
         pass  # once the files have settled, the run itself reports what is still wrong
     return []
+
+
+def is_unknown_month(workspace: Workspace, month: str, error: Exception | None) -> bool:
+    """Say whether a run failed because the workspace has nothing at all of its month."""
+    if not (isinstance(error, InputError) and any(each.awaited for each in error.problems)):
+        return False
+    is_stored = ReleaseStore(workspace).issued(month) or stored_drafts(workspace, month)
+    return not is_stored and month not in months_with_inputs(workspace)

@@ -1,24 +1,27 @@
 """Publish a month as its next version, hold it, or leave what stands."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from sae_io.delivery.offer import version_held_back
+from sae_core import DataError
+from sae_io.delivery.ledger_view import ledger_view
 from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.drafts import draft_path
 from sae_io.store.entries import Entry, describe_rejection
-from sae_io.store.release import Release, StoreError, changed_files, figures_hash
+from sae_io.store.release import Release, StoreError, figures_hash, is_whole
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.staging import move_into_place, stage
 from sae_io.workspace import Workspace
 from sae_report.review.month_report import Figures
 from sae_steps.check.gates.withdrawn import WITHDRAWN
-from sae_steps.check.identity import differing_columns
+from sae_steps.check.identity import differing_columns, shows_the_same
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff, tally
 from sae_steps.ingest import month_inputs
+from sae_steps.ingest.changed_inputs import note_inputs_of
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.publish.release_files import write_release
 
@@ -46,6 +49,13 @@ def find_unchanged(
     )
 
 
+def keep_unchanged(workspace: Workspace, inputs: MonthInputs) -> Outcome | None:
+    """Give the outcome "unchanged" if the latest version stands, and drop any held revision."""
+    if unchanged := find_unchanged(workspace, inputs):
+        _record_hold(workspace, inputs.month, "")
+    return unchanged
+
+
 def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
     """Work out what a run comes to, and the decisions behind that. Nothing is written."""
     inputs = review.draft.inputs
@@ -54,7 +64,7 @@ def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
     if unchanged := find_unchanged(workspace, inputs, review.draft.estimates):
         return unchanged, SignOff([], None, [], gates.approvals)
     decisions = ReleaseStore(workspace).decisions(month)
-    figures = figures_hash(review.draft.estimates) if decisions else ""
+    figures = _known_as(workspace, review, decisions)
     sign_off = tally(
         decisions, gates, draft=review.draft_id, content=inputs.content_hash, figures=figures
     )
@@ -70,17 +80,19 @@ def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
         repeats = any(finding.check == WITHDRAWN for finding in review.findings)
         state = MonthState.WITHDRAWN if repeats else MonthState.HELD
         message = _held_message(review, sign_off)
-    if state != MonthState.PUBLISHED:
-        message += _what_still_goes_out(workspace, month)
     return Outcome(month, state, message, str(path), review.warnings), sign_off
 
 
-def _what_still_goes_out(workspace: Workspace, month: str) -> str:
-    number = version_held_back(workspace, month)
-    warning = (
-        f"\nv{number} stands, and still goes out at its time. `sae withdraw {month}` stops it."
-    )
-    return warning if number else ""
+def _known_as(workspace: Workspace, review: Review, decisions: list[Entry]) -> list[str]:
+    """List the hashes under which the ledger may know a draft's figures."""
+    estimates = review.draft.estimates
+    hashes = [figures_hash(estimates)] if decisions else []
+    for each in decisions:
+        rejected = Release(draft_path(workspace, each.month, each.draft))
+        with suppress(StoreError, DataError):  # an old draft may have been deleted
+            if each.event == "rejected" and shows_the_same(rejected, estimates):
+                hashes.append(each.figures)
+    return hashes
 
 
 def _held_message(review: Review, sign_off: SignOff) -> str:
@@ -89,7 +101,7 @@ def _held_message(review: Review, sign_off: SignOff) -> str:
     return (
         f"{month} is held for review{so_far}: "
         + "\n".join(review.blocking)
-        + "\nRead the draft's report.html. Then correct the inputs and retry, or run: "
+        + "\nRead the draft's report.html. Then correct the inputs and run the month again, or: "
         + f"sae approve {month} --draft {review.draft_id} --reason TEXT"
     )
 
@@ -97,7 +109,7 @@ def _held_message(review: Review, sign_off: SignOff) -> str:
 def rejected_outcome(workspace: Workspace, rejection: Entry, draft_id: str = "") -> Outcome:
     """Give the outcome of a month that a rejection has stopped."""
     path = draft_path(workspace, rejection.month, draft_id or rejection.draft)
-    message = describe_rejection(rejection) + _what_still_goes_out(workspace, rejection.month)
+    message = describe_rejection(rejection)
     return Outcome(rejection.month, MonthState.REJECTED, message, str(path))
 
 
@@ -110,17 +122,25 @@ def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> O
         write_release(folder, review, figures, outcome.state, sign_off)
 
     if outcome.state == MonthState.PUBLISHED:
-        unseen = bool(version_held_back(workspace, outcome.month))
-        ReleaseStore(workspace).publish(outcome.month, review.version, fill, replaces_unseen=unseen)
-    elif outcome.state != MonthState.UNCHANGED and not _is_whole(target):
-        shutil.rmtree(target, ignore_errors=True)
-        stage(target, fill)
-        move_into_place(target)
+        compared_with = review.revises.version if review.revises else 0
+        ReleaseStore(workspace).publish(outcome.month, review.version, fill, compared_with)
+        note_inputs_of(workspace, Release(target), review.draft.inputs)
+    elif outcome.state == MonthState.UNCHANGED:
+        _record_hold(workspace, outcome.month, "")
+    else:
+        _record_hold(workspace, outcome.month, review.draft_id)
+        if not is_whole(Release(target)):
+            shutil.rmtree(target, ignore_errors=True)
+            stage(target, fill)
+            move_into_place(target)
     return outcome
 
 
-def _is_whole(draft: Path) -> bool:
-    try:
-        return not changed_files(Release(draft))
-    except StoreError:
-        return False
+def _record_hold(workspace: Workspace, month: str, draft_id: str) -> None:
+    """Enter which revision is held, or that none is, while that keeps a version from going out."""
+    store = ReleaseStore(workspace)
+    hold = store.standing_hold(month)
+    if draft_id != (hold.draft if hold else ""):
+        view = ledger_view(workspace).get(month)
+        if view and view.standing != view.seen:
+            store.ledger.append(Entry("held" if draft_id else "dropped", month, draft=draft_id))

@@ -14,7 +14,7 @@ from sae_io.exports.csv_writing import csv_text, write_csv
 from sae_io.exports.folder import write_public_tables
 from sae_io.store.attempts import MonthState
 from sae_io.store.entries import Entry
-from sae_io.store.release import seal
+from sae_io.store.release import Release, seal
 from sae_io.system.durable import now
 from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
 from sae_report.review.month_report import Figures, month_report
@@ -26,6 +26,7 @@ from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
 from sae_steps.publish.corrections import CORRECTIONS
 from sae_steps.publish.reporting import reported_decisions, reported_month
+from schemas.settings import Settings
 
 SHAPES = "map.json"  # the simplified boundaries, for the page beside the series
 
@@ -62,16 +63,29 @@ def write_release(
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="")
-    _write_public_folder(folder / "public", review, figures)
+    write_public_folder(
+        folder / "public",
+        estimates,
+        inputs.settings,
+        review.version,
+        review.revises,
+        figures.shapes,
+    )
     seal(folder, _manifest(review, "preview" if is_preview else state, sign_off.decisions))
 
 
-def _write_public_folder(folder: Path, review: Review, figures: Figures) -> None:
-    draft = review.draft
-    settings = draft.inputs.settings
-    table = write_public_tables(folder, draft.estimates, settings, review.version, review.revises)
+def write_public_folder(
+    folder: Path,
+    estimates: pd.DataFrame,
+    settings: Settings,
+    version: int,
+    revises: Release | None,
+    shapes: dict[str, Any] | None,
+) -> None:
+    """Write a version's public files, with its changes from the version `revises`, if any."""
+    table = write_public_tables(folder, estimates, settings, version, revises)
     files = [path.name for path in folder.iterdir()]
-    page = public_page({draft.inputs.month: PublicMonth(table, settings)}, files, figures.shapes)
+    page = public_page({estimates["month"].iloc[0]: PublicMonth(table, settings)}, files, shapes)
     (folder / PUBLIC_PAGE).write_text(page, encoding="utf-8", newline="")
 
 
@@ -81,6 +95,7 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
     return {
         "month": inputs.month,
         "version": review.version,
+        "revises": review.revises.version if review.revises else 0,
         "status": status,
         "created_at": now(),
         "fingerprint": inputs.fingerprint,

@@ -1,10 +1,7 @@
 """Approving or rejecting the draft that a month is held with."""
 
-from pathlib import Path
-
 from sae_core import DataError
 from sae_io.store.attempts import (
-    AWAITING_A_DECISION,
     MonthState,
     Outcome,
     read_attempts,
@@ -38,12 +35,12 @@ def decide(
     to the same draft.
     """
     account = current_login()
-    _require_reviewer(workspace.settings.gates, account, by)
+    require_reviewer(workspace.settings.gates, account, by)
     with ReleaseStore(workspace).lock(require_month(month)):
         attempt = read_attempts(workspace).get(month)
-        if not (attempt and attempt.path and attempt.state in AWAITING_A_DECISION):
+        if not (attempt and attempt.draft):
             raise DataError(f"{month} is not held, so there is nothing to decide; see `sae status`")
-        held = Release(draft_path(workspace, month, Path(attempt.path).name))
+        held = Release(draft_path(workspace, month, attempt.draft))
         if draft_id and draft_id != held.path.name:
             raise DataError(f"{month} is now held with draft {held.path.name}; review {held.path}")
         if approved:
@@ -63,7 +60,8 @@ def decide(
     return outcome
 
 
-def _require_reviewer(gates: Gates, account: str, by: str | None) -> None:
+def require_reviewer(gates: Gates, account: str, by: str | None) -> None:
+    """Refuse a decision by a login that the settings do not list, or under another name."""
     if gates.reviewers and account not in gates.reviewers:
         raise DataError(
             f"the login {account} may not decide: gates.reviewers has {', '.join(gates.reviewers)}"
@@ -79,7 +77,7 @@ def _state_after(workspace: Workspace, entry: Entry, state: MonthState) -> Outco
         workspace.settings.gates,
         draft=entry.draft,
         content=entry.content,
-        figures=entry.figures,
+        figures=[entry.figures],
     )
     if sign_off.is_approved:
         return None

@@ -11,7 +11,7 @@ from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
-from sae_steps.services.changed_inputs import changed_inputs
+from sae_steps.ingest.changed_inputs import input_change
 from sae_steps.services.status import MonthStatus, workspace_status
 
 _WORKER_SILENCE_SECONDS = 120
@@ -23,7 +23,7 @@ def find_alarms(workspace: Workspace, deadlines: dict[str, datetime]) -> list[st
     alarms = [
         *_late(workspace, months, deadlines),
         *(line for each in months.values() for line in _troubles(workspace, each)),
-        *(f"{month} {change}" for month, change in changed_inputs(workspace).items()),
+        *_changed_inputs(workspace),
     ]
     return [*sorted(line.partition("\n")[0] for line in alarms), *_worker(workspace)]
 
@@ -36,7 +36,7 @@ def first_month_run(workspace: Workspace) -> str | None:
 def _late(
     workspace: Workspace, months: dict[str, MonthStatus], deadlines: dict[str, datetime]
 ) -> Iterator[str]:
-    embargo = Embargo(workspace.settings)
+    embargo = Embargo.of(workspace.settings)
     due = {month: f"{at:%Y-%m-%d %H:%M %Z}" for month, at in deadlines.items()}
     due |= {m: embargo.local_time(m) for m in embargo.times if not embargo.is_timed(m)}
     for month, when in due.items():
@@ -58,8 +58,24 @@ def _troubles(workspace: Workspace, status: MonthStatus) -> Iterator[str]:
         hours = _time_held(workspace, month) / timedelta(hours=1)
         if hours >= workspace.settings.monitoring.held_hours:
             yield f"{month} held too long: it has waited {hours:.0f} hours for a decision"
-    if status.delivery in ("waiting", "undelivered"):
+    if status.is_undelivered:
         yield f"{month} undelivered: {status.delivery_reason}"
+
+
+def _changed_inputs(workspace: Workspace) -> Iterator[str]:
+    store = ReleaseStore(workspace)
+    for release in filter(None, map(store.latest, store.months())):
+        month = release.month
+        preface = f"{month} inputs changed after v{release.version} was published"
+        try:
+            change = input_change(workspace, release)
+        except StoreError as error:
+            yield f"{month} damaged: {error}"
+            continue
+        if change.error:
+            yield f"{preface}, and are not valid: {change.error}"
+        elif change:
+            yield f"{preface}: {change.files}; `sae run {month}` revises it"
 
 
 def _time_held(workspace: Workspace, month: str) -> timedelta:

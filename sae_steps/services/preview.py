@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 from sae_core import DataError
+from sae_io.delivery.destination import require_private
 from sae_io.store.attempts import Outcome
 from sae_io.store.release import CHECKSUMS, MANIFEST, Release, StoreError
-from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.month import prepare_release
 from sae_steps.publish.publish import judge
@@ -16,9 +16,7 @@ from sae_steps.publish.release_files import write_release
 
 def preview_month(workspace: Workspace, month: str, out: Path) -> Outcome:
     """Write the files that a run would to `out`, and say how that run would end."""
-    store = ReleaseStore(workspace)
-    if out.resolve().is_relative_to(store.root.resolve()):
-        raise DataError(f"{out} is inside the release store; choose another folder")
+    require_private(workspace, out)
     if out.exists() and not out.is_dir():
         raise DataError(f"{out} is a file; --out takes a folder")
     review, figures = prepare_release(workspace, month)

@@ -1,91 +1,137 @@
-"""The state of every month in a workspace."""
+"""The state of every month, worked out afresh from the ledger, the files and the latest runs."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 
+from sae_io.delivery.embargo import Embargo
+from sae_io.delivery.public_view import MonthView
 from sae_io.inputs.tables import months_with_inputs
 from sae_io.notifications.outbox import unsent_messages
 from sae_io.store.attempts import STANDING, MonthState, Outcome, read_attempts
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
-from sae_steps.deliver.progress import Progress, delivery_progress
+from sae_steps.deliver.progress import Stage, delivery_progress
+from sae_steps.deliver.view import current_view
 from sae_steps.ingest.history import History
 from sae_steps.ingest.read import history_of
 from sae_steps.services.withdraw import describe_withdrawal
 from schemas.months import month_range
 
+_SHOWN_AS = {MonthState.REFUSED: MonthState.FAILED, MonthState.POSTPONED: MonthState.WAITING}
+_SETTLED = (MonthState.PUBLISHED, MonthState.MISSING, MonthState.RUNNING)
+
 
 @dataclass(frozen=True)
 class MonthStatus:
-    """`version` is what is published, which a later attempt that failed leaves in place."""
+    """One row of `sae status`."""
 
     month: str
     state: MonthState
-    version: int | None
+    version: int | None  # the one that stands, which a later run that failed leaves in place
     reason: str
     unsent: Sequence[str] = ()  # notifications about it that have not gone
-    delivery: str = ""  # a state of Progress, where the settings have a delivery
+    delivery: str = ""  # a Stage, where there is a delivery or it needs attention
     delivery_reason: str = ""
+    public: int | None = None  # the version that the public has
+    draft: str = ""  # the one that awaits a decision
 
     @property
     def why(self) -> str:
         return "; ".join(filter(None, [self.delivery_reason, self.reason]))
 
+    @property
+    def is_undelivered(self) -> bool:
+        return self.delivery in (Stage.WAITING, Stage.UNDELIVERED)
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.state not in _SETTLED or bool(self.unsent) or self.is_undelivered
+
 
 def workspace_status(workspace: Workspace) -> list[MonthStatus]:
-    """Give the state of each month, from the first that is known to the last."""
+    """Give the state of the months with inputs or releases, those between, and any other run."""
     store = ReleaseStore(workspace)
-    attempts = read_attempts(workspace)
+    view = current_view(workspace)
     with_inputs = months_with_inputs(workspace)
-    known = {*store.months(), *attempts, *with_inputs}
-    if not known:
-        return []
+    known = {*view, *with_inputs}
+    this_month = f"{Embargo.of(workspace.settings).now:%Y-%m}"
+    attempts = {
+        month: each
+        for month, each in read_attempts(workspace).items()
+        # A month that has not begun, and has no inputs, was run by mistake.
+        if month in known or month <= this_month or each.state != MonthState.REFUSED
+    }
     history = history_of(workspace)
-    months = month_range(min(known), max(known))
     unsent = unsent_messages(workspace).values()
-    progress = defaultdict(lambda: Progress(""), delivery_progress(workspace))
-    return [
-        replace(
-            _month_status(store, history, month, attempts.get(month), month in with_inputs),
-            unsent=[message.event for message in unsent if message.subject == month],
-            delivery=progress[month].state,
-            delivery_reason=progress[month].reason,
+    progress = delivery_progress(workspace, view)
+    rows = []
+    for month in sorted({*attempts, *(month_range(min(known), max(known)) if known else ())}):
+        attempt = attempts.get(month)
+        state, reason = _state_of_run(store, attempt) or _state_in_store(
+            store, history, view.get(month), attempt, month in with_inputs
         )
-        for month in months
-    ]
-
-
-def _month_status(
-    store: ReleaseStore, history: History, month: str, attempt: Outcome | None, has_inputs: bool
-) -> MonthStatus:
-    latest = store.latest(month)
-    version = latest.version if latest else None
-    if attempt is None or attempt.state in STANDING:
-        withdrawal = store.standing_withdrawal(month)
-        if withdrawal and not store.standing_number(month):
-            return MonthStatus(
-                month, MonthState.WITHDRAWN, None, describe_withdrawal(store, withdrawal)
+        latest = store.latest(month)
+        rows.append(
+            MonthStatus(
+                month,
+                state,
+                latest.version if latest else None,
+                "; ".join(filter(None, [*_withdrawals(view.get(month)), reason])),
+                unsent=[message.event for message in unsent if message.subject == month],
+                delivery=progress[month].state if month in progress else "",
+                delivery_reason=progress[month].reason if month in progress else "",
+                public=(view[month].seen or None) if month in view else None,
+                draft=attempt.draft if attempt else "",
             )
-        if not latest and (lost := store.standing_number(month)):
-            reason = f"v{lost} was published, but is gone; restore it, or run the month again"
-            return MonthStatus(month, MonthState.LOST, None, reason)
-        if latest and (changed := history.changed_since(latest)):
-            reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
-            return MonthStatus(month, MonthState.STALE, version, reason)
-        if latest:
-            return MonthStatus(month, MonthState.PUBLISHED, version, "")
-        return MonthStatus(
-            month, MonthState.MISSING, None, "not run yet" if has_inputs else "no inputs"
         )
-    if attempt.state in (MonthState.RUNNING, MonthState.WAITING) and not is_locked(
-        store.lock_path(month, attempt.state)
-    ):
-        return MonthStatus(
-            month, MonthState.FAILED, version, "the run was interrupted; run it again"
-        )
-    state = {MonthState.REFUSED: MonthState.FAILED, MonthState.POSTPONED: MonthState.WAITING}.get(
-        attempt.state, attempt.state
+    return rows
+
+
+def _state_of_run(store: ReleaseStore, attempt: Outcome | None) -> tuple[MonthState, str] | None:
+    """Describe a run that is under way, or that stopped short of a version. Otherwise give None."""
+    if attempt is None or attempt.state in STANDING:
+        return None
+    if attempt.state == MonthState.WITHDRAWN and not attempt.path:
+        return None  # format 3 stored a withdrawal's wording here, which goes out of date
+    is_under_way = attempt.state in (MonthState.RUNNING, MonthState.WAITING)
+    if is_under_way and not is_locked(store.lock_path(attempt.month, attempt.state)):
+        return MonthState.FAILED, "the run was interrupted; run it again"
+    return _SHOWN_AS.get(attempt.state, attempt.state), attempt.message
+
+
+def _state_in_store(
+    store: ReleaseStore,
+    history: History,
+    view: MonthView | None,
+    attempt: Outcome | None,
+    has_inputs: bool,
+) -> tuple[MonthState, str]:
+    if view is None:
+        return MonthState.MISSING, "not run yet" if has_inputs else "no inputs"
+    latest = store.latest(view.month)
+    if view.standing and not latest:
+        reason = f"v{view.standing} was published, but is gone; restore it, or run the month again"
+        return MonthState.LOST, reason
+    was_run_again = (
+        latest
+        and attempt
+        and attempt.state == MonthState.UNCHANGED
+        and Path(attempt.path or "").name == latest.path.name
     )
-    return MonthStatus(month, state, version, attempt.message)
+    if not latest or (store.standing_withdrawal(view.month) and not was_run_again):
+        return MonthState.WITHDRAWN, ""
+    if changed := history.changed_since(latest):
+        reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
+        return MonthState.STALE, reason
+    return MonthState.PUBLISHED, ""
+
+
+def _withdrawals(view: MonthView | None) -> list[str]:
+    """Describe the month's last withdrawal, if it has had one."""
+    return (
+        [describe_withdrawal(view, [*view.withdrawn.values()][-1])]
+        if view and view.withdrawn
+        else []
+    )

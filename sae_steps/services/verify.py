@@ -34,8 +34,9 @@ def verify_store(workspace: Workspace, month: str | None = None) -> Iterator[Aud
     store = ReleaseStore(workspace)
     if month and not store.last_number(require_month(month)):
         raise DataError(f"{month} has no release")
-    with suppress(OSError):  # an auditor may only be allowed to read
-        store.ledger.migrate()
+    if not store.ledger.exists():
+        with suppress(OSError):  # an auditor may only be allowed to read
+            store.ledger.migrate()
     for each in [month] if month else store.months():
         on_disk = {release.version: release for release in store.versions(each)}
         issued = ReleaseStore(workspace).issued(each)  # read last, in case a run is publishing

@@ -3,110 +3,144 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise, takewhile
 
 from sae_core import DataError
 from sae_core.errors import list_some
-from sae_io.delivery.offer import current_offer, version_held_back
+from sae_io.delivery.embargo import Embargo
+from sae_io.delivery.ledger_view import ledger_view
+from sae_io.delivery.public_view import MonthView, printable, public_view
 from sae_io.notifications.outbox import notify
-from sae_io.store.attempts import STANDING, MonthState, Outcome, read_attempts, record_attempt
+from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release, StoreError, figures_hash
+from sae_io.store.release import StoreError, figures_hash, version_folder
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.account import current_login
 from sae_io.workspace import Workspace
-from sae_steps.deliver.progress import delivery_progress
+from sae_steps.deliver.takedown import take_down_everywhere
+from sae_steps.deliver.view import current_view, repeats_withdrawn
+from sae_steps.failures import EXPECTED
 from sae_steps.ingest.read import history_of
 from schemas.months import require_month
 
 
 def version_to_withdraw(workspace: Workspace, month: str, reason: str) -> int:
-    """Choose the version that stands, unless this repeats a withdrawal that is not delivered."""
-    store = ReleaseStore(workspace)
-    last = store.standing_withdrawal(require_month(month))
-    progress = delivery_progress(workspace).get(month)
-    if last and last.reason == reason.strip() and progress and progress.state == "undelivered":
-        return last.version
-    if number := store.standing_number(month):
-        return number
-    raise DataError(f"{month} has no version that stands, so there is nothing to withdraw")
+    """Choose the version that the public sees, or refuse if another could be meant.
+
+    A reason that was given before repeats that withdrawal, so a command given twice takes no more.
+    """
+    view = ledger_view(workspace).get(require_month(month))
+    withdrawals = view.withdrawn.values() if view else ()
+    repeated = [each for each in withdrawals if printable(each.reason) == printable(reason)]
+    if view and repeated:
+        entries = ReleaseStore(workspace).entries()
+        since = entries[entries.index(repeated[-1]) :]
+        if view.standing and any(e.event == "published" and e.month == month for e in since):
+            raise DataError(
+                f"{month} v{repeated[-1].version} was already withdrawn for this reason. To take "
+                f"back v{view.standing}, which came later, add --version {view.standing}"
+            )
+        return repeated[-1].version
+    if view is None or not view.standing:
+        raise DataError(f"{month} has no version that stands, so there is nothing to withdraw")
+    if view.seen not in (0, view.standing):
+        raise DataError(
+            f"the public sees v{view.seen} of {month}, and v{view.standing} has yet to go out. "
+            f"Say which to withdraw: --version {view.seen} or --version {view.standing}"
+        )
+    return view.standing
 
 
 def withdraw(
     workspace: Workspace, month: str, version: int, *, reason: str, by: str = ""
 ) -> Outcome:
-    """Enter a version's withdrawal in the ledger, once. A delivery then takes its files back."""
-    if not reason.strip():
+    """Enter a version's withdrawal in the ledger, once, and remove its files everywhere.
+
+    A delivery must follow. It writes the notices and the series, and reports what is still public.
+    """
+    if not printable(reason):
         raise DataError("a withdrawal needs a reason, for the public notice")
-    warnings = []
-    with ReleaseStore(workspace).lock(require_month(month)):
-        store = ReleaseStore(workspace)
-        is_new = version not in store.withdrawals(month)
+    store = ReleaseStore(workspace)
+    if version not in store.issued(require_month(month)):
+        known = ", ".join(f"v{number}" for number in store.issued(month)) or "none"
+        raise DataError(f"{month} has no v{version}; its versions are {known}")
+    with store.lock(month):
+        view = ledger_view(workspace)[month]
+        is_new = version not in view.withdrawn
         if is_new:
-            store.withdraw(*_withdrawals(workspace, month, version, reason.strip(), by.strip()))
-        message = describe_withdrawal(store, store.withdrawals(month)[version])
-        attempt = read_attempts(workspace).get(month)
-        if is_new and (attempt is None or attempt.state in STANDING):
-            record_attempt(workspace, Outcome(month, MonthState.WITHDRAWN, message))
+            _record(workspace, _withdrawal(workspace, view, version, reason, by))
+    everything = ledger_view(workspace)
+    take_down_everywhere(workspace, everything)
+
+    view = everything[month]
+    message = describe_withdrawal(view, view.withdrawn[version])
+    warnings = []
     if is_new:
-        folder = workspace.releases / month / f"v{version}"
-        warnings = notify(workspace, "withdrawn", month, message, folder=folder)
-        warnings += _what_remains(workspace, store.withdrawals(month)[version])
+        folder = workspace.releases / version_folder(month, version)
+        warnings += notify(workspace, "withdrawn", month, message, folder=folder)
+    elif view.standing:
+        warnings.append(
+            f"v{version} was already withdrawn, so nothing more was taken. "
+            f"--version {view.standing} would take v{view.standing} too"
+        )
+    with suppress(*EXPECTED):  # damage elsewhere is for the delivery to report
+        warnings += _what_remains(workspace, view.withdrawn[version])
     return Outcome(month, MonthState.WITHDRAWN, message, warnings=warnings)
 
 
-def describe_withdrawal(store: ReleaseStore, entry: Entry) -> str:
-    """Say who withdrew a version and why, and what stands in its place."""
-    standing = store.standing_number(entry.month)
-    left = f"v{standing} stands" if standing else "no version stands"
+def describe_withdrawal(view: MonthView, entry: Entry) -> str:
+    """Say who withdrew a version and why, and what stands now."""
+    left = f"v{view.standing} stands" if view.standing else "no version stands"
     return f"{entry.month} v{entry.version} was withdrawn by {entry.by}, and {left}: {entry.reason}"
 
 
-def _withdrawals(
-    workspace: Workspace, month: str, version: int, reason: str, by: str
-) -> list[Entry]:
-    """Describe the withdrawal, after those of the versions that it must not bring out."""
-    store = ReleaseStore(workspace)
-    if not version or version != store.standing_number(month):
-        raise DataError(f"v{version} is not the version of {month} that stands; see `sae status`")
-    was_out = version in store.delivered(month) or (
-        current_offer(workspace).versions.get(month) == version
-    )
+def _withdrawal(workspace: Workspace, view: MonthView, version: int, reason: str, by: str) -> Entry:
     login = current_login()
-    entry = Entry("withdrawn", month, by=by or login, reason=reason, account=login)
-    unseen = _replaced_under_embargo(store, month, version) if was_out else []
-    return [
-        *(_of_version(store, replace(entry, version=number)) for number in unseen),
-        _of_version(store, replace(entry, version=version, was_out=was_out)),
-    ]
-
-
-def _replaced_under_embargo(store: ReleaseStore, month: str, version: int) -> list[int]:
-    """List the versions just before this one that were corrected before the public saw them."""
-    issued = store.issued(month)
-    standing = sorted(issued.keys() - store.withdrawals(month).keys(), reverse=True)
-    pairs = pairwise(number for number in standing if number <= version)
-    unseen = takewhile(lambda pair: issued[pair[0]].replaces_unseen, pairs)
-    return sorted(earlier for _, earlier in unseen)
-
-
-def _of_version(store: ReleaseStore, entry: Entry) -> Entry:
-    release = Release(store.root / entry.month / f"v{entry.version}")
-    with suppress(StoreError):  # a version that is lost here may still be at a destination
-        content = release.manifest["content_hash"]
-        return replace(entry, content=content, figures=figures_hash(release.estimates))
+    entry = Entry(
+        "withdrawn",
+        view.month,
+        version=version,
+        by=printable(by) or login,
+        reason=printable(reason),
+        account=login,
+        was_out=version in view.out,
+    )
+    with suppress(StoreError, OSError):  # a version that is lost here may be at a destination
+        if release := ReleaseStore(workspace).version(view.month, version):
+            content = release.manifest["content_hash"]
+            return replace(entry, content=content, figures=figures_hash(release.estimates))
     return entry
+
+
+def _record(workspace: Workspace, entry: Entry) -> None:
+    """Enter a withdrawal. If the workspace's own disk is full, remove the files first."""
+    try:
+        ReleaseStore(workspace).withdraw(entry)
+    except OSError:
+        entries = ReleaseStore(workspace).entries()
+        take_down_everywhere(
+            workspace, public_view([*entries, entry], Embargo.of(workspace.settings), {})
+        )
+        try:
+            if entry not in entries:
+                ReleaseStore(workspace).withdraw(entry)
+        except OSError as error:
+            raise StoreError(
+                f"the withdrawal could not be recorded: {error}. Its files were removed wherever "
+                "that was possible, but the next delivery would put them back. Mend the "
+                "workspace's disk, then withdraw it again"
+            ) from None
 
 
 def _what_remains(workspace: Workspace, entry: Entry) -> Iterator[str]:
     """Warn of what the public may still see, or will, because of the withdrawn version."""
     store = ReleaseStore(workspace)
     month = entry.month
-    if number := version_held_back(workspace, month):
-        yield f"v{number} will go out at the month's time, unless it is withdrawn too"
-    with suppress(StoreError):
-        if (left := store.latest(month)) and figures_hash(left.estimates) == entry.figures:
-            yield f"v{left.version} stands, and has the same figures; withdraw it too"
+    view = current_view(workspace)[month]
+    if view.held_back and not view.doubts:
+        yield f"v{view.standing} will go out at the month's time, unless it is withdrawn too"
+    for number in view.shown:
+        if (left := store.version(month, number)) and repeats_withdrawn(store, entry, left):
+            yield f"v{number} stands, and has the same figures; withdraw it with --version {number}"
     history = history_of(workspace)
     later = filter(None, (store.latest(each) for each in store.months() if each > month))
     if stale := [each.month for each in later if month in history.changed_since(each)]:

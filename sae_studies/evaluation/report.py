@@ -8,6 +8,7 @@ import pandas as pd
 
 from sae_core import DataError, score_estimates
 from sae_core.diagnostics.accuracy import ALL_SAMPLED, by_area_type, by_sample_size
+from sae_io.delivery.destination import require_private
 from sae_io.system.durable import write_whole
 from sae_io.workspace import Workspace
 from sae_report.charts import PALETTE, Chart
@@ -42,10 +43,11 @@ _NOTES = {
 
 
 def evaluation_folder(workspace: Workspace, first: str, last: str, out: Path | None) -> Path:
-    """Choose the folder for an evaluation's files, outside the release store."""
+    """Choose the folder for an evaluation's files, where the public cannot see them."""
     folder = out or workspace.root / "evaluations" / f"{first}_{last}"
-    if folder.resolve().is_relative_to(workspace.releases.resolve()) or folder.is_file():
-        raise DataError(f"{folder} is a file or is inside the release store; choose another folder")
+    require_private(workspace, folder)
+    if folder.is_file():
+        raise DataError(f"{folder} is a file; choose a folder")
     return folder
 
 

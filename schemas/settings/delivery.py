@@ -1,7 +1,7 @@
 """The settings of sae.toml that say where releases go, and when."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -16,6 +16,7 @@ _WRITTEN_PASSWORD = re.compile(r"://[^/@:]*:(?!\$\{\w+\}@)[^@]*@")
 class Delivery(Section):
     to: list[str] = Field(default_factory=list)
     embargo: dict[str, datetime] = Field(default_factory=dict)
+    known_hosts: str = ""  # a file of SFTP servers' keys, beside those that ssh itself reads
 
     @field_validator("to", mode="before")
     @classmethod
@@ -48,6 +49,19 @@ class Delivery(Section):
     @property
     def is_in_use(self) -> bool:
         return bool(self.to or self.embargo)
+
+    def refuse_impossible_times(self, timezone: str) -> None:
+        """Raise ValueError for a release time that can only be a slip, such as a mistyped year."""
+        zone = ZoneInfo(timezone)
+        for month, time in self.embargo.items():
+            named = f"delivery.embargo, {month}: {time.isoformat()}"
+            try:
+                local = time.replace(tzinfo=time.tzinfo or zone).astimezone(UTC).astimezone(zone)
+                local + timedelta(days=2)  # it must be a valid time in every zone
+            except OverflowError:
+                raise ValueError(f"{named} is beyond the calendar's range") from None
+            if f"{local.year:04}-{local.month:02}" < month:
+                raise ValueError(f"{named} is before that month has begun; check its year")
 
     def release_times(self, timezone: str) -> dict[str, datetime]:
         """Give each month's release time in UTC.

@@ -86,6 +86,11 @@ class Settings(Section):
             raise ValueError("every indicator and count needs a label of its own")
         return self
 
+    @model_validator(mode="after")
+    def _release_times_are_possible(self) -> Self:
+        self.delivery.refuse_impossible_times(self.schedule.timezone)
+        return self
+
     @cached_property
     def modelled_as(self) -> dict[str, str]:
         """Each published indicator, counts too, and the indicator whose model gives it."""

@@ -47,9 +47,9 @@ class Deployed:
         self.client.set_flow_run_state(run_id, Scheduled())
         return self.work(run_id)
 
-    def answer(self, run_id, decision):
-        form = {"decision": decision, "reviewer": "the reviewer", "reason": "as I see it"}
-        self.client.resume_flow_run(run_id, run_input=form)
+    def answer(self, run_id, decision, reason="as I see it"):
+        form = {"decision": decision, "reviewer": "the reviewer", "reason": reason}
+        return self.client.resume_flow_run(run_id, run_input=form)
 
     def runs(self, *types):
         return find_runs(self.client, [self.space.workspace.identity], list(types))

@@ -70,7 +70,7 @@ def test_the_scheduled_run_follows_the_release_time(office, small, tmp_path):
 
 
 def test_retrying_the_withdrawal_deployment_takes_back_no_more(office, small, tmp_path):
-    small.publish(), revise(small)
+    small.publish(), small.deliver(), revise(small), small.deliver()
     deployment = deployment_of(office.client, small.workspace, withdraw_month)
     parameters = {"month": small.month, "reason": "mistyped"}
     run = office.client.create_flow_run_from_deployment(deployment.id, parameters=parameters)
@@ -119,9 +119,11 @@ def test_only_reports_are_served_and_only_with_the_password(small, tmp_path):
     ):
         report = f"{folder}/v1/report.html"
         assert client.get(report).content == (small.release().path / "report.html").read_bytes()
-        assert client.get("/reports/").text.count("href") == 1
+        assert client.get("/reports/").text.count("report.html") == 1
         assert client.put(report).status_code == 405
         for auth in (None, ("office", "other")):
-            assert {client.get(at, auth=auth).status_code for at in (report, "/reports/")} == {401}
+            assert {
+                client.get(at, auth=auth).status_code for at in (report, "/reports/", "/months/")
+            } == {401}
         others = ["v1/estimates.csv", "v1/", "v9/report.html", "v1/%2e%2e/%2e%2e/%2e%2e/sae.toml"]
         assert {client.get(f"{folder}/{name}").status_code for name in others} == {404}

@@ -1,5 +1,6 @@
 """Workspaces written in formats 1 and 2 open, whole."""
 
+import hashlib
 import json
 import shutil
 import tarfile
@@ -8,6 +9,7 @@ import pytest
 
 from sae_io.store.release import seal
 from tests.shared import shared
+from tests.steps.deliver.test_delivery import revise
 from tests.workspaces import Space
 
 
@@ -57,6 +59,9 @@ def test_the_ledger_is_gained_from_the_releases_and_decisions(stored):
         ("published", "2023-10", 2),
         ("approved", "2023-11", None),
         ("published", "2023-11", 1),
+        ("delivered", "2023-10", 1),
+        ("delivered", "2023-10", 2),
+        ("delivered", "2023-11", 1),
     ]
     assert office.released_files() == before
 
@@ -94,13 +99,25 @@ def test_verify_names_a_later_correction_and_fails_any_other_difference(publishe
     )
 
 
-def test_a_workspace_in_format_2_takes_a_withdrawal(small, monkeypatch):
-    with monkeypatch.context() as older:
-        for module in ("release", "ledger"):
-            older.setattr(f"sae_io.store.{module}.FORMAT_VERSION", 2)
-        small.publish()
-    before = (small.root / "ledger.jsonl").read_text()
+def test_a_workspace_in_format_2_keeps_what_its_series_has_had(small, monkeypatch):
+    """Its ledger has publications alone. The lines are written here as that format had them."""
+    monkeypatch.setattr("sae_io.store.release.FORMAT_VERSION", 2)
+    small.publish(), small.deliver(), revise(small), small.deliver()
+    monkeypatch.undo()
+    path = small.root / "ledger.jsonl"
+    lines, previous = [], ""
+    for record in map(json.loads, path.read_text().splitlines()):
+        if record["event"] != "delivered":
+            kept = {k: v for k, v in record.items() if k not in ("hash", "compared_with")}
+            kept |= {"format_version": 2, "previous": previous}
+            previous = hashlib.sha256(f"{json.dumps(kept)}\n".encode()).hexdigest()
+            lines.append(json.dumps(kept | {"hash": previous}) + "\n")
+    path.write_text("".join(lines))
+    (small.root / ".sae/ledger-head").write_text(previous)
+
     assert small.publish().state == "unchanged"
+    assert small.status()[small.month]["public"] == 2
     small.withdraw()
-    assert (small.root / "ledger.jsonl").read_text().startswith(before)
+    assert (small.root / "series/versions.txt").read_text().startswith("2024-02 v1 ")
+    assert path.read_text().startswith("".join(lines))
     assert small("verify").status == 0

@@ -74,3 +74,30 @@ def test_places_from_boundaries_are_stored_to_the_bit_as_before(tmp_path):
     write_demo_workspace(tmp_path, months=1)
     stored = ingest_month(open_workspace(tmp_path), "2025-12").stored["areas"]
     assert hashlib.sha256(stored.encode()).hexdigest().startswith("8e1eba75103cc820")
+
+
+def test_what_was_in_a_series_stays_there_though_its_inputs_have_changed(stored):
+    history = stored("history")
+    before = hash_files(history.root / "series")
+    history.set_cell("direct", "estimate", 0.05, area_id="06", indicator="unemployment_rate")
+    assert history.deliver().exit_status == 0
+    assert hash_files(history.root / "series") == before
+    assert history.status()["2023-10"]["public"] == 1
+    assert history("verify").status == 0
+
+
+def test_a_withdrawal_falls_back_to_what_was_delivered_before_the_upgrade(stored):
+    office = stored("office")
+    ledger = (office.root / "ledger.jsonl").read_text()
+    assert office.withdraw().exit_status == 0
+    assert [path.name for path in (office.root / "www/2023-10").iterdir()] == ["v1"]
+    assert (office.root / "ledger.jsonl").read_text().startswith(ledger)
+
+
+def test_a_destination_that_left_the_settings_before_the_upgrade_is_named(stored):
+    office = stored("office")
+    (receipt,) = (office.root / ".sae/deliveries").iterdir()
+    office.configure("delivery", to=[])
+    outcome = office.withdraw()
+    assert outcome.exit_status == 1
+    assert f"sae deliver --forget {receipt.stem}" in outcome.message

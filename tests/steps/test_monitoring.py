@@ -15,7 +15,7 @@ def alarms(small):
     """Both months are published, the second is the last that is due, and a worker is alive."""
     lag = month_number(f"{datetime.now(UTC):%Y-%m}") - month_number(small.month)
     small.configure("schedule", cron="0 0 1 * *", wait_hours=0, lag_months=lag)
-    small.publish("2024-01"), small.publish()
+    small.publish("2024-01"), small.publish(), small.deliver()
     small.workspace.heartbeat.touch()
 
     def check():

@@ -14,6 +14,7 @@ from tests.workspaces import wait_for
 class Served:
     process: object
     address: str
+    months: str
     auth: object
 
     def post(self, path, **body):
@@ -40,8 +41,7 @@ class Served:
         self.post(f"/flow_runs/{run_id}/set_state", state={"type": "SCHEDULED"})
 
     def overview(self):
-        latest = self.post("/artifacts/latest/filter")
-        return "".join(each["data"] for each in latest if each["key"].startswith("months-"))
+        return httpx.get(self.months, auth=self.auth, timeout=60).raise_for_status().text
 
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
@@ -53,7 +53,7 @@ def serving(space, *options, auth=None, stop=signal.SIGTERM):
     try:
         line = process.stdout.readline()
         assert line.startswith("Prefect UI: ")
-        served = Served(process, line.split()[-1], auth)
+        served = Served(process, line.split()[-1], process.stdout.readline().split()[-1], auth)
         yield served
         if stop is None:  # the test has killed it
             return

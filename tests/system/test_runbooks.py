@@ -37,15 +37,15 @@ def test_a_backup_is_restored_on_a_new_machine(small, tmp_path):
     site, backup = tmp_path / "site", tmp_path / "office.tar.gz"
     small.configure("delivery", to=[str(site)])
     small.configure("delivery.embargo", **{small.month: datetime.now(UTC) + timedelta(days=1)})
-    small.publish("2024-01"), small.publish()
+    small.publish("2024-01"), small.publish(), small.deliver()
     small.set_cell("direct", "estimate", 0.33, area_id="a", month="2024-01")
-    small.publish("2024-01"), small.withdraw("2024-01")
+    small.publish("2024-01"), small.deliver(), small.withdraw("2024-01")
     small.set_cell("direct", "estimate", 0.95, area_id="a")
     record_attempt(small.workspace, small.publish())
     before = small.released_files(), small.status(), hash_files(site)
 
     follow("Backup", WORKSPACE=small.root, BACKUP=backup)
-    shutil.rmtree(small.root), shutil.rmtree(site)
+    shutil.rmtree(small.root), shutil.rmtree(site / "series")
     restored = Space(tmp_path / "new machine" / "office", small.sae, small.month)
     follow("Restore", WORKSPACE=restored.root, BACKUP=backup)
     assert (restored.released_files(), restored.status(), hash_files(site)) == before

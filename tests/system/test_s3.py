@@ -47,7 +47,14 @@ def test_delivery_to_s3_and_withdrawal_from_it(small, s3, tmp_path):
     revise(small), small.deliver()
     assert_same_as_the_folder()
     assert s3.Object("labour/latest.json").content_type == "application/json"
+    notice = "labour/NOTICE.txt"
     assert small.withdraw().exit_status == 0
+    s3.put_object(Key=notice, Body=contents()[notice])  # as an earlier release left it
+    small.deliver()
+    assert s3.Object(notice).content_type == "text/plain; charset=utf-8"
+    assert s3.Object("labour/series/index.html").content_type == "text/html; charset=utf-8"
+    assert s3.Object("labour/2024-02/v1/table-fr.csv").content_type == "text/csv; charset=utf-8"
+    assert {s3.Object(key).cache_control for key in contents()} == {"no-cache"}
     assert_same_as_the_folder()
     assert json.loads(contents()["labour/latest.json"])["version"] == 1
     stored = [path.read_bytes() for path in small.root.rglob("*") if path.is_file()]

@@ -10,7 +10,7 @@ from sae_io.store.release import Release, StoreError, figures_hash
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
 from sae_steps.check.draft import Draft
-from sae_steps.check.identity import differing_columns
+from sae_steps.check.identity import differing_columns, shows_the_same
 from schemas.plausibility.findings import Finding
 
 WITHDRAWN = "withdrawn"
@@ -33,8 +33,8 @@ def expect_no_withdrawn_figures(store: ReleaseStore, draft: Draft) -> Iterator[F
 def _has_same_figures(draft: Draft, entry: Entry, release: Release, is_newest: bool) -> bool:
     if not entry.figures:  # it was lost before it was withdrawn, so a person must compare
         return is_newest
-    with suppress(StoreError):  # unlike the hash, this allows for another machine's rounding
-        if not differing_columns(release.estimates, draft.estimates):
+    with suppress(StoreError, DataError):  # if it is lost, only the ledger's hash is left
+        if shows_the_same(release, draft.estimates):
             return True
     return entry.figures == figures_hash(draft.estimates)
 

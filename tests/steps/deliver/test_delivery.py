@@ -56,13 +56,14 @@ def test_the_pointer_never_leads_to_half_a_release_wherever_a_copy_is_corrupted(
     monkeypatch.setattr(LocalFileSystem, "put_file", corrupting)
     failures = 0
     while True:
-        left = 2 if failures else 1  # each try gets one file further
+        left = failures + 1  # each try fails one file further on
         outcome = small.deliver()
         assert pointer(site)["files"] == hash_files(site / pointer(site)["path"])
         if not outcome.exit_status:
             break
         failures += 1
-        assert pointer(site)["version"] == 1
+        assert (pointer(site)["version"], files_in(site / "2024-02/v2")) == (1, set())
+        assert set(pd.read_parquet(site / "series/table.parquet").version) == {1}
         assert "another hash" in small.status()[small.month]["delivery_reason"]
     assert failures > 8
     assert pointer(site)["version"] == 2
@@ -115,7 +116,7 @@ def test_no_credential_is_shown_or_stored(small):
 
 @pytest.mark.parametrize("news", [revise, Space.withdraw])
 def test_an_older_backup_does_not_overwrite_a_destination(small, site, tmp_path, news):
-    small.publish()
+    small.publish(), small.deliver()
     backup = Space(shutil.copytree(small.root, tmp_path / "backup"), small.sae, small.month)
     news(small)
     small.deliver()
@@ -151,14 +152,14 @@ def test_withdrawals_fall_back_to_the_version_before_and_then_to_none(small, sit
     }
     assert len(pointer(site)["withdrawn"]) == 3
     with pytest.raises(DataError, match="nothing to withdraw"):
-        small.withdraw()
+        small.withdraw(reason="another reason")
     assert small.released_files() == stored
     verified = small("verify")
     assert (verified.status, verified.out.count("withdrawn by")) == (0, 3)
 
 
 def test_repeating_a_withdrawal_that_was_not_delivered_takes_back_no_more(small, site):
-    small.publish(), revise(small), small.deliver()
+    small.publish(), small.deliver(), revise(small), small.deliver()
     kept = site.rename(site.with_name("kept"))
     site.touch()
     assert small.withdraw().exit_status == 1
@@ -196,17 +197,11 @@ def test_a_time_model_drops_a_withdrawn_month_and_that_alone_corrects_no_later_o
 
 
 def test_a_withdrawal_warns_if_the_same_figures_stand(small, site):
-    small.publish()
+    small.publish(), small.deliver()
     small.configure("publication", title="Another title")
     small.publish()
     (warning,) = withdraw(small.workspace, small.month, 2, reason="wrong").warnings
     assert "v1 stands, and has the same figures" in warning
-
-
-def test_a_withdrawal_that_fails_says_what_is_still_public(small, site):
-    small.publish("2024-01"), small.publish(), small.deliver()
-    (small.release(1, "2024-01").path / "public/table-fr.csv").unlink()
-    assert "2024-02/v1 is withdrawn, but may still be public" in small.withdraw().message
 
 
 def test_a_store_that_is_not_there_does_not_empty_a_destination(small, site):
@@ -222,3 +217,10 @@ def test_a_mistaken_destination_is_refused(small, site, place, cause):
     small.configure("delivery", to=[str(site), place.format(site)])
     small.publish()
     assert cause in small.deliver().message
+
+
+def test_a_protocol_that_is_not_tested_warns(small):
+    small.configure("delivery", to=["memory://site"])
+    small.publish()
+    assert "memory is untested" in small("check", small.month).err
+    assert "memory is untested" in small.deliver().warnings[0]

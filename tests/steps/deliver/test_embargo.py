@@ -1,22 +1,12 @@
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import pytest
 
 from sae_io.notifications.outbox import notify
 from tests.receiver import receiver
+from tests.steps.deliver.conftest import AT
 from tests.steps.deliver.test_delivery import pointer, revise
 from tests.workspaces import files_in
-
-AT = datetime(2024, 3, 8, 8, 30, tzinfo=UTC)
-
-
-@pytest.fixture
-def set_clock(monkeypatch):
-    def set_to(moment):
-        monkeypatch.setattr("sae_io.delivery.embargo.clock", lambda: moment)
-
-    set_to(AT - timedelta(seconds=1))
-    return set_to
 
 
 @pytest.mark.parametrize(
@@ -108,11 +98,4 @@ def test_a_withdrawal_does_not_bring_out_what_was_corrected_under_embargo(small,
     small.deliver(), small.withdraw()
     assert [path.name for path in (site / small.month).iterdir()] == ["v1"]
     assert [each["version"] for each in pointer(site)["withdrawn"]] == [4]
-    assert small.status()[small.month]["version"] == pointer(site)["version"] == 1
-
-
-def test_a_rejection_says_that_the_version_before_still_goes_out(small, site, set_clock):
-    small.configure("delivery.embargo", **{small.month: AT})
-    small.publish()
-    small.configure("gates", always_hold=True)
-    assert "v1 stands, and still goes out" in revise(small).message
+    assert small.status()[small.month]["public"] == pointer(site)["version"] == 1

@@ -1,5 +1,6 @@
 """Random histories of a workspace. SAE_STEPS=10000 makes a long, unseeded run."""
 
+import errno
 import json
 import os
 import re
@@ -8,15 +9,18 @@ import signal
 import sys
 import tempfile
 import traceback
+import zipfile
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from unittest.mock import patch
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, settings
+from fsspec.implementations.local import LocalFileSystem
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -28,36 +32,27 @@ from hypothesis.stateful import (
 )
 
 from sae_core import DataError
-from sae_io.store.attempts import Outcome, read_attempts, record_attempt
+from sae_io.store.attempts import MonthState, Outcome, read_attempts, record_attempt
 from sae_io.store.release import Release, hash_files
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import read_toml
 from sae_report.review.month_report import Figures
-from sae_steps.deliver.everywhere import deliver_everywhere
-from sae_steps.deliver.series import update_series
 from sae_steps.publish.publish import publish_or_hold
 from sae_steps.services.approve import decide
+from sae_steps.services.deliver import confirm_version
+from sae_steps.services.status import workspace_status
 from sae_steps.services.verify import verify_store
-from sae_steps.services.withdraw import withdraw
+from sae_steps.services.withdraw import version_to_withdraw, withdraw
+from tests.steps.publish.office_model import MonthModel
 from tests.workspaces import Space, write_small_workspace
 
 MONTHS = st.sampled_from(["2024-01", "2024-02"])
+VALUES = st.sampled_from([0.31, 0.33, 0.35, 0.95])
+SITES = st.sampled_from(["one", "two"])
 WRITES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod")
 STEPS_IN_A_HISTORY = 40
 START = datetime(2024, 3, 1, tzinfo=UTC)
-KILLS = st.just(0) | st.integers(1, 75)
-
-BESIDE_THE_RELEASES = {"latest.json", "NOTICE.txt"} | {
-    f"series/{name}"
-    for name in (
-        "table-en.csv",
-        "table-fr.csv",
-        "table.parquet",
-        "versions.txt",
-        "NOTICE.txt",
-        "index.html",
-    )
-}
+KILLS = st.just(0) | st.just(0) | st.integers(1, 75)
 
 seen = Counter()
 
@@ -86,44 +81,112 @@ def killed_at_write(count, work):
         os._exit(status)
 
 
+@dataclass
+class Site:
+    """A destination, and what it is expected to hold."""
+
+    path: Path
+    trouble: str = ""  # or full, unlistable or unmounted
+    is_listed: bool = True
+    folders: set = field(default_factory=set)  # months with numbers
+    current: dict | None = None  # latest.json's months
+    series: dict = field(default_factory=dict)
+    notices: set = field(default_factory=set)
+    owed: set = field(default_factory=set)  # withdrawn versions that it has not been seen to lose
+
+    @property
+    def disk(self):
+        return self.path.with_suffix(".away") if self.trouble == "unmounted" else self.path
+
+    def found_folders(self):
+        files = self.disk.glob("????-??/v*/*")
+        return {(each.parent.parent.name, int(each.parent.name[1:])) for each in files}
+
+    def found_series(self):
+        path = self.disk / "series/table.parquet"
+        assert path.exists() == (self.disk / "series/table-en.csv").exists()
+        rows = pd.read_parquet(path) if path.exists() else {"month": [], "version": []}
+        return dict(zip(rows["month"], rows["version"], strict=True))
+
+    def pointer(self):
+        path = self.disk / "latest.json"
+        return json.loads(path.read_text()) if path.exists() else None
+
+    def compared_with(self, month, number):
+        """The version that a folder's workbook lists changes from: 0 if none, None if absent."""
+        folder = self.disk / month / f"v{number}"
+        if not (folder / "table.xlsx").exists():
+            assert not (folder / "changes.csv").exists()
+            return None
+        with zipfile.ZipFile(folder / "table.xlsx") as book:
+            since = re.search(rb"Changes since version (\d+)", book.read("xl/sharedStrings.xml"))
+        assert bool(since) == (folder / "changes.csv").exists()
+        return int(since[1]) if since else 0
+
+
 class Office(RuleBasedStateMachine):
-    """The test keeps its own account. A month's figures are known by one direct estimate."""
+    """The test keeps its own account, in office_model.py and in each Site."""
 
     def __init__(self):
         super().__init__()
         self.scratch = Path(tempfile.mkdtemp())
         self.space = Space(self.scratch / "0", None, None)
         write_small_workspace(self.space.root)
-        self.site = self.scratch / "site"
-        self.space.configure("delivery", to=[str(self.site)])
+        self.sites = {name: Site(self.scratch / name) for name in ("one", "two")}
+        self.list_sites()
+        self.months = {"2024-01": MonthModel(0.3), "2024-02": MonthModel(0.32)}
         self.now = START
-        self.clock = patch("sae_io.delivery.embargo.clock", lambda: self.now)
-        self.clock.start()
+        self.patches = ExitStack()
+        self.patches.enter_context(patch("sae_io.delivery.embargo.clock", lambda: self.now))
+        self.fail_calls("put_file", "full", errno.ENOSPC)
+        self.fail_calls("ls", "unlistable", errno.EIO)
         self.embargo = {}
-        self.cleared = set()  # the versions whose time has come, at some moment since they appeared
-        self.withdrawn = {}  # by month and number: its figures
-        self.figures_of = {}
         self.always_hold = False
         self.title = "Small area estimates"
-        self.held = {}  # by month: the draft that a reviewer would be shown
+        self.held = {}  # by month: the draft that a reviewer would be shown, and its id
         self.approved = set()  # drafts
         self.rejected = set()  # months with their figures
-        self.published = {}  # by month and number: the hashes of its files
-        self.deleted = set()
         self.audited = None
+        self.reasons = 0
+
+    def fail_calls(self, method, trouble, number):
+        real = getattr(LocalFileSystem, method)
+
+        def call(files, *paths, **options):
+            troubled = (site.path for site in self.sites.values() if site.trouble == trouble)
+            if any(Path(paths[-1]).is_relative_to(path) for path in troubled):
+                raise OSError(number, os.strerror(number))
+            return real(files, *paths, **options)
+
+        self.patches.enter_context(patch.object(LocalFileSystem, method, call))
 
     def teardown(self):
-        self.clock.stop()
+        self.patches.close()
         shutil.rmtree(self.scratch)
 
-    def figures(self, month):
-        return (
-            self.space.table("direct").query("month == @month and area_id == 'a'").estimate.item()
-        )
+    def versions(self, **where):
+        return {
+            (month, number): version
+            for month, model in self.months.items()
+            for number, version in model.versions.items()
+            if all(getattr(version, key) == value for key, value in where.items())
+        }
+
+    def ledger(self, month, *events):
+        """Only a killed step asks, to learn how far it got."""
+        path = self.space.root / "ledger.jsonl"
+        lines = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
+        return [each for each in lines if each.get("month") == month and each["event"] in events]
+
+    def attempt(self, work, kill_at):
+        """Do the work, and say whether it was killed."""
+        was_killed = killed_at_write(kill_at, work) if kill_at else bool(work())
+        seen["kills"] += was_killed
+        return was_killed
 
     def draft_now(self, month):
-        number = 1 + sum(each == month for each, _ in self.published)
-        return month, self.figures(month), self.title, number
+        model = self.months[month]
+        return month, model.value, self.title, len(model.versions) + 1
 
     def on_disk(self):
         return {
@@ -131,51 +194,70 @@ class Office(RuleBasedStateMachine):
             for path in self.space.root.glob("releases/*/v*")
         }
 
-    @rule(month=MONTHS, value=st.sampled_from([0.31, 0.33, 0.95]))
+    def may_go(self, month):
+        if month in self.embargo:
+            return self.now >= self.embargo[month]
+        return all(each > month for each in self.embargo)
+
+    def visible(self):
+        return {m: model.visible(self.may_go(m)) for m, model in self.months.items()}
+
+    # The office's work.
+
+    @rule(month=MONTHS, value=VALUES)
     def edit_inputs(self, month, value):
+        self.months[month].value = value
         self.space.set_cell("direct", "estimate", value, month=month, area_id="a")
 
-    @rule(always_hold=st.booleans(), title=st.sampled_from(["One", "Two"]))
+    @rule(always_hold=st.sampled_from([False, False, True]), title=st.sampled_from(["One", "Two"]))
     def edit_settings(self, always_hold, title):
         self.always_hold = always_hold
         self.title = title
         self.space.configure("gates", always_hold=always_hold)
         self.space.configure("publication", title=title)
 
-    @rule(month=MONTHS, kill_at=KILLS)
-    def run(self, month, kill_at):
+    @rule(month=MONTHS, value=VALUES)
+    def correct_and_run(self, month, value):
+        self.edit_inputs(month, value)
+        self.run(month, 0, True)
+
+    @rule(month=MONTHS, kill_at=KILLS, then_deliver=st.booleans())
+    def run(self, month, kill_at, then_deliver):
         def work():
             workspace = self.space.workspace
             with ReleaseStore(workspace).lock(month):
-                record_attempt(workspace, Outcome(month, "running"))
+                record_attempt(workspace, Outcome(month, MonthState.RUNNING))
                 outcome = publish_or_hold(workspace, self.space.review(month), Figures())
-                update_series(workspace)
                 record_attempt(workspace, outcome)
-                if not outcome.exit_status:
-                    deliver_everywhere(workspace, month)
 
+        model = self.months[month]
         draft = self.draft_now(month)
-        seen["kills"] += bool(killed_at_write(kill_at, work) if kill_at else work())
+        holds = len(self.ledger(month, "held", "dropped"))
+        was_killed = self.attempt(work, kill_at)
         attempt = read_attempts(self.space.workspace).get(month)
-        if attempt and attempt.path and attempt.state in ("held", "rejected", "withdrawn"):
+        self.held.pop(month, None)
+        if attempt and attempt.draft:
             shown = Release(self.space.root / attempt.path)
             title = read_toml(shown.path / "sae.toml")["publication"]["title"]
-            self.held[month] = month, shown.estimates.direct[0], title, shown.manifest["version"]
-        else:
-            self.held.pop(month, None)
-        for key, path in self.on_disk().items():
-            assert key not in self.deleted, "a number was used again"
-            if key not in self.published:
-                assert key == (month, draft[3])
-                assert Release(path).estimates.direct[0] == draft[1]
-                assert draft[:2] not in self.rejected, "rejected figures were published"
-                was_withdrawn = draft[:2] in {(m, v) for (m, _), v in self.withdrawn.items()}
-                if self.always_hold or draft[1] == 0.95 or was_withdrawn:
-                    assert draft in self.approved, "held figures were published without approval"
-                    seen["approved publications"] += 1
-                self.published[key] = hash_files(path)
-                self.figures_of[key] = draft[1]
-                seen["publications"] += 1
+            described = month, shown.estimates.direct[0], title, shown.manifest["version"]
+            self.held[month] = described, attempt.draft
+        if was_killed:
+            for entry in self.ledger(month, "held", "dropped")[holds:]:
+                model.hold(entry.get("draft", ""))
+        elif attempt.state != "published":
+            model.hold(attempt.draft)
+        for key in self.on_disk().keys() - self.versions(is_deleted=False).keys():
+            assert key == (month, draft[3]), "a number was used again"
+            assert Release(self.on_disk()[key]).estimates.direct[0] == draft[1]
+            assert draft[:2] not in self.rejected, "rejected figures were published"
+            withdrawn = {v.value for v in model.versions.values() if v.is_withdrawn}
+            if self.always_hold or draft[1] == 0.95 or draft[1] in withdrawn:
+                assert draft in self.approved, "held figures were published without approval"
+                seen["approved publications"] += 1
+            model.publish(hash_files(self.on_disk()[key]))
+            seen["publications"] += 1
+        if then_deliver and not was_killed and not attempt.exit_status:
+            self.deliver(0)
 
     @precondition(lambda self: self.held)
     @rule(
@@ -191,13 +273,10 @@ class Office(RuleBasedStateMachine):
             with suppress(DataError):
                 decide(self.space.workspace, month, None, approved=approved, by="me", reason="why")
 
-        def decisions():
-            return len(ReleaseStore(self.space.workspace).decisions(month))
-
-        before = decisions()
-        seen["kills"] += bool(killed_at_write(kill_at, work) if kill_at else work())
-        draft = self.held[month]
-        if decisions() == before:
+        before = len(self.ledger(month, "approved", "rejected"))
+        self.attempt(work, kill_at)
+        draft, draft_id = self.held[month]
+        if len(self.ledger(month, "approved", "rejected")) == before:
             assert kill_at or (approved and draft[:3] != self.draft_now(month)[:3])
         elif approved:
             assert draft[:3] == self.draft_now(month)[:3]
@@ -206,19 +285,59 @@ class Office(RuleBasedStateMachine):
         else:
             self.approved.discard(draft)
             self.rejected.add(draft[:2])
+            self.months[month].reject(draft_id)
             seen["rejections"] += 1
         if then_run:
-            self.run(month, 0)
+            self.run(month, 0, True)
+
+    @precondition(lambda self: any(model.doubts() for model in self.months.values()))
+    @rule(data=st.data(), then_deliver=st.booleans())
+    def confirm(self, data, then_deliver):
+        month = data.draw(st.sampled_from([m for m in self.months if self.months[m].doubts()]))
+        model = self.months[month]
+        assert confirm_version(self.space.workspace, month, reason="fine", by=None).exit_status == 0
+        model.versions[model.standing].confirmed |= model.doubts()
+        seen["confirmations"] += 1
+        if then_deliver:
+            self.deliver(0)
+
+    @precondition(lambda self: self.versions(is_withdrawn=False))
+    @rule(data=st.data(), by_number=st.booleans(), kill_at=st.just(0) | st.integers(1, 30))
+    def withdraw(self, data, by_number, kill_at):
+        month, number = data.draw(st.sampled_from(sorted(self.versions(is_withdrawn=False))))
+        model = self.months[month]
+        self.reasons += 1
+        reason = f"wrong {self.reasons}"
+        if not by_number and model.seen not in (0, model.standing):
+            with pytest.raises(DataError, match="--version"):
+                version_to_withdraw(self.space.workspace, month, reason)
+        elif not by_number:
+            number = model.standing
+            assert version_to_withdraw(self.space.workspace, month, reason) == number
+
+        def work():
+            withdraw(self.space.workspace, month, number, reason=reason)
+
+        self.attempt(work, kill_at)
+        if any(each["version"] == number for each in self.ledger(month, "withdrawn")):
+            model.withdraw(number)
+            for site in self.sites.values():
+                if number <= (site.current or {}).get(month, 0):
+                    site.owed.add((month, number))
+            assert version_to_withdraw(self.space.workspace, month, reason) == number
+            seen["withdrawals"] += 1
+            self.deliver(0)
+        else:
+            assert kill_at
 
     @precondition(lambda self: self.on_disk())
-    @rule(data=st.data(), whole_month=st.booleans())
-    def delete_release(self, data, whole_month):
-        before = self.on_disk()
-        path = before[data.draw(st.sampled_from(sorted(before)))]
-        for each in path.parent.glob("v*") if whole_month else [path]:
-            shutil.rmtree(each)
-        self.deleted |= before.keys() - self.on_disk().keys()
-        seen["deletions"] += 1
+    @rule(data=st.data(), really=st.sampled_from([True, False, False]))
+    def delete_release(self, data, really):
+        if really:
+            key = data.draw(st.sampled_from(sorted(self.on_disk())))
+            shutil.rmtree(self.on_disk()[key])
+            self.versions()[key].is_deleted = True
+            seen["deletions"] += 1
 
     @rule(month=MONTHS, days=st.none() | st.integers(-1, 2))
     def set_embargo(self, month, days):
@@ -232,129 +351,159 @@ class Office(RuleBasedStateMachine):
         """Chance alone seldom sets an embargo before its month is run."""
         if days:
             self.set_embargo(month, days)
-            self.run(month, 0)
+        self.run(month, 0, True)
 
     @rule(seconds=st.sampled_from([1, 86_399, 86_400]))
     def let_time_pass(self, seconds):
         self.now += timedelta(seconds=seconds)
 
-    def time_has_come(self, month):
-        if month in self.embargo:
-            return self.now >= self.embargo[month]
-        return all(each > month for each in self.embargo)
+    # What happens to the destinations.
 
-    def standing(self, month):
-        numbers = [n for m, n in self.published.keys() - self.withdrawn.keys() if m == month]
-        return max(numbers, default=0)
+    def list_sites(self):
+        listed = [str(site.path) for site in self.sites.values() if site.is_listed]
+        self.space.configure("delivery", to=listed)
 
-    @rule(kill_at=KILLS)
-    def deliver(self, kill_at):
-        if kill_at:
-            seen["kills"] += killed_at_write(kill_at, self.space.deliver)
-            return
-        outcome = self.space.deliver()
-        if "has lost every release" in outcome.message:
-            assert self.deleted
-            return
-        assert outcome.exit_status == 0
-        seen["deliveries"] += 1
-        assert not any((self.site / month / f"v{n}").exists() for month, n in self.withdrawn)
-        assert hash_files(self.site / "series") == hash_files(self.space.root / "series")
-        for month in {month for month, _ in self.published if self.time_has_come(month)}:
-            key = month, self.standing(month)
-            assert self.pointer().get(month) == (key[1] if key in self.on_disk() else None)
+    @rule(name=SITES, trouble=st.sampled_from(["", "", "full", "unlistable", "unmounted"]))
+    def trouble_a_site(self, name, trouble):
+        site = self.sites[name]
+        if trouble == "unmounted" and site.current is None:
+            return  # nothing tells a new destination from an empty mount point
+        if site.trouble == "unmounted":
+            assert not hash_files(site.path), "files were written to an empty mount point"
+            shutil.rmtree(site.path)
+            site.disk.rename(site.path)
+        site.trouble = trouble
+        if trouble == "unmounted":
+            site.path.rename(site.disk)
+            site.path.mkdir()
 
-    @precondition(lambda self: self.published.keys() - self.withdrawn.keys())
-    @rule(data=st.data(), kill_at=st.just(0) | st.integers(1, 12), then_deliver=st.booleans())
-    def withdraw(self, data, kill_at, then_deliver):
-        month, _ = data.draw(st.sampled_from(sorted(self.published.keys() - self.withdrawn.keys())))
-        key = month, self.standing(month)
+    @rule()
+    def list_or_unlist_a_site(self):
+        self.sites["two"].is_listed ^= True
+        self.list_sites()
 
-        def work():
-            withdraw(self.space.workspace, *key, reason="wrong")
-
-        seen["kills"] += bool(killed_at_write(kill_at, work) if kill_at else work())
-        if key[1] in (numbers := ReleaseStore(self.space.workspace).withdrawals(month)):
-            for number in numbers:
-                assert (
-                    number == key[1]
-                    or (month, number) in self.withdrawn
-                    or not (self.site / month / f"v{number}").exists()
-                )
-                self.withdrawn[month, number] = self.figures_of[month, number]
-            seen["withdrawals"] += 1
-            if read_attempts(self.space.workspace)[month].path is None:
-                self.held.pop(month, None)
-        else:
-            assert kill_at
-        if then_deliver:
-            self.deliver(0)
-
-    def pointer(self):
-        path = self.site / "latest.json"
-        return json.loads(path.read_text())["months"] if path.exists() else {}
-
-    @invariant()
-    def a_destination_has_only_public_files_whose_time_has_come(self):
-        self.cleared |= {key for key in self.published if self.time_has_come(key[0])}
-        seen["steps under embargo"] += bool(self.published.keys() - self.cleared)
-        cleared_months = {month for month, _ in self.cleared}
-        for name, hashed in hash_files(self.site).items():
-            *folders, file = name.replace(".part-", "").split("/")
-            if len(folders) == 2:
-                key = folders[0], int(folders[1][1:])
-                assert key in self.cleared
-                assert self.published[key][f"public/{file}"] == hashed or ".part-" in name
-                continue
-            assert "/".join([*folders, file]) in BESIDE_THE_RELEASES
-            if file.endswith(".parquet") and ".part-" not in name:
-                rows = pd.read_parquet(self.site / name)
-                assert set(zip(rows.month, rows.version, strict=True)) <= self.cleared
-            named = set(re.findall(rb"2024-0[12]", (self.site / name).read_bytes()))
-            assert {month.decode() for month in named} <= cleared_months
-
-    @invariant()
-    def the_pointer_leads_to_whole_releases(self):
-        for month, number in self.pointer().items():
-            files = self.published[month, number].items()
-            public = {k.removeprefix("public/"): v for k, v in files if k.startswith("public/")}
-            assert hash_files(self.site / month / f"v{number}") == public
-
+    @precondition(lambda self: self.sites["two"].is_listed and not self.sites["two"].trouble)
     @rule()
     def move_folder(self):
         root = self.space.root
         self.space.root = root.rename(root.with_name(str(int(root.name) + 1)))
+        self.deliver(0)
+
+    @rule(kill_at=KILLS)
+    def deliver(self, kill_at):
+        visible = self.visible()
+        if kill_at and self.attempt(self.space.deliver, kill_at):
+            allowed = {(month, number) for month in visible for number in visible[month]}
+            for site in self.sites.values():
+                assert site.found_folders() <= site.folders | allowed
+        outcome = self.space.deliver()
+        seen["deliveries"] += 1
+        visited = [site for site in self.sites.values() if site.is_listed or site.owed]
+        troubles = [self.expect_delivery(site, visible) for site in visited]
+        if any(troubles):
+            assert outcome.exit_status == 1
+            seen["failed deliveries"] += 1
+        elif not any(site.trouble for site in visited):
+            assert outcome.exit_status == 0, outcome.message
+        for site in visited:
+            for month, number in (site.current or {}).items():
+                self.months[month].versions[number].is_out = True
+            for month, number in site.owed:
+                assert f"{month}/v{number} is withdrawn, but may still be" in outcome.message
+
+    def expect_delivery(self, site, visible):
+        """Work out what a delivery does to one site, and say whether it must fail there."""
+        withdrawn = self.versions(is_withdrawn=True).keys()
+        if site.trouble == "unmounted":
+            return True
+        if site.trouble == "unlistable":
+            return bool(withdrawn) or any(visible.values())
+        seen["takedowns"] += bool(site.folders & withdrawn)
+        site.folders -= withdrawn
+        site.owed.clear()
+        if site.series.items() & withdrawn:
+            site.series = {}
+        had = site.current or {}
+        if not site.is_listed:
+            visible = {m: [n for n in visible[m] if n <= had.get(m, 0)] for m in visible}
+        kept = self.versions(is_deleted=False)
+        current = {m: max(ns) for m, ns in visible.items() if ns and (m, max(ns)) in kept}
+        if any(visible.values()) and not current and had and not had.items() & withdrawn:
+            return True  # a store that has lost every release does not empty a destination
+        notices = set(self.versions(is_withdrawn=True, is_out=True))
+        if site.trouble == "full":
+            if withdrawn and not (site.path / "series/versions.txt").exists():
+                assert site.found_series() in ({}, site.series)
+                site.series = site.found_series()
+            return current != had or notices != site.notices
+        site.folders |= {(m, n) for m in visible for n in visible[m]} & kept.keys()
+        site.current = current if current or notices or site.current is not None else None
+        site.series, site.notices = current, notices
+        for month, number in site.folders & kept.keys():
+            earlier = max((n for n in visible[month] if n < number), default=0)
+            if not earlier or (month, earlier) in kept:
+                assert site.compared_with(month, number) == earlier
+                seen["comparisons"] += bool(earlier)
+        return False
+
+    # What must hold after every step.
+
+    @invariant()
+    def each_destination_holds_exactly_what_is_expected(self):
+        for site in self.sites.values():
+            pointer = site.pointer()
+            assert site.found_folders() == site.folders
+            assert (pointer and pointer["months"]) == site.current
+            assert site.found_series() == site.series
+            told = {(n["month"], n["version"]) for n in pointer["withdrawn"]} if pointer else set()
+            assert told == site.notices
+            for key in site.folders:
+                stored = self.versions()[key].files["public/statistics-en.csv"]
+                there = hash_files(site.disk / key[0] / f"v{key[1]}")["statistics-en.csv"]
+                quoted = key[0], site.compared_with(*key)
+                assert there == stored or key[1] > 1  # a reissue's revision marks may differ
+                if quoted in self.versions(is_withdrawn=True):
+                    assert quoted in site.owed
+
+    @invariant()
+    def status_says_what_waits_and_what_is_public(self):
+        rows = {each.month: each for each in workspace_status(self.space.workspace)}
+        for month, model in self.months.items():
+            assert ("--confirm" in rows[month].why) == bool(model.doubts())
+            assert rows[month].public == (model.seen or None)
+            seen["steps with a version that waits"] += bool(model.doubts())
+            seen["steps under embargo"] += model.standing != model.seen and not self.may_go(month)
 
     @invariant()
     def published_versions_never_change(self):
         seen["steps"] += 1
         now = {key: hash_files(path) for key, path in self.on_disk().items()}
-        assert now == {
-            key: files for key, files in self.published.items() if key not in self.deleted
-        }
+        assert now == {key: each.files for key, each in self.versions(is_deleted=False).items()}
 
     @invariant()
     def verify_fails_for_exactly_what_was_damaged(self):
-        stored = [*self.space.root.glob("releases/*/*"), *self.space.root.glob("ledger.jsonl")]
-        state = [(path, path.stat().st_mtime_ns) for path in stored]
+        state = sorted(self.on_disk())
         if state != self.audited:
             audits = list(verify_store(self.space.workspace))
-            assert {(each.month, each.version) for each in audits} == self.published.keys()
-            assert {(each.month, each.version) for each in audits if each.faults} == self.deleted
+            assert {(each.month, each.version) for each in audits} == self.versions().keys()
+            failed = {(each.month, each.version) for each in audits if each.faults}
+            assert failed == self.versions(is_deleted=True).keys()
             self.audited = state
 
 
 @pytest.mark.system
 @pytest.mark.long
 def test_no_history_breaks_an_invariant():
-    histories = int(os.environ.get("SAE_STEPS", 240)) // STEPS_IN_A_HISTORY
+    histories = int(os.environ.get("SAE_STEPS", 320)) // STEPS_IN_A_HISTORY
     options = settings(
         max_examples=histories,
         stateful_step_count=STEPS_IN_A_HISTORY,
         suppress_health_check=list(HealthCheck),
         derandomize="SAE_STEPS" not in os.environ,
+        phases=[Phase.generate],  # shrinking a history would take hours
     )
     run_state_machine_as_test(Office, settings=options)
     print(dict(seen))
     assert seen["publications"]
-    assert seen["steps under embargo"]
+    assert seen["takedowns"]
+    assert seen["steps with a version that waits"]

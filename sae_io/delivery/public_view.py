@@ -1,0 +1,146 @@
+"""What the public should see, as one pure function. docs/delivery.md states its rules."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sae_io.delivery.embargo import Embargo
+from sae_io.store.entries import Entry
+
+# Control characters, marks that reorder text, and halves of characters that cannot be encoded.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something that speaks against a version's going out. Its text never quotes a figure."""
+
+    key: str  # changes with the cause, so that a confirmation covers only what was known
+    text: str
+    raised_by: str = ""  # the login of a reviewer who rejected
+
+
+@dataclass(frozen=True)
+class MonthView:
+    """One month, as the public should see it. A version number of 0 means none."""
+
+    month: str
+    shown: Mapping[int, int]  # each version that is to be public, and the one it is compared with
+    written_against: Mapping[int, int]  # the one that each version's stored files compare with
+    out: frozenset[int]  # the versions that were ever delivered
+    withdrawn: Mapping[int, Entry]
+    standing: int  # the newest that is not withdrawn
+    held_back: str  # why the embargo keeps that one back, if it does
+    doubts: Sequence[Doubt]  # what else keeps it back
+
+    @property
+    def public(self) -> int:
+        """The version that is to be current, once every delivery is done."""
+        return max(self.shown, default=0)
+
+    @property
+    def seen(self) -> int:
+        """The newest version that the public has been given, and that is not withdrawn."""
+        return max(self.out - self.withdrawn.keys(), default=0)
+
+    @property
+    def notices(self) -> list[Entry]:
+        """The withdrawals of versions that the public could see, with reasons fit to print."""
+        told = (each for n, each in self.withdrawn.items() if each.was_out or n in self.out)
+        return [replace(each, reason=printable(each.reason)) for each in told]
+
+
+PublicView = dict[str, MonthView]
+
+
+def public_view(
+    entries: Sequence[Entry], embargo: Embargo, stale: Mapping[str, Sequence[Doubt]]
+) -> PublicView:
+    """Work out which versions the public should see, each compared with which, and the notices.
+
+    Args:
+        entries: The ledger, oldest first.
+        embargo: The release times, and the present time.
+        stale: By month, what the files show to have changed since its standing version was made.
+
+    Returns:
+        The view of each month that was ever published, oldest first.
+    """
+    by_month: dict[str, list[Entry]] = {e.month: [] for e in entries if e.event == "published"}
+    for entry in entries:
+        by_month.get(entry.month, []).append(entry)
+    return {
+        month: _month_view(month, events, embargo, stale.get(month, ()))
+        for month, events in sorted(by_month.items())
+    }
+
+
+def printable(text: str) -> str:
+    """Put a text on one line, without any character that could steer a terminal or a page."""
+    return " ".join(_UNPRINTABLE.sub(" ", text).split())
+
+
+def _month_view(
+    month: str, events: list[Entry], embargo: Embargo, stale: Sequence[Doubt]
+) -> MonthView:
+    published, delivered, withdrawn = (
+        {each.version: each for each in events if each.event == event}
+        for event in ("published", "delivered", "withdrawn")
+    )
+    out = frozenset(delivered.keys() & published.keys())
+    standing = max(published.keys() - withdrawn.keys(), default=0)
+    visible = set(out - withdrawn.keys())
+    held_back = ""
+    doubts: list[Doubt] = []
+    if standing and standing not in out:
+        since = events[events.index(published[standing]) + 1 :]
+        held_back = embargo.why_held_back(month)
+        doubts = _not_cleared([*_doubts_in_ledger(since), *stale], standing, since)
+        if not held_back and not doubts:
+            visible.add(standing)
+
+    written = {number: _written_against(each, events) for number, each in published.items()}
+    shown = {}
+    for number in sorted(visible):
+        shown[number] = max((each for each in visible if each < number), default=0)
+        went_out_in_format_3 = number in delivered and delivered[number].format_version <= 3
+        if went_out_in_format_3 and written[number] not in withdrawn:
+            shown[number] = written[number]  # what an earlier release delivered stays as it is
+    return MonthView(month, shown, written, out, withdrawn, standing, held_back, doubts)
+
+
+def _doubts_in_ledger(since: list[Entry]) -> Iterator[Doubt]:
+    """Find what speaks against a version, among its month's events since it was published."""
+    held = None
+    for each in since:
+        if each.event == "published":
+            text = f"v{each.version} replaced it before it was ever delivered"
+            yield Doubt(f"replaced:{each.version}", text)
+        elif each.event == "rejected":
+            text = f"a revision, draft {each.draft}, was rejected"
+            yield Doubt(f"rejected:{each.draft}:{each.at}", text, each.account)
+        if each.event == "held":
+            held = each.draft
+        elif each.event in ("published", "dropped") or (
+            each.event == "rejected" and each.draft == held
+        ):
+            held = None
+    if held:
+        yield Doubt(f"held:{held}", f"a revision, draft {held}, is held")
+
+
+def _not_cleared(doubts: list[Doubt], version: int, since: list[Entry]) -> list[Doubt]:
+    clearances = (each for each in since if each.event == "cleared" and each.version == version)
+    cleared = {key for each in clearances for key in each.doubts.split()}
+    return [each for each in doubts if each.key not in cleared]
+
+
+def _written_against(publication: Entry, events: list[Entry]) -> int:
+    """Give the version that a publication's stored list of changes quotes, or 0."""
+    if publication.format_version > 3:
+        return publication.compared_with
+    # Earlier formats took the newest that stood, or under an embargo the newest that was out.
+    before = events[: events.index(publication)]
+    wanted = "delivered" if publication.replaces_unseen else "published"
+    candidates = {each.version for each in before if each.event == wanted}
+    return max(candidates - {e.version for e in before if e.event == "withdrawn"}, default=0)

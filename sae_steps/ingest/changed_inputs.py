@@ -1,0 +1,75 @@
+"""Finding out whether a published month's inputs have changed since."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from sae_core import DataError
+from sae_io.store.release import Release
+from sae_io.system.durable import to_json, write_whole
+from sae_io.workspace import Workspace
+from sae_steps.ingest.month_inputs import MonthInputs, digest
+from sae_steps.ingest.read import needed_tables, read_month
+from sae_steps.ingest.snapshots import snapshot_hash, take_snapshot
+from schemas.problems import InputError
+
+_READ_BY = {"paths", "areas", "auxiliary", "derived", "indicators", "tables", "microdata", "report"}
+
+
+@dataclass(frozen=True)
+class InputChange:
+    """How a month's rows differ from a release's. It is false if they do not."""
+
+    rows_hash: str = ""  # of the rows as they are now
+    files: str = ""  # those that changed, if the inputs are valid
+    error: str = ""  # why they are not
+
+    def __bool__(self) -> bool:
+        return bool(self.rows_hash)
+
+
+def input_change(workspace: Workspace, release: Release) -> InputChange:
+    """Compare a month's inputs with a release's. They are read only if a file has been touched."""
+    key = _key(workspace, release, snapshot_hash(take_snapshot(workspace, release.month)))
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return InputChange(**json.loads(_memory(workspace, release).read_bytes())[key])
+    change = _compare(workspace, release)
+    _remember(workspace, release, key, change)
+    return change
+
+
+def note_inputs_of(workspace: Workspace, release: Release, inputs: MonthInputs) -> None:
+    """Remember the files that a new release was read from, so that its delivery need not read."""
+    _remember(workspace, release, _key(workspace, release, inputs.snapshot_hash), InputChange())
+
+
+def _key(workspace: Workspace, release: Release, snapshot: str) -> str:
+    settings = workspace.settings.model_dump_json(include=_READ_BY)
+    return digest([snapshot, settings, release.manifest["files"]])
+
+
+def _memory(workspace: Workspace, release: Release) -> Path:
+    return workspace.state / "input-checks" / f"{release.month}.json"
+
+
+def _remember(workspace: Workspace, release: Release, key: str, change: InputChange) -> None:
+    with suppress(OSError):  # a monitor may only be allowed to read
+        write_whole(_memory(workspace, release), to_json({key: asdict(change)}))
+
+
+def _compare(workspace: Workspace, release: Release) -> InputChange:
+    try:
+        inputs = read_month(workspace, release.month, needed_tables(workspace.settings))
+    except DataError as error:
+        if isinstance(error, InputError) and any(each.awaited for each in error.problems):
+            return InputChange()  # an old month's rows may be taken out of the inputs
+        return InputChange(digest(str(error)), error=str(error))
+    files = [
+        inputs.tables[name].file
+        for name, text in inputs.stored.items()
+        if hashlib.sha256(text.encode()).hexdigest()
+        != release.manifest["files"].get(f"inputs/{name}.csv")
+    ]
+    return InputChange(inputs.rows_hash, ", ".join(files)) if files else InputChange()
