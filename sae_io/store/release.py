@@ -79,7 +79,6 @@ class Release:
             dtype=dict.fromkeys(_TEXT_COLUMNS, "str"),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
         return table.fillna({"quality": "", "note": ""})
 
