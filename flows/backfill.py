@@ -37,7 +37,7 @@ from tasks.options import started_task_runs
 progress = logging.getLogger("sae.progress")
 
 
-class _MonthStoppedError(NotPublishedError):
+class MonthStoppedError(NotPublishedError):
     task_runs: str
 
 
@@ -134,7 +134,7 @@ def _run_in_order(workspace: Workspace, months: list[str], runner: Any) -> Itera
 def _collect(month: str, future: Any) -> Outcome:
     try:
         outcome, task_runs = future.result()
-    except _MonthStoppedError as error:
+    except MonthStoppedError as error:
         outcome, task_runs = error.outcomes[0], error.task_runs
     except Exception as error:
         return Outcome(month, MonthState.FAILED, f"its worker was lost: {error!r}")
@@ -158,7 +158,7 @@ def month_as_own_run(config: str, month: str, tag: str) -> tuple[Outcome, str]:
     outcome = contextvars.Context().run(run)
     task_runs = " ".join(map(str, started_task_runs - before))
     if outcome.exit_status:  # so that the backfill's graph does not show it in green
-        error = _MonthStoppedError(outcome.message.partition("\n")[0], [outcome])
+        error = MonthStoppedError(outcome.message.partition("\n")[0], [outcome])
         error.task_runs = task_runs
         raise error
     return outcome, task_runs

@@ -63,11 +63,15 @@ def withdraw(
     They fall back to the last version that was out, or to none. Nothing is deleted from the store.
     Exits with 1 if the files may still be public anywhere.
     """
+    from sae_core import DataError
     from sae_io.store.attempts import MonthState
     from sae_io.workspace import open_workspace
     from sae_steps.services.withdraw import version_to_withdraw, withdraw
 
-    workspace = open_workspace(config)
+    try:
+        workspace = open_workspace(config)
+    except DataError as error:
+        raise DataError(f"{error}\nNothing was withdrawn. Mend that, and try again.") from None
     version = version or version_to_withdraw(workspace, month, reason)
     outcome = withdraw(workspace, month, version, reason=reason)
     show(outcome.message)

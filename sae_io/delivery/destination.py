@@ -135,6 +135,10 @@ class Destination:
             raise
         self._require(name, source)
 
+    def require_listing(self) -> None:
+        """Fail if the place cannot be listed, since nothing put there could be taken down."""
+        self._list(self._path("").rstrip("/") or "/")
+
     def remove_files(self, folder: str, names: Collection[str]) -> None:
         """Remove these files of a folder, and any half copy of them, and check they are gone."""
         inside = self._path(folder).rstrip("/")
@@ -231,12 +235,12 @@ def destinations(workspace: Workspace) -> list[Destination]:
 
 
 def former_destinations(workspace: Workspace) -> list[Destination]:
-    """List the destinations that have had deliveries, and have left the settings."""
+    """List the destinations that were ever written to, and have left the settings."""
     listed = destinations(workspace)
     known = (
         Destination(workspace, receipt.place, key)
         for key, receipt in read_receipts(workspace).items()
-        if receipt.versions and key not in {each.key for each in listed}
+        if (receipt.versions or receipt.sent) and key not in {each.key for each in listed}
     )
     return [each for each in known if not any(map(each.is_same_place, listed))]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sae_io.store.entries import Entry, decision_entry
 from sae_io.store.ledger import Ledger
+from sae_io.store.refused import keep_refused_figures
 from sae_io.store.release import Release
 from sae_io.workspace import Workspace
 
@@ -32,4 +33,6 @@ def record_decision(
     draft = Release(draft_path(workspace, month, draft_id))
     entry = replace(decision_entry(draft, approved=approved, by=by, reason=reason), account=account)
     Ledger(workspace).append(entry)
+    if not approved:
+        keep_refused_figures(workspace, entry)
     return entry

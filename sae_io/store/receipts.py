@@ -20,12 +20,19 @@ class Receipt:
     withdrawn: list[str] = field(default_factory=list)  # folders that are known to be gone
     error: str = ""  # of the last try, if it failed
     superseded: list[str] = field(default_factory=list)  # folders that stay beside newer ones
+    sent: list[str] = field(default_factory=list)  # folders that may be there, noted before a copy
     place: str = ""  # as in delivery.to, which never holds a password
     delivered_by: str = ""  # the path of the workspace's settings
 
     @property
     def folders(self) -> list[str]:
         return [*(version_folder(*each) for each in self.versions.items()), *self.superseded]
+
+    @property
+    def folders_up_to_current(self) -> list[str]:
+        """Any of these may be there too: format 3 kept no list of what was sent."""
+        current = self.versions.items()
+        return [version_folder(month, n + 1) for month, last in current for n in range(last)]
 
 
 def read_receipts(workspace: Workspace) -> dict[str, Receipt]:

@@ -22,7 +22,7 @@ class ReleaseStore:
     """A view of the store. It reads the ledger once, so make a new one after waiting for a lock."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+        self.workspace = workspace
         self.root = workspace.releases
         self.ledger = Ledger(workspace)
 
@@ -112,7 +112,7 @@ class ReleaseStore:
         return list(islice(filter(None, earlier), count))[::-1]
 
     def lock_path(self, month: str, activity: str = "running") -> Path:
-        return self._workspace.state / "locks" / f"{month}.{activity}"
+        return self.workspace.state / "locks" / f"{month}.{activity}"
 
     def lock(self, month: str) -> FileLock:
         return lock_at(self.lock_path(month))
@@ -157,7 +157,7 @@ class ReleaseStore:
     def withdraw(self, entry: Entry) -> None:
         """Record a withdrawal. The version's files stay. Hold the month's lock."""
         self.ledger.append(entry)
-        note = withdrawal_note(self._workspace, entry.month, entry.version)
+        note = withdrawal_note(self.workspace, entry.month, entry.version)
         write_whole(note, to_json(asdict(entry)))
 
     @cached_property

@@ -5,9 +5,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from sae_core import DataError
 from sae_io.exports.public_table import KEYS, presentations
 from sae_io.store.drafts import stored_drafts
-from sae_io.store.release import Release, StoreError
+from sae_io.store.entries import Entry
+from sae_io.store.refused import refused_figures
+from sae_io.store.release import Release, StoreError, figures_hash
 from sae_io.workspace import Workspace, open_workspace
 from sae_steps.check.draft import Draft
 from sae_steps.ingest.month_inputs import digest
@@ -59,7 +62,16 @@ def differing_columns(stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
     return differing
 
 
-def shows_the_same(stored: Release, estimates: pd.DataFrame) -> bool:
+def repeats_refused(workspace: Workspace, refusal: Entry, estimates: pd.DataFrame) -> bool:
+    """Say whether `estimates` are the figures that a rejection or a withdrawal refused."""
+    for stored in refused_figures(workspace, refusal):
+        with suppress(StoreError, DataError):  # if both are lost, only the ledger's hash is left
+            if _shows_the_same(stored, estimates):
+                return True
+    return refusal.figures == figures_hash(estimates)
+
+
+def _shows_the_same(stored: Release, estimates: pd.DataFrame) -> bool:
     """Say whether `estimates` would give the public a stored version's or draft's figures again.
 
     They are rounded as that one's were, so that other labels, units or grades hide nothing.

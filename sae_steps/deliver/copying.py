@@ -54,14 +54,22 @@ def _deliver(workspace: Workspace, destination: Destination, recheck: str) -> li
     held = destination.receipt.versions if pointer.is_damaged else pointer.months
     view = current_view(workspace)
     removed = [version_folder(month, n) for month, each in before.items() for n in each.withdrawn]
+    sent = {*destination.receipt.sent, *destination.receipt.folders_up_to_current} - {*removed}
     if held:
-        _note(workspace, destination, withdrawn=removed)
+        _note(workspace, destination, withdrawn=removed, sent=sorted(sent))
+    elif destination.receipt.sent:
+        _note(workspace, destination, sent=sorted(sent))
     offer = offer_for(workspace, view, up_to=held if destination.is_former else None)
     is_taking_back = any(
         number in view[month].withdrawn for month, number in held.items() if month in view
     )
     if offer.lost and not offer.releases and held and not is_taking_back:
         raise DataError(f"{workspace.label(workspace.releases)} has lost every release; restore it")
+    destination.require_listing()
+    superseded = [version_folder(each.month, each.version) for each in offer.superseded]
+    due = {*superseded, *(version_folder(*each) for each in offer.versions.items())}
+    if due - sent:  # first, since a copy that fails or is killed may leave files
+        _note(workspace, destination, sent=sorted(sent | due))
     try:
         _mirror(workspace, destination, view, offer, pointer, recheck)
     except Exception:
@@ -70,7 +78,6 @@ def _deliver(workspace: Workspace, destination: Destination, recheck: str) -> li
             _mirror(workspace, destination, view, offer_for(workspace, view, held), pointer, None)
         raise
     first_out += record_deliveries(workspace, offer.versions)
-    superseded = [version_folder(each.month, each.version) for each in offer.superseded]
     gone = removed if offer.releases or offer.notices else []
     _note(
         workspace,

@@ -34,7 +34,7 @@ class Deliveries:
     @property
     def failure(self) -> str:
         """Word the failures, with the remedy. Empty if there are none."""
-        remedy = "The store is unchanged. Mend that, then run `sae deliver`."
+        remedy = "The store is not affected. Mend that, then run `sae deliver`."
         return "\n".join([*self.failures, remedy]) if self.failures else ""
 
 
@@ -59,10 +59,13 @@ def gather_deliveries(
             result.first_out.extend(future.result())
         except EXPECTED as error:
             result.failures.append(str(error))
+            owed = withdrawals_owed(destination, view)
             result.failures.extend(
                 f"{folder} is withdrawn, but may still be public at {destination.name}."
-                for folder in withdrawals_owed(destination, view)
+                for folder in owed
             )
+            if destination.receipt.withdrawn and not owed:
+                result.failures.append(f"Withdrawn figures were removed from {destination.name}.")
     try:
         updated.result()
     except EXPECTED as error:

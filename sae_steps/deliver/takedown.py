@@ -83,15 +83,11 @@ def places_to_visit(workspace: Workspace, view: PublicView) -> list[Destination]
 
 
 def withdrawals_owed(destination: Destination, view: PublicView) -> list[str]:
-    """List the withdrawn folders that a destination has had, and is not known to have lost."""
+    """List the withdrawn folders that a destination may have had, and is not known to have lost."""
     receipt = destination.receipt
-    folders = (
-        version_folder(month, number)
-        for month, each in view.items()
-        for number in each.withdrawn
-        if number <= receipt.versions.get(month, 0)
-    )
-    return [folder for folder in folders if folder not in receipt.withdrawn]
+    sent = {*receipt.sent, *receipt.folders_up_to_current}
+    folders = (version_folder(month, n) for month, each in view.items() for n in each.withdrawn)
+    return [folder for folder in folders if folder in sent and folder not in receipt.withdrawn]
 
 
 def _removals(destination: Destination, view: PublicView) -> Iterator[Callable[[], None]]:

@@ -1,15 +1,14 @@
 """What the public should see now, given all that the workspace knows."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 from sae_io.delivery.embargo import Embargo
 from sae_io.delivery.public_view import Doubt, MonthView, PublicView, public_view
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release, StoreError, figures_hash
+from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
-from sae_steps.check.identity import shows_the_same
+from sae_steps.check.identity import repeats_refused
 from sae_steps.ingest.changed_inputs import input_change
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import digest
@@ -37,14 +36,6 @@ def current_view(workspace: Workspace) -> PublicView:
     return public_view(entries, embargo, stale)
 
 
-def repeats_withdrawn(store: ReleaseStore, withdrawal: Entry, release: Release) -> bool:
-    """Say whether a version has the same public figures as one that was withdrawn."""
-    with suppress(StoreError):
-        if withdrawn := store.version(withdrawal.month, withdrawal.version):
-            return shows_the_same(withdrawn, release.estimates)
-    return withdrawal.figures == figures_hash(release.estimates)
-
-
 def _changes_beneath(workspace: Workspace, history: History, release: Release) -> Iterator[Doubt]:
     if change := input_change(workspace, release):
         how = (
@@ -65,7 +56,7 @@ def _withdrawn_twins(
     published = entries.index(store.issued(view.month)[release.version])
     for number, withdrawal in view.withdrawn.items():
         is_news = number < release.version and entries.index(withdrawal) > published
-        if is_news and repeats_withdrawn(store, withdrawal, release):
+        if is_news and repeats_refused(store.workspace, withdrawal, release.estimates):
             yield Doubt(
                 f"repeats:{number}", f"it has the figures of v{number}, which was withdrawn"
             )

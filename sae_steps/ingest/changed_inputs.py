@@ -3,7 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from sae_core import DataError
@@ -25,6 +25,7 @@ class InputChange:
     rows_hash: str = ""  # of the rows as they are now
     files: str = ""  # those that changed, if the inputs are valid
     error: str = ""  # why they are not
+    is_out_of_sight: bool = False  # it was seen earlier, and the rows have been taken away since
 
     def __bool__(self) -> bool:
         return bool(self.rows_hash)
@@ -32,22 +33,31 @@ class InputChange:
 
 def input_change(workspace: Workspace, release: Release) -> InputChange:
     """Compare a month's inputs with a release's. They are read only if a file has been touched."""
-    key = _key(workspace, release, snapshot_hash(take_snapshot(workspace, release.month)))
+    key = _key(workspace, snapshot_hash(take_snapshot(workspace, release.month)))
+    last_seen = InputChange()
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return InputChange(**json.loads(_memory(workspace, release).read_bytes())[key])
-    change = _compare(workspace, release)
+        memory = json.loads(_memory(workspace, release).read_bytes())
+        if memory["release"] == digest(release.manifest["files"]):
+            last_seen = InputChange(**memory["change"])
+            if memory["key"] == key:
+                return last_seen
+    change = _compare(workspace, release, needed_tables(workspace.settings))
+    if change is None:
+        change = _compare_what_is_left(workspace, release) or replace(
+            last_seen, is_out_of_sight=True
+        )
     _remember(workspace, release, key, change)
     return change
 
 
 def note_inputs_of(workspace: Workspace, release: Release, inputs: MonthInputs) -> None:
     """Remember the files that a new release was read from, so that its delivery need not read."""
-    _remember(workspace, release, _key(workspace, release, inputs.snapshot_hash), InputChange())
+    _remember(workspace, release, _key(workspace, inputs.snapshot_hash), InputChange())
 
 
-def _key(workspace: Workspace, release: Release, snapshot: str) -> str:
+def _key(workspace: Workspace, snapshot: str) -> str:
     settings = workspace.settings.model_dump_json(include=_READ_BY)
-    return digest([snapshot, settings, release.manifest["files"]])
+    return digest([snapshot, settings])
 
 
 def _memory(workspace: Workspace, release: Release) -> Path:
@@ -56,15 +66,24 @@ def _memory(workspace: Workspace, release: Release) -> Path:
 
 def _remember(workspace: Workspace, release: Release, key: str, change: InputChange) -> None:
     with suppress(OSError):  # a monitor may only be allowed to read
-        write_whole(_memory(workspace, release), to_json({key: asdict(change)}))
+        memory = {"release": digest(release.manifest["files"]), "key": key}
+        write_whole(_memory(workspace, release), to_json({**memory, "change": asdict(change)}))
 
 
-def _compare(workspace: Workspace, release: Release) -> InputChange:
+def _compare_what_is_left(workspace: Workspace, release: Release) -> InputChange | None:
+    """Compare each table by itself, so that one that is absent hides no correction of another."""
+    names = (name for name in needed_tables(workspace.settings) if name != "areas")
+    changes = (_compare(workspace, release, ["areas", name]) for name in names)
+    return next(filter(None, changes), None)
+
+
+def _compare(workspace: Workspace, release: Release, names: list[str]) -> InputChange | None:
+    """Compare the named tables, or give None if any has no rows for the month."""
     try:
-        inputs = read_month(workspace, release.month, needed_tables(workspace.settings))
+        inputs = read_month(workspace, release.month, names)
     except DataError as error:
         if isinstance(error, InputError) and any(each.awaited for each in error.problems):
-            return InputChange()  # an old month's rows may be taken out of the inputs
+            return None  # an old month's rows may be taken out of the inputs
         return InputChange(digest(str(error)), error=str(error))
     files = [
         inputs.tables[name].file

@@ -93,7 +93,7 @@ def read_month(workspace: Workspace, month: str, names: list[str]) -> MonthInput
         else:
             problems += check_table(tables[name], input_schema(name, settings))
     problems += check_across(tables, settings)
-    if not problems and not workspace.released:
+    if not problems and not workspace.released and {"direct", "auxiliary"} <= tables.keys():
         problems += samples_above_populations(tables, settings)
     if problems:
         raise InputError(problems)

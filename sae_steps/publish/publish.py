@@ -1,23 +1,21 @@
 """Publish a month as its next version, hold it, or leave what stands."""
 
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from sae_core import DataError
 from sae_io.delivery.ledger_view import ledger_view
 from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.drafts import draft_path
 from sae_io.store.entries import Entry, describe_rejection
-from sae_io.store.release import Release, StoreError, figures_hash, is_whole
+from sae_io.store.release import Release, figures_hash, is_whole
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.staging import move_into_place, stage
 from sae_io.workspace import Workspace
 from sae_report.review.month_report import Figures
 from sae_steps.check.gates.withdrawn import WITHDRAWN
-from sae_steps.check.identity import differing_columns, shows_the_same
+from sae_steps.check.identity import differing_columns, repeats_refused
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff, tally
 from sae_steps.ingest import month_inputs
@@ -86,13 +84,9 @@ def judge(workspace: Workspace, review: Review) -> tuple[Outcome, SignOff]:
 def _known_as(workspace: Workspace, review: Review, decisions: list[Entry]) -> list[str]:
     """List the hashes under which the ledger may know a draft's figures."""
     estimates = review.draft.estimates
-    hashes = [figures_hash(estimates)] if decisions else []
-    for each in decisions:
-        rejected = Release(draft_path(workspace, each.month, each.draft))
-        with suppress(StoreError, DataError):  # an old draft may have been deleted
-            if each.event == "rejected" and shows_the_same(rejected, estimates):
-                hashes.append(each.figures)
-    return hashes
+    rejections = (each for each in decisions if each.event == "rejected")
+    repeated = [each.figures for each in rejections if repeats_refused(workspace, each, estimates)]
+    return [figures_hash(estimates), *repeated] if decisions else []
 
 
 def _held_message(review: Review, sign_off: SignOff) -> str:

@@ -72,6 +72,8 @@ def _changed_inputs(workspace: Workspace) -> Iterator[str]:
         except StoreError as error:
             yield f"{month} damaged: {error}"
             continue
+        if change.is_out_of_sight:
+            continue  # no run could revise it
         if change.error:
             yield f"{preface}, and are not valid: {change.error}"
         elif change:

@@ -12,12 +12,14 @@ from sae_io.delivery.public_view import MonthView, printable, public_view
 from sae_io.notifications.outbox import notify
 from sae_io.store.attempts import MonthState, Outcome
 from sae_io.store.entries import Entry
+from sae_io.store.refused import keep_refused_figures
 from sae_io.store.release import StoreError, figures_hash, version_folder
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.account import current_login
 from sae_io.workspace import Workspace
+from sae_steps.check.identity import repeats_refused
 from sae_steps.deliver.takedown import take_down_everywhere
-from sae_steps.deliver.view import current_view, repeats_withdrawn
+from sae_steps.deliver.view import current_view
 from sae_steps.failures import EXPECTED
 from sae_steps.ingest.read import history_of
 from schemas.months import require_month
@@ -32,9 +34,7 @@ def version_to_withdraw(workspace: Workspace, month: str, reason: str) -> int:
     withdrawals = view.withdrawn.values() if view else ()
     repeated = [each for each in withdrawals if printable(each.reason) == printable(reason)]
     if view and repeated:
-        entries = ReleaseStore(workspace).entries()
-        since = entries[entries.index(repeated[-1]) :]
-        if view.standing and any(e.event == "published" and e.month == month for e in since):
+        if view.standing > repeated[-1].version:
             raise DataError(
                 f"{month} v{repeated[-1].version} was already withdrawn for this reason. To take "
                 f"back v{view.standing}, which came later, add --version {view.standing}"
@@ -72,6 +72,7 @@ def withdraw(
     take_down_everywhere(workspace, everything)
 
     view = everything[month]
+    keep_refused_figures(workspace, view.withdrawn[version])
     message = describe_withdrawal(view, view.withdrawn[version])
     warnings = []
     if is_new:
@@ -139,7 +140,8 @@ def _what_remains(workspace: Workspace, entry: Entry) -> Iterator[str]:
     if view.held_back and not view.doubts:
         yield f"v{view.standing} will go out at the month's time, unless it is withdrawn too"
     for number in view.shown:
-        if (left := store.version(month, number)) and repeats_withdrawn(store, entry, left):
+        left = store.version(month, number)
+        if left and repeats_refused(workspace, entry, left.estimates):
             yield f"v{number} stands, and has the same figures; withdraw it with --version {number}"
     history = history_of(workspace)
     later = filter(None, (store.latest(each) for each in store.months() if each > month))

@@ -74,7 +74,7 @@ def test_no_english_phrase_is_left_in_the_french_pages(states, model):
 
 
 def test_the_french_workbook_has_the_same_figures(states):
-    states.publish()
+    states.publish(), states.deliver()
     states.set_cell("totals", "estimate", lambda total: total + 1000, province="Pacific")
     states.publish()
     english, french = (

@@ -5,12 +5,11 @@ from contextlib import suppress
 
 from sae_core import DataError
 from sae_core.text import Text
-from sae_io.store.entries import Entry
-from sae_io.store.release import Release, StoreError, figures_hash
+from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
 from sae_steps.check.draft import Draft
-from sae_steps.check.identity import differing_columns, shows_the_same
+from sae_steps.check.identity import differing_columns, repeats_refused
 from schemas.plausibility.findings import Finding
 
 WITHDRAWN = "withdrawn"
@@ -20,7 +19,10 @@ def expect_no_withdrawn_figures(store: ReleaseStore, draft: Draft) -> Iterator[F
     """Block a draft that has the figures of a withdrawn version, under any gates or labels."""
     for number, entry in store.withdrawals(draft.inputs.month).items():
         release = Release(store.root / entry.month / f"v{number}")
-        if _has_same_figures(draft, entry, release, number == store.last_number(entry.month)):
+        if not entry.figures and number == store.last_number(entry.month):
+            message = Text("v{} was lost and then withdrawn, so these cannot be compared", number)
+            yield Finding(WITHDRAWN, "blocking", "gates", message)
+        elif repeats_refused(store.workspace, entry, draft.estimates):
             message = Text("these are the figures of v{}, which was withdrawn", number)
             yield Finding(WITHDRAWN, "blocking", "gates", message)
         elif repeated := _repeated_uncorrected(draft, release):
@@ -28,15 +30,6 @@ def expect_no_withdrawn_figures(store: ReleaseStore, draft: Draft) -> Iterator[F
                 "nothing was corrected, and these are as in v{}, which was withdrawn", number
             )
             yield Finding(WITHDRAWN, "blocking", repeated[0], message)
-
-
-def _has_same_figures(draft: Draft, entry: Entry, release: Release, is_newest: bool) -> bool:
-    if not entry.figures:  # it was lost before it was withdrawn, so a person must compare
-        return is_newest
-    with suppress(StoreError, DataError):  # if it is lost, only the ledger's hash is left
-        if shows_the_same(release, draft.estimates):
-            return True
-    return entry.figures == figures_hash(draft.estimates)
 
 
 def _repeated_uncorrected(draft: Draft, release: Release) -> list[str]:

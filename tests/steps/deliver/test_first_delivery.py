@@ -178,3 +178,20 @@ def test_another_workspaces_pointer_lifts_no_embargo(embargoed, site):
     (site / "latest.json").write_text('{"months": {"2024-02": 1}, "withdrawn": []}')
     embargoed.deliver()
     assert pointer(site)["months"] == {}
+
+
+@pytest.mark.parametrize(("absent", "was_seen"), [("auxiliary", False), ("direct", True)])
+def test_an_absent_file_hides_no_correction(embargoed, site, set_clock, absent, was_seen):
+    correct(embargoed)
+    if was_seen:
+        embargoed.deliver()
+    embargoed.path(absent).unlink()
+    set_clock(AT)
+    assert embargoed.deliver(embargoed.month).exit_status == 3
+    assert not files_in(site)
+
+
+def test_rows_that_are_only_taken_away_do_not_delay_a_release(embargoed, site, set_clock):
+    embargoed.edit("direct", lambda table: table[table.month != embargoed.month])
+    set_clock(AT), embargoed.deliver()
+    assert pointer(site)["path"] == "2024-02/v1"

@@ -232,3 +232,49 @@ def test_nothing_unpublished_is_written_where_the_public_reads(small, site, tmp_
     for folder in (site, site / "a/b", tmp_path / "link/look", small.root / "series/look"):
         assert small(*command, "--out", folder).status == 2
     assert not files_in(site)
+
+
+def test_a_former_destination_loses_a_copy_that_never_finished(small, site, monkeypatch):
+    small.publish()
+    put = LocalFileSystem.put_file
+
+    def fill_up(files, source, target, **options):
+        if "/series/" in str(target):
+            monkeypatch.setattr(LocalFileSystem, "rm_file", failing(errno.EIO))
+            raise OSError(errno.ENOSPC, "it is full")
+        put(files, source, target, **options)
+
+    monkeypatch.setattr(LocalFileSystem, "put_file", fill_up)
+    assert (small.deliver().exit_status, bool(files_in(site / "2024-02"))) == (1, True)
+    monkeypatch.undo()
+    small.configure("delivery", to=[str(site.with_name("new"))])
+    assert (small.withdraw().exit_status, has_february(site)) == (0, False)
+
+
+def test_a_former_destination_loses_a_month_that_its_pointer_dropped_as_damaged(out, site):
+    table = out.release().path / "public/table-en.csv"
+    table.chmod(0o644), table.write_text("damaged")
+    assert (out.deliver().exit_status, list(pointer(site)["months"])) == (1, ["2024-01"])
+    out.configure("delivery", to=[])
+    assert (out.withdraw().exit_status, has_february(site)) == (0, False)
+
+
+def test_a_reason_given_for_an_older_version_does_not_pass_for_the_public_one(out):
+    revise(out), out.deliver(), out.withdraw(version=1)
+    with pytest.raises(DataError, match="add --version 2"):
+        out.withdraw()
+
+
+@pytest.mark.parametrize("refusal", ["withdrawn", "rejected"])
+def test_refused_figures_stay_out_once_their_folder_is_deleted(small, refusal):
+    small.configure("gates", always_hold=refusal == "rejected")
+    record_attempt(small.workspace, outcome := small.publish())
+    if refusal == "rejected":
+        decide(small.workspace, small.month, None, approved=False, by=None, reason="no")
+    else:
+        small.withdraw()
+    shutil.rmtree(outcome.path)
+    small.configure("gates", always_hold=False)
+    small.edit("direct", lambda t: t.assign(variance=t.variance.astype(float) * 1.00001))
+    assert small.publish().state == refusal
+    assert revise(small).state == "published"

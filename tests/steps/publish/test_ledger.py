@@ -112,7 +112,7 @@ def test_sdmx_replaces_a_withheld_value_and_deletes_a_removed_area(states):
                     del held[key]
         return held
 
-    states.publish()
+    states.publish(), states.deliver()
     states.configure("publication", unreliable_cv=0.2)
     for name in ("areas", "direct", "auxiliary"):
         states.edit(name, lambda table: table[table.area_id != "11"])

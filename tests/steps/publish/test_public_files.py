@@ -82,7 +82,7 @@ def test_a_revision_marks_and_lists_changes_and_renews_the_series(states):
 
 
 def test_a_newly_withheld_value_does_not_leak_through_the_changes(states):
-    states.publish()
+    states.publish(), states.deliver()
     states.configure("publication", caution_cv=0.001, unreliable_cv=0.002)
     states.publish()
     changes = pd.read_csv(states.release(2).path / "public/changes.csv")

@@ -92,6 +92,7 @@ class Site:
     current: dict | None = None  # latest.json's months
     series: dict = field(default_factory=dict)
     notices: set = field(default_factory=set)
+    tried: set = field(default_factory=set)  # versions whose copy may have begun
     owed: set = field(default_factory=set)  # withdrawn versions that it has not been seen to lose
 
     @property
@@ -322,9 +323,10 @@ class Office(RuleBasedStateMachine):
         if any(each["version"] == number for each in self.ledger(month, "withdrawn")):
             model.withdraw(number)
             for site in self.sites.values():
-                if number <= (site.current or {}).get(month, 0):
+                if (month, number) in site.tried:
                     site.owed.add((month, number))
-            assert version_to_withdraw(self.space.workspace, month, reason) == number
+            if model.standing < number:
+                assert version_to_withdraw(self.space.workspace, month, reason) == number
             seen["withdrawals"] += 1
             self.deliver(0)
         else:
@@ -431,12 +433,14 @@ class Office(RuleBasedStateMachine):
         if any(visible.values()) and not current and had and not had.items() & withdrawn:
             return True  # a store that has lost every release does not empty a destination
         notices = set(self.versions(is_withdrawn=True, is_out=True))
+        site.tried |= {(m, n) for m in visible for n in visible[m]} & kept.keys()
         if site.trouble == "full":
             if withdrawn and not (site.path / "series/versions.txt").exists():
                 assert site.found_series() in ({}, site.series)
                 site.series = site.found_series()
             return current != had or notices != site.notices
         site.folders |= {(m, n) for m in visible for n in visible[m]} & kept.keys()
+        site.tried |= {(m, n + 1) for m, last in current.items() for n in range(last)}
         site.current = current if current or notices or site.current is not None else None
         site.series, site.notices = current, notices
         for month, number in site.folders & kept.keys():
