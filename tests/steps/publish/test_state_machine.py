@@ -435,7 +435,8 @@ class Office(RuleBasedStateMachine):
         notices = set(self.versions(is_withdrawn=True, is_out=True))
         site.tried |= {(m, n) for m in visible for n in visible[m]} & kept.keys()
         if site.trouble == "full":
-            if withdrawn and not (site.path / "series/versions.txt").exists():
+            is_in_doubt = withdrawn or had.items() - kept.keys()  # its series cannot be rebuilt
+            if is_in_doubt and not (site.path / "series/versions.txt").exists():
                 assert site.found_series() in ({}, site.series)
                 site.series = site.found_series()
             return current != had or notices != site.notices
