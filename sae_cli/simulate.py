@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, format_listing, show
-from sae_cli.options import Seed, option, require_writable
+from sae_cli.options import Seed, flag, option, require_writable
 from sae_cli.progress_bar import progress_bar
 from sae_cli.reading import Read, source_of
 
@@ -47,11 +47,15 @@ def simulate(
     out: Annotated[Path | None, option("FILE", "Also write the table as CSV.")] = None,
     config: Config = DEFAULT_CONFIG,
     read: Read = None,
+    panel: Annotated[
+        bool, flag("--panel", "With --population: keep each cluster in the sample for six months.")
+    ] = False,
 ) -> None:
     """Measure error and coverage on simulated samples.
 
     With --population it draws clustered samples from a table of true rates, such as a census, and
-    scores the workspace's settings beside the direct estimate and the published method.
+    scores the workspace's settings beside the direct estimate and the published method, for
+    levels and for the change since the month before.
 
     Otherwise it repeats You and Hidiroglou's simulation, and prints its Table 4 beside the paper's
     figures. That uses a built-in synthetic frame of 128 areas, unless --frame or --month is given.
@@ -59,6 +63,8 @@ def simulate(
     require_writable(population or frame, out)
     if population and (frame or indicator or setup or method != "reml"):
         raise typer.BadParameter("--population takes its indicators and methods from sae.toml")
+    if panel and not population:
+        raise typer.BadParameter("--panel needs --population")
     if population:
         months = [each.strip() for each in month.split(",")] if month else []
         _from_population(
@@ -69,6 +75,7 @@ def simulate(
             seed,
             sample,
             out,
+            panel,
         )
         return
     replicates = 5000 if replicates is None else replicates
@@ -111,6 +118,7 @@ def _from_population(
     seed: int,
     sample: float,
     out: Path | None,
+    panel: bool,
 ) -> None:
     from sae_io.system.durable import write_whole
     from sae_io.workspace import open_workspace
@@ -129,6 +137,7 @@ def _from_population(
             replicates=replicates,
             seed=seed,
             per_area=sample,
+            rotating=panel,
             on_progress=advance,
         )
     if out:

@@ -13,12 +13,15 @@ import pandas as pd
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.formulas.design import ModelFormula
+from sae_core.intervals import normal_quantile
 from sae_core.raking.spreading import PROPORTIONAL
 from sae_io.examples.starter import labour_settings
 from sae_io.exports.public_table import rows_of
 from sae_io.workspace import Workspace
 from sae_report.tables import Listing
+from sae_steps.check.draft import Draft
 from sae_steps.failures import blaming
+from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.month import check_gates, estimate_month
 from sae_studies.evaluation.scores import CURRENT, DIRECT, as_direct
 from sae_studies.simulation.population import NO_MONTH, Population
@@ -33,12 +36,16 @@ _FORMS = {
     "bias": ("bias", "{:+.3f}"),
     "coverage": ("coverage", "{:.1%}"),
 }
+_CHANGE_FORMS = {"change_error": _FORMS["relative_error"], "change_coverage": _FORMS["coverage"]}
 _MODEL_KEYS = ("formula", "smoother", "large_area", "method")
 
 
 @dataclass(frozen=True)
 class Study:
-    """`table` has relative_error, bias and coverage, with Monte Carlo errors that end in _se."""
+    """`table` has relative_error, bias and coverage, with Monte Carlo errors that end in _se.
+
+    Where there is a month before, it has change_error and change_coverage likewise.
+    """
 
     table: pd.DataFrame  # by month, indicator, group of areas and estimator
     held: list[list[str]]  # for each simulated month, what would hold it
@@ -51,11 +58,13 @@ def study_population(
     replicates: int,
     seed: int = 0,
     per_area: float = 300,
+    rotating: bool = False,
     on_progress: Callable[[int], object] = int,
 ) -> Study:
     """Score the settings beside the published method and the direct estimate.
 
-    `months` is by default the last. A time model also gets samples of the months before.
+    `months` is by default the last. A time model also gets samples of the months before. With
+    `rotating`, they are of a panel. Changes are scored where the population has the month before.
     """
     if replicates < 2 or seed < 0 or not 1 <= per_area <= 100_000:
         raise DataError(
@@ -64,37 +73,63 @@ def study_population(
     if absent := sorted(set(months) - set(population.months)):
         raise DataError(f"the population has no rows for {list_some(absent)}")
     windows = {month: _window(population, month) for month in months or [max(population.months)]}
-    published = _published_method(population.settings)
+    wanted = sorted(set().union(*windows.values()))
+    wanted += sorted({add_months(m, -1) for m in windows} & population.months.keys() - {*wanted})
     scores = []
     held = []
     with tempfile.TemporaryDirectory() as empty:  # so that no gate sees a real month
         workspace = Workspace(Path(empty, "sae.toml"), population.settings)
         for replicate in range(replicates):
             rng = np.random.default_rng([seed, replicate])
-            drawn = population.sample(sorted(set().union(*windows.values())), rng, per_area)
-            for month, window in windows.items():
+            drawn = population.sample(wanted, rng, per_area, rotating=rotating)
+            for month in windows:
                 with blaming(f"sample {replicate + 1} of {month}"):
-                    draft = estimate_month(
-                        replace(drawn[month], history=tuple(map(drawn.__getitem__, window[:-1])))
-                    )
-                    rival = estimate_month(replace(drawn[month], settings=published))
+                    draft = _estimate(population, drawn, month)
                     held.append(check_gates(workspace, draft).blocking)
-                estimates = {
-                    DIRECT: as_direct(draft.estimates, draft.inputs),
-                    PUBLISHED: rival.estimates,
-                    CURRENT: draft.estimates,
-                }
-                scores.append(
-                    _score(estimates, population.months[month], population.settings).assign(
-                        month=month
-                    )
-                )
+                    figures = _figures(population, drawn, draft)
+                scores.append(_score(figures, population, month).assign(month=month))
             on_progress(replicate + 1)
     grouped = pd.concat(scores).groupby(["month", "indicator", "areas", "estimator"], sort=False)
-    table = grouped.mean().join(
-        grouped[["relative_error", "bias", "coverage"]].sem().add_suffix("_se")
+    measures = [name for name in _FORMS | _CHANGE_FORMS if any(name in s for s in scores)]
+    return Study(grouped.mean().join(grouped[measures].sem().add_suffix("_se")), held)
+
+
+def _estimate(population: Population, drawn: Mapping[str, MonthInputs], month: str) -> Draft:
+    history = (drawn[each] for each in _window(population, month)[:-1] if each in drawn)
+    return estimate_month(replace(drawn[month], history=tuple(history)))
+
+
+def _figures(
+    population: Population, drawn: Mapping[str, MonthInputs], draft: Draft
+) -> dict[tuple[str, str], pd.DataFrame]:
+    """Give the rows of each indicator and estimator, with the change since the month before.
+
+    A time model has its own change, before raking. Any other is a difference of two months' runs.
+    """
+    published = _published_method(population.settings)
+
+    def tables(run: Draft) -> dict[str, pd.DataFrame]:
+        rival = estimate_month(replace(run.inputs, settings=published, history=()))
+        direct = as_direct(run.estimates, run.inputs)
+        return {DIRECT: direct, PUBLISHED: rival.estimates, CURRENT: run.estimates}
+
+    now = tables(draft)
+    found = {(r.name, e): rows_of(now[e], r.name) for r in draft.results for e in now}
+    earlier = add_months(draft.inputs.month, -1)
+    if earlier not in drawn:
+        return found
+    own = {(r.name, CURRENT): r.fit.areas for r in draft.results if "change" in r.fit.areas}
+    needs_a_run = len(own) < len(draft.results)
+    before = tables(
+        _estimate(population, drawn, earlier)
+        if needs_a_run
+        else estimate_month(replace(drawn[earlier], settings=published))
     )
-    return Study(table, held)
+    for (name, estimator), rows in found.items():
+        change = rows["estimate"] - rows_of(before[estimator], name)["estimate"]
+        columns = own.get((name, estimator), change.to_frame("change")).filter(like="change")
+        found[name, estimator] = rows.join(columns)
+    return found
 
 
 def _window(population: Population, month: str) -> list[str]:
@@ -121,34 +156,34 @@ def _published_method(settings: Settings) -> Settings:
 
 
 def _score(
-    estimates: Mapping[str, pd.DataFrame], truth: pd.DataFrame, settings: Settings
+    figures: Mapping[tuple[str, str], pd.DataFrame], population: Population, month: str
 ) -> pd.DataFrame:
     """Average one sample's errors over groups of areas. A count's errors are those of its rate."""
     parts = []
-    for name, spec in settings.indicators.items():
-        for estimator, table in estimates.items():
-            rows = rows_of(table, name)
-            value = truth[name]
-            error = (rows["estimate"] - value) / value.where(value > 0)
-            scores = pd.DataFrame(
-                {
-                    "sample_size": rows["sample_size"],
-                    "relative_error": error.abs(),
-                    "bias": error,
-                    "coverage": value.between(rows["lower"], rows["upper"])
-                    .astype(float)
-                    .where(rows["lower"].notna()),
-                }
-            )
-            fifth = (rows["sample_size"].rank(method="first") - 1) * len(_FIFTHS) // len(rows)
-            groups = {label: fifth == number for number, label in enumerate(_FIFTHS)}
-            groups |= {"unsampled": rows["direct"].isna(), "all": fifth >= 0}
-            indicator = spec.count if spec.raking != "none" else name
-            keys = {"indicator": indicator, "estimator": estimator}
-            parts += [
-                {**keys, "areas": label, **scores[chosen].mean()}
-                for label, chosen in groups.items()
-            ]
+    for (name, estimator), rows in figures.items():
+        spec = population.settings.indicators[name]
+        value = population.months[month][name]
+        error = (rows["estimate"] - value) / value.where(value > 0)
+        is_covered = value.between(rows["lower"], rows["upper"]).astype(float)
+        columns = {
+            "sample_size": rows["sample_size"],
+            "relative_error": error.abs(),
+            "bias": error,
+            "coverage": is_covered.where(rows["lower"].notna()),
+        }
+        if "change" in rows:
+            miss = (rows["change"] - value + population.months[add_months(month, -1)][name]).abs()
+            reach = normal_quantile(spec.confidence) * rows.get("change_standard_error", np.nan)
+            columns["change_error"] = miss / value.where(value > 0)
+            columns["change_coverage"] = (miss <= reach).astype(float).where((miss - reach).notna())
+        scores = pd.DataFrame(columns)
+        fifth = (rows["sample_size"].rank(method="first") - 1) * len(_FIFTHS) // len(rows)
+        groups = {label: fifth == number for number, label in enumerate(_FIFTHS)}
+        groups |= {"unsampled": rows["direct"].isna(), "all": fifth >= 0}
+        keys = {"indicator": spec.count if spec.raking != "none" else name, "estimator": estimator}
+        parts += [
+            {**keys, "areas": label, **scores[chosen].mean()} for label, chosen in groups.items()
+        ]
     return pd.DataFrame(parts).dropna(subset="relative_error")
 
 
@@ -157,17 +192,26 @@ def score_listings(study: Study) -> Iterator[Listing]:
     for (month, indicator), part in study.table.groupby(level=["month", "indicator"], sort=False):
         wide = part.droplevel(["month", "indicator"]).unstack("estimator")
         wide = wide.reindex([*_FIFTHS, "unsampled", "all"]).dropna(how="all")
-        columns = [wide["sample_size", CURRENT].round().astype(int).rename("mean sample")]
-        for measure, (label, form) in _FORMS.items():
-            for estimator in (DIRECT, PUBLISHED, CURRENT):
-                heading = f"{label}: {estimator}" if estimator == DIRECT else estimator
-                columns.append(
-                    wide[measure, estimator].map(form.format, na_action="ignore").rename(heading)
-                )
         title = indicator if month == NO_MONTH else f"{indicator}, {month}"
         chance = wide["coverage_se", CURRENT]["all"]
         note = f"The current coverage over all areas has a Monte Carlo error of {chance:.1%}."
-        yield Listing(title, pd.concat(columns, axis=1).reset_index(), note)
+        yield Listing(title, _side_by_side(wide, _FORMS), note)
+        if "change_error" in wide and wide["change_error"].notna().any(axis=None):
+            note = (
+                "The error of a change is over the true level. Only a time model has an interval."
+            )
+            yield Listing(f"{title}: monthly change", _side_by_side(wide, _CHANGE_FORMS), note)
+
+
+def _side_by_side(wide: pd.DataFrame, forms: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+    columns = [wide["sample_size", CURRENT].round().astype(int).rename("mean sample")]
+    for measure, (label, form) in forms.items():
+        known = [e for e in (DIRECT, PUBLISHED, CURRENT) if wide[measure, e].notna().any()]
+        for estimator in known:
+            heading = f"{label}: {estimator}" if estimator == known[0] else estimator
+            shown = wide[measure, estimator].map(form.format, na_action="ignore")
+            columns.append(shown.rename(heading))
+    return pd.concat(columns, axis=1).reset_index()
 
 
 def closing_lines(study: Study) -> list[str]:

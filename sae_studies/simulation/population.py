@@ -1,6 +1,7 @@
 """A table of true rates, and survey samples of it in the form of a month's inputs."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +11,11 @@ from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.neighbours import nearest_neighbours
-from sae_core.simulation.from_population import Sample, SampleDesign, draw_design
+from sae_core.simulation.from_population import RotatingPanel, Sample, SampleDesign, draw_design
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.ingest.month_inputs import MonthInputs
+from schemas.months import month_range
 from schemas.problems import InputError, Problem
 from schemas.settings import AREA_TYPE, Settings, parse_settings
 from schemas.tables.across_tables import check_across
@@ -22,6 +24,8 @@ from schemas.tables.table import Layout, Table
 NO_MONTH = "2000-01"  # for a table that has no month column
 _LABOUR = {"employment_rate", "unemployment_rate"}
 
+Panels = Mapping[str, RotatingPanel | None]  # by indicator
+
 
 @dataclass(frozen=True)
 class Population:
@@ -29,9 +33,14 @@ class Population:
     months: dict[str, pd.DataFrame]  # each indexed and sorted by area_id
 
     def sample(
-        self, months: Iterable[str], rng: np.random.Generator, per_area: float
+        self,
+        months: Iterable[str],
+        rng: np.random.Generator,
+        per_area: float,
+        *,
+        rotating: bool = False,
     ) -> dict[str, MonthInputs]:
-        """Draw a design, and from it an independent sample of each month."""
+        """Draw a design, and from it a sample of each month: anew, or as a rotating panel."""
         unsampled = {month: self._inputs(month, {}) for month in months}
         name = next(iter(self.settings.indicators))
         sizes = {month: each.population_for(name) for month, each in unsampled.items()}
@@ -39,20 +48,26 @@ class Population:
         if sizes[last] is None:
             raise DataError("samples need each area's population: set an indicator's `population`")
         design = draw_design(sizes[last], unsampled[last].areas["province"], rng, per_area=per_area)
-        return {
-            month: self._inputs(month, self._survey(month, replace(design, population=size), rng))
-            for month, size in sizes.items()
-        }
+        panels: defaultdict[str, RotatingPanel | None] = defaultdict(
+            lambda: RotatingPanel(design, rng) if rotating else None
+        )
+        drawn: dict[str, MonthInputs] = {}
+        for month in sorted(sizes) if rotating else sizes:
+            for panel in filter(None, panels.values()):
+                panel.advance(len(month_range(max(drawn), month)) - 1)
+            survey = self._survey(month, replace(design, population=sizes[month]), rng, panels)
+            drawn[month] = self._inputs(month, survey)
+        return drawn
 
     def _survey(
-        self, month: str, design: SampleDesign, rng: np.random.Generator
+        self, month: str, design: SampleDesign, rng: np.random.Generator, panels: Panels
     ) -> dict[str, pd.DataFrame]:
         truth = self.months[month]
         adults = design.population.groupby(design.provinces).sum()
         direct = []
         totals = []
         for name, (sample, numerator, denominator) in _ratios(
-            truth[list(self.settings.indicators)], design, rng
+            truth[list(self.settings.indicators)], design, rng, panels
         ).items():
             direct.append(
                 sample.by_area(numerator, denominator).reset_index().assign(indicator=name)
@@ -87,7 +102,7 @@ class Population:
 
 
 def _ratios(
-    rates: pd.DataFrame, design: SampleDesign, rng: np.random.Generator
+    rates: pd.DataFrame, design: SampleDesign, rng: np.random.Generator, panels: Panels
 ) -> dict[str, tuple[Sample, list[int], list[int]]]:
     """Give each indicator's sample, with the states of its numerator and its denominator.
 
@@ -97,16 +112,15 @@ def _ratios(
     if set(rates) >= _LABOUR:
         employed = rates["employment_rate"]
         active = employed / (1 - rates["unemployment_rate"])
-        sample = Sample(
-            design, np.column_stack([employed, active - employed, (1 - active).clip(lower=0)]), rng
-        )
+        chances = np.column_stack([employed, active - employed, (1 - active).clip(lower=0)])
+        sample = Sample(design, chances, rng, panels["employment_rate"])
         found = {
             "employment_rate": (sample, [0], [0, 1, 2]),
             "unemployment_rate": (sample, [1], [0, 1]),
         }
     for name in rates.columns.difference(list(found)):
         found[name] = (
-            Sample(design, np.column_stack([rates[name], 1 - rates[name]]), rng),
+            Sample(design, np.column_stack([rates[name], 1 - rates[name]]), rng, panels[name]),
             [0],
             [0, 1],
         )

@@ -13,6 +13,7 @@ from sae_core import (
     smooth_variances,
 )
 from sae_core.simulation import from_model as simulation
+from sae_core.simulation.from_population import RotatingPanel, Sample, draw_design
 from tests.core.cases import areas
 from tests.shared import shared
 
@@ -90,3 +91,23 @@ def test_the_bootstrap_owes_nothing_to_row_order():
         return bootstrap_mse(fit, smoothing, raking, replicates=30).sort_index()
 
     assert_allclose(bootstrap(x.index[::-1]), bootstrap(x.index), rtol=1e-7)
+
+
+def test_a_rotating_panel_is_unbiased_and_its_errors_persist_as_a_real_surveys_do():
+    rng = np.random.default_rng(0)
+    adults = pd.Series(rng.uniform(5e3, 5e4, 2000))
+    design = draw_design(adults, adults * 0, rng)
+    panel = RotatingPanel(design, rng)
+    chances = np.tile([0.6, 0.04, 0.36], (len(adults), 1))
+    unemployed, employed = [], []
+    for _ in range(12):
+        sample = Sample(design, chances, rng, panel)
+        unemployed.append(sample.by_area([1], [0, 1])["estimate"] - 0.04 / 0.64)
+        employed.append(sample.by_area([0], [0, 1, 2])["estimate"] - 0.6)
+        panel.advance(1)
+    expected = [0.48, 0.30, 0.19, 0.11, 0.05, 0], [0.77, 0.60, 0.44, 0.28, 0.13, 0]
+    for errors, by_lag in zip((unemployed, employed), expected, strict=True):
+        table = pd.concat(errors, axis=1).dropna()
+        assert abs(table.to_numpy().mean()) < 0.003
+        found = [np.diagonal(table.corr(), lag).mean() for lag in range(1, 7)]
+        np.testing.assert_allclose(found, by_lag, atol=0.05)
