@@ -11,7 +11,8 @@ from schemas.telemetry import switch_off_telemetry
 NAMES = [
     "start_up", "speed", "reading", "microdata", "bayes", "orchestration", "uncertainty",
     "small_samples", "time_model", "false_alarms", "scaled_speed", "populations", "us_survey",
-    "pages", "model_scores", "model_speed", "links", "benchmarking",
+    "pages", "model_scores", "model_speed", "links", "benchmarking", "space_time",
+    "space_time_speed", "peers",
 ]  # fmt: skip
 
 switch_off_telemetry()

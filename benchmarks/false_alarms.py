@@ -31,6 +31,6 @@ def run(scratch: Path) -> Iterator[Result]:
     yield Result("US months held, of 24", len(held), 1, "; ".join(held))
     held = []
     for seed in range(100, 140):
-        write_demo_workspace(scratch / f"seed-{seed}", months=5, seed=seed)
+        write_demo_workspace(scratch / f"seed-{seed}", areas=300, months=17, seed=seed)
         held += held_months(scratch / f"seed-{seed}", "2025-08", "2025-12")
     yield Result("clean synthetic months held, of 200", len(held), 4, "; ".join(held))

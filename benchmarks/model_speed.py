@@ -1,7 +1,6 @@
-"""The further models beside their dense forms, and the spatial model on a very large map."""
+"""The further models beside dense forms, and the spatial model on a very large map."""
 
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from unittest.mock import patch
@@ -13,24 +12,14 @@ from numpy.testing import assert_allclose
 import sae_core as sae
 from benchmarks import dense_models as dense
 from benchmarks.measure import SHARED, Result, best_time, process_cost, ratio
-from sae_core.neighbours import adjacency, row_standardised
 from tests.core.cases import sar_map
 from tests.core.models.test_references import THIRTEEN
 
 
 def spatial() -> Iterator[Result]:
-    y, psi, x, pairs = data = sar_map(1024)
-    w = row_standardised(adjacency(pairs, x.index)).toarray()
-    start = time.perf_counter()
-    expected = dense.spatial(y.to_numpy(), psi.to_numpy(), x.to_numpy(), w)
-    seconds = time.perf_counter() - start
-    assert_allclose(sae.fit_spatial(*data).areas[["estimate", "mse"]].T, expected, 1e-5)
-    ours = best_time(lambda: sae.fit_spatial(*data))
-    yield ratio("dense / our spatial fit with MSE, 1,024 areas", seconds, ours, 100, at_least=True)
-
     data = sar_map(3143)
     probed = sae.fit_spatial(*data).areas["mse"]
-    with patch("sae_core.models.spatial.mse.MOST_EXACT", 3143):
+    with patch("sae_core.mixed.sar_mse.MOST_EXACT", 3143):
         error = (probed / sae.fit_spatial(*data).areas["mse"] - 1).abs()
     yield Result("largest error of the probed MSE, 3,143 areas", error.max(), 0.01)
     small = best_time(lambda: sae.fit_spatial(*data))

@@ -1,4 +1,4 @@
-"""The starter settings on samples of real populations, beside the published method."""
+"""The scaled model on samples of real populations, beside the published method."""
 
 import os
 import tomllib
@@ -25,7 +25,7 @@ _CASES = {
 
 
 def study(file: str, months: list[str], replicates: int, **changes: object) -> Study:
-    settings = tomllib.loads(labour_settings())
+    settings = tomllib.loads(labour_settings("scaled"))
     for indicator in settings["indicators"].values():
         indicator.update(changes)
     path = SHARED / f"data/populations/{file}.csv"

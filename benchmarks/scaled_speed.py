@@ -40,7 +40,7 @@ def growth() -> Iterator[Result]:
 
 
 def share_of_a_month(scratch: Path) -> Result:
-    write_demo_workspace(scratch)
+    write_demo_workspace(scratch, model="scaled")
     workspace = open_workspace(scratch)
     inputs = ingest_month(workspace, LATEST_MONTH)
     smoothed = [smooth_indicator(inputs.indicator(name)) for name in workspace.settings.indicators]

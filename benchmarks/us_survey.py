@@ -1,4 +1,4 @@
-"""Both starters on 24 months of the US survey, one month at a time and with the time model."""
+"""Each starter on the real US survey, to the end of 2023, and two of them with Rao-Yu."""
 
 import shutil
 from collections.abc import Iterator
@@ -9,17 +9,19 @@ import pandas as pd
 
 from benchmarks.measure import SHARED, Result
 from sae_cli.main import main
-from sae_io.examples.starter import labour_settings, write_empty_workspace
+from sae_io.examples.starter import write_empty_workspace
 
-_RAO_YU = "method=rao-yu;sampling_autocorrelation=[0];relative_scale=true"
-_CASES = {  # the first month, further options, and the published model's errors as limits
-    "current": ("2022-01", [], {"unemployment_rate": 0.1885, "employment": 0.03125}),
-    "method=rao-yu": (
-        "2022-12",
-        ["--vary", _RAO_YU],
-        {"unemployment_rate": 0.1435, "employment": 0.02275},
-    ),
-}
+_RAO_YU = "method=rao-yu;sampling_autocorrelation=[0]"
+_ONE_MONTH = {"unemployment_rate": 0.1885, "employment": 0.03125}  # the published model's errors
+_OVER_TIME = {"unemployment_rate": 0.1435, "employment": 0.02275}
+_CASES = [  # the starter, the first month, a variant of its settings, and the limits
+    ("space-time", "2023-01", "", _OVER_TIME | {"unemployment_rate": 0.135}),
+    ("scaled", "2023-01", "", _ONE_MONTH),
+    ("scaled", "2022-01", "", _ONE_MONTH),
+    ("scaled", "2022-12", f"{_RAO_YU};relative_scale=true", _OVER_TIME),
+    ("published", "2022-01", "", _ONE_MONTH),
+    ("published", "2022-12", _RAO_YU, _OVER_TIME),
+]
 
 
 def errors(folder: Path, first: str, options: list[str]) -> pd.Series:
@@ -32,13 +34,13 @@ def errors(folder: Path, first: str, options: list[str]) -> pd.Series:
 
 
 def run(scratch: Path) -> Iterator[Result]:
-    for model in ("scaled", "published"):
-        folder = scratch / model
-        write_empty_workspace(folder)
-        (folder / "sae.toml").write_text(labour_settings(model))
+    for number, (model, first, variant, limits) in enumerate(_CASES):
+        folder = scratch / str(number)
+        write_empty_workspace(folder, model)
         for path in (SHARED / "data/us-cps/inputs").iterdir():
             shutil.copyfile(path, folder / "inputs" / path.name)
-        for estimator, (first, options, limits) in _CASES.items():
-            found = errors(folder, first, options)
-            for name, limit in limits.items():
-                yield Result(f"{model}, {estimator}, {name}: error", found[name, estimator], limit)
+        found = errors(folder, first, ["--vary", variant] if variant else [])
+        estimator = variant.partition(";")[0] or "current"
+        for name, limit in limits.items():
+            case = f"{model}, {estimator}, from {first}, {name}: error"
+            yield Result(case, found[name, estimator], limit)

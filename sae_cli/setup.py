@@ -17,18 +17,20 @@ def init(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="scaled (the default), or published: Verret et al.'s."),
+        typer.Option(
+            metavar="NAME", help="space-time (the default), scaled, or published: Verret et al.'s."
+        ),
     ] = None,
 ) -> None:
     """Write a commented sae.toml and empty input templates, or a whole example."""
-    from sae_io.examples.starter import write_empty_workspace
+    from sae_io.examples.starter import DEFAULT_MODEL, write_empty_workspace
 
     if example:
         month = _write_example(folder, example, model)
         show(str(folder / "sae.toml"))
         say(f"The data are synthetic. Publish them with `sae run {month}` in {folder}.")
         return
-    write_empty_workspace(folder, model or "scaled")
+    write_empty_workspace(folder, model or DEFAULT_MODEL)
     show(str(folder / "sae.toml"))
     say(f"Fill the tables in {folder / 'inputs'}, then run `sae check MONTH` in {folder}.")
 
@@ -36,10 +38,11 @@ def init(
 def _write_example(folder: Path, name: str, model: str | None) -> str:
     from sae_core.errors import require_choice
     from sae_io.examples import labour, undercoverage
+    from sae_io.examples.starter import DEFAULT_MODEL
 
     require_choice("--example", name, ("labour", "undercoverage"))
     if name == "labour":
-        labour.write_demo_workspace(folder, model=model or "scaled")
+        labour.write_demo_workspace(folder, model=model or DEFAULT_MODEL)
         return labour.LATEST_MONTH
     if model:
         raise typer.BadParameter("--model is for the labour force settings")

@@ -21,7 +21,7 @@ from sae_core.models.bayes.linked import LinkedBayesFit, fit_linked_bayes
 from sae_core.models.bayes.priors import Prior
 from sae_core.models.fay_herriot import FayHerriotFit, fit_fay_herriot
 from sae_core.models.fit import ModelFit
-from sae_core.models.interface import VarianceFunction
+from sae_core.models.interface import ModelInputs, VarianceFunction
 from sae_core.models.measurement_error import MeasurementErrorFit, fit_measurement_error
 from sae_core.models.rao_yu.autocorrelation import estimate_autocorrelation
 from sae_core.models.rao_yu.fit import RaoYuFit, fit_rao_yu
@@ -29,6 +29,7 @@ from sae_core.models.robust import RobustFit, fit_robust
 from sae_core.models.scaled.fit import ScaledFit, fit_scaled
 from sae_core.models.selection import Selection, select_terms
 from sae_core.models.set_aside import keep_direct
+from sae_core.models.space_time.fit import SpaceTimeFit, fit_space_time
 from sae_core.models.spatial.autocorrelation import spatial_autocorrelation
 from sae_core.models.spatial.fit import SpatialFit, fit_spatial
 from sae_core.models.transformed import TransformedFit, fit_transformed
@@ -51,6 +52,7 @@ __all__ = [
     "LinkedBayesFit",
     "MeasurementErrorFit",
     "ModelFit",
+    "ModelInputs",
     "OutlierTest",
     "Prior",
     "Quantity",
@@ -64,6 +66,7 @@ __all__ = [
     "SimulationFrame",
     "SmootherOptions",
     "Smoothing",
+    "SpaceTimeFit",
     "SpatialFit",
     "TransformedFit",
     "VarianceFunction",
@@ -87,6 +90,7 @@ __all__ = [
     "fit_rao_yu",
     "fit_robust",
     "fit_scaled",
+    "fit_space_time",
     "fit_spatial",
     "fit_transformed",
     "keep_direct",

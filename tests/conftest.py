@@ -62,7 +62,7 @@ def sae(capsys):
 @pytest.fixture
 def demo(tmp_path, sae):
     """A small synthetic workspace: 120 areas, 2025-09 to 2025-12."""
-    write_demo_workspace(tmp_path / "demo", areas=120, months=4)
+    write_demo_workspace(tmp_path / "demo", areas=120, months=4, model="scaled")
     return Space(tmp_path / "demo", sae, "2025-12")
 
 
@@ -81,7 +81,7 @@ def published_demo(demo):
 @pytest.fixture(scope="session")
 def states_folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("states")
-    write_empty_workspace(folder)
+    write_empty_workspace(folder, "scaled")
     for name, table in synthetic_states().items():
         table.to_csv(folder / "inputs" / f"{name}.csv", index=False)
     return folder
@@ -102,7 +102,7 @@ def published_states(states):
 @pytest.fixture
 def us(tmp_path, sae):
     """The real US survey, for tests whose point is real data."""
-    write_empty_workspace(tmp_path / "us")
+    write_empty_workspace(tmp_path / "us", "scaled")
     for path in shared("data/us-cps/inputs").iterdir():
         shutil.copyfile(path, tmp_path / "us" / "inputs" / path.name)
     return Space(tmp_path / "us", sae, "2023-12")
@@ -117,7 +117,7 @@ def published_us(us):
 @pytest.fixture(scope="session")
 def server_workspace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
-    write_empty_workspace(folder)
+    write_empty_workspace(folder, "scaled")
     return open_workspace(folder)
 
 

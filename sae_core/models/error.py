@@ -5,7 +5,7 @@ single month. B is the linear map from z, (m, T), to the errors of the m estimat
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -35,6 +35,9 @@ class ErrorForm(Protocol):
     @property
     def direct_loadings(self) -> Array:
         """This month's sampling error, (m, T)."""
+
+    def at_known_parameters(self) -> tuple["ErrorForm", Array]:
+        """Split off the term for estimated variances, (m,), if the form keeps that apart."""
 
     def covariance_times(self, values: Array) -> Array:
         """Multiply `values`, (m, k), by the errors' covariance, whose diagonal is `variance`."""
@@ -68,6 +71,10 @@ class IndependentErrorForm:
     def variance(self) -> Array:
         shared = row_dot(self.regression @ self.score_variance, self.regression)
         return self.own_variance + self.parameter_term + shared
+
+    def at_known_parameters(self) -> tuple["IndependentErrorForm", Array]:
+        known = replace(self, parameter_term=np.zeros(len(self.parameter_term)))
+        return known, self.parameter_term
 
     def covariance_times(self, values: Array) -> Array:
         own = (self.own_variance + self.parameter_term)[:, None] * values

@@ -1,19 +1,24 @@
 """What a fitted model tells the steps that follow it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array
+from sae_core.arrays import Array, label_order
 from sae_core.errors import DataError, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
+from sae_core.mixed.fit import Mixed
+from sae_core.mixed.problem import Problem
+from sae_core.mixed.structures import Independent
+from sae_core.mixed.terms import Scale, Term
 from sae_core.models.area_data import AreaData
 from sae_core.models.eblup.refit import Deleted, EblupRefit
 from sae_core.models.error import ErrorForm
+from sae_core.models.solution import scaled_draws
 
 _COMMON_COLUMNS = ["synthetic", "gamma", "estimate", "mse", "residual"]
 
@@ -75,6 +80,45 @@ class ModelFit(ABC):
     def linear_error(self, *, for_interval: bool = False) -> ErrorForm | None:
         """Describe the error for raking. With None, raking adds its squared shift to the MSE."""
 
+    def draw_errors(self, count: int, *, seed: int = 0) -> Iterator[pd.DataFrame]:
+        """Draw the joint error of the estimates, as estimate less truth.
+
+        Each error has its estimate's MSE. Unless a model knows better, their correlations are
+        those of the EBLUP with this fit's variances. Row order changes nothing.
+
+        Args:
+            count: The number of draws.
+            seed: The seed of the random numbers.
+
+        Yields:
+            Blocks of bounded size, with a column for each draw. Rows are indexed by area and
+            period, where 0 is the month that is estimated and -1 the one before it.
+        """
+        linear = self.on_model_scale()
+        data = linear.data
+        order = label_order(data.index)
+        spread = np.sqrt(linear.effect_variance()[order, None])
+        problem = Problem(
+            data.direct[order, None],
+            np.sqrt(data.variance[order, None]),
+            data.rotated.columns[order, None],
+            (Term(Independent(), lambda _: 1.0, Scale(spread)),),
+            {},
+        )
+        return scaled_draws(
+            Mixed(problem, {}), np.argsort(order), self.mse_by_period(), count, seed
+        )
+
+    def mse_by_period(self) -> pd.Series:
+        """Give the MSE of each row that `draw_errors` has."""
+        if (history := self.history()) is not None:
+            last = history.index.get_level_values("period").max()
+            return history["mse"].rename(lambda period: period - last, level="period")
+        index = pd.MultiIndex.from_product(
+            [self.areas.index, [0]], names=[self.areas.index.name, "period"]
+        )
+        return self.areas["mse"].set_axis(index)
+
     def effect_variance(self) -> Array:
         """Give the variance of each area's departure from the regression, (m,)."""
         return np.full(len(self.areas), self.model_variance)
@@ -113,8 +157,12 @@ class ModelFit(ABC):
         raise DataError("Pfeffermann and Barnard's benchmarking needs the plain EBLUP")
 
     def history(self) -> pd.DataFrame | None:
-        """Give direct, estimate and interval_mse by area and period, if earlier months count."""
+        """Give direct, estimate and their errors by area and period, if earlier months count."""
         return None
+
+    def break_scores(self) -> pd.Series:
+        """Give each area's normal score for a break with its own history, if the model has one."""
+        return self.leave_one_out()["deleted_residual"]
 
     def borrows_from(self) -> str:
         """Say what, beside the covariates, informs an unsampled area's estimate."""

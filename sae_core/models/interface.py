@@ -12,6 +12,7 @@ from sae_core.models.fit import ModelFit
 from sae_core.text import Text
 
 PLACE_COLUMNS = {"longitude": 360, "latitude": 90}  # with how far from 0 each may be, in degrees
+SEARCH_TOLERANCE = 5e-4  # standard errors
 
 
 class ModelSettings(BaseModel):
@@ -81,6 +82,7 @@ class Model(ABC, Generic[OwnSettings]):
     has_bootstrap: ClassVar[bool] = False  # whether its fits offer `estimate_batch`
     mses: ClassVar[tuple[str, ...]] = ("analytic",)  # the values of `mse` that `fit` itself serves
     takes_estimated_variances: ClassVar[bool] = True
+    repeats_within: ClassVar[float] = 0  # standard errors, if its search does not repeat to 1e-8
 
     def check(self, settings: OwnSettings) -> None:
         """Raise DataError if the settings do not suit this model. It runs as they are read."""

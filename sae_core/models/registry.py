@@ -13,6 +13,7 @@ _NAMES = [
     "bayes.model.HierarchicalBayes",
     "scaled.model.Scaled",
     "rao_yu.model.RaoYu",
+    "space_time.model.SpaceTime",
     "transformed.Transformed",
     "spatial.model.Spatial",
     "measurement_error.MeasurementError",

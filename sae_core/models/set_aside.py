@@ -1,11 +1,12 @@
 """Areas that keep their direct estimate while the model is fitted without them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import Array, aligned_numbers
+from sae_core.arrays import Array, aligned_numbers, label_order
 from sae_core.errors import list_some
 from sae_core.intervals import normal_interval
 from sae_core.models.error import AcrossAreas, ErrorForm
@@ -51,6 +52,16 @@ class SetAsideFit(ModelFit):
             return None
         return _KeptError(error, self.kept, np.where(self.kept, self.areas["mse"], 0))
 
+    def draw_errors(self, count: int, *, seed: int = 0) -> Iterator[pd.DataFrame]:
+        """Draw as `rest` does, but give an area that was set aside its own sampling error."""
+        kept = self.data.index[self.kept]
+        kept = kept[label_order(kept)]
+        deviation = np.sqrt(self.areas["mse"][kept].to_numpy())
+        for block in self.rest.draw_errors(count, seed=seed):
+            normals = [np.random.default_rng([seed, n, 1]).normal(size=len(kept)) for n in block]
+            block.loc[[(area, 0) for area in kept]] = (normals * deviation).T
+            yield block
+
     def refit(self, fitted: Array) -> Refit:
         return self.whole.refit(fitted)
 
@@ -78,6 +89,9 @@ class _KeptError:
         loadings = self._others(self.rest.direct_loadings)
         loadings[:, 0] += np.sqrt(self.own_variance)
         return loadings
+
+    def at_known_parameters(self) -> tuple["_KeptError", Array]:
+        return self, np.zeros(len(self.kept))
 
     def covariance_times(self, values: Array) -> Array:
         others = self._others(self.rest.covariance_times(self._others(values)))

@@ -1,12 +1,11 @@
 """The MSE of raked counts, by linearising the adjustment. docs/methods.md derives it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sae_core.arrays import Array, column_blocks, row_dot
-from sae_core.models.error import ErrorForm, IndependentErrorForm
+from sae_core.models.error import ErrorForm
 from sae_core.raking.calibration import TotalErrors
 from sae_core.raking.membership import Membership
 
@@ -44,8 +43,6 @@ def raked_mse_at_known_parameters(
     error: ErrorForm, population: Array, membership: Membership, spreading: Any, totals: TotalErrors
 ) -> Array:
     """Likewise, but add the term for estimated variances afterwards, as Steorts and Ghosh do."""
-    if not isinstance(error, IndependentErrorForm):  # other forms do not keep that term apart
-        return raked_mse(error, population, membership, spreading, totals)
-    known = replace(error, parameter_term=np.zeros(len(population)))
-    added = np.maximum(error.parameter_term, 0) * population**2
+    known, parameter_term = error.at_known_parameters()
+    added = np.maximum(parameter_term, 0) * population**2
     return raked_mse(known, population, membership, spreading, totals) + added

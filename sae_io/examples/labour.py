@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import binom, norm
 
 from sae_core.arrays import Array
-from sae_io.examples.starter import labour_settings, write_new_files
+from sae_io.examples.starter import DEFAULT_MODEL, labour_settings, write_new_files
 from sae_io.exports.csv_writing import csv_text
 from schemas.months import add_months
 
@@ -35,7 +35,12 @@ _BORDER_SHARE = 0.8
 
 
 def write_demo_workspace(
-    folder: Path, *, areas: int = 659, months: int = 24, seed: int = 2024, model: str = "scaled"
+    folder: Path,
+    *,
+    areas: int = 659,
+    months: int = 24,
+    seed: int = 2024,
+    model: str = DEFAULT_MODEL,
 ) -> None:
     tables = synthetic_tables(areas=areas, months=months, seed=seed)
     tables["direct"] = _with_unsampled_stated(tables["direct"], tables["auxiliary"])

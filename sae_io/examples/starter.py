@@ -10,8 +10,10 @@ from sae_core import DataError
 from sae_core.errors import require_choice
 from sae_io.system.durable import write_whole
 
+DEFAULT_MODEL = "space-time"
+
 TEMPLATES = {
-    "areas": "area_id,area_name,province\n",
+    "areas": "area_id,area_name,province,longitude,latitude\n",
     "direct": "month,area_id,indicator,estimate,variance,sample_size\n",
     "auxiliary": "month,area_id,ei_beneficiaries,pop_15_64,pop_65_plus\n",
     "totals": "month,province,indicator,estimate,variance\n",
@@ -23,8 +25,8 @@ def example_settings(name: str) -> str:
     return files(__package__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
 
 
-def labour_settings(model: str = "scaled") -> str:
-    """Give the starter's sae.toml, with the scaled model or the published one."""
+def labour_settings(model: str = DEFAULT_MODEL) -> str:
+    """Give the starter's sae.toml, with one of the models in models.toml."""
     models = tomllib.loads(example_settings("models"))
     require_choice("--model", model, models)
     return Template(example_settings("labour")).substitute(models[model])
@@ -42,7 +44,7 @@ def write_new_files(folder: Path, texts: Mapping[str, str]) -> None:
         write_whole(folder / name, text)
 
 
-def write_empty_workspace(folder: Path, model: str = "scaled") -> None:
+def write_empty_workspace(folder: Path, model: str = DEFAULT_MODEL) -> None:
     """Write the starter's settings, and a header for each table that is not there yet."""
     if (folder / "sae.toml").exists():
         raise DataError(f"{folder / 'sae.toml'} already exists and was left as it is")

@@ -58,7 +58,8 @@ def _require_no_misnamed_file(workspace: Workspace, name: str, month: str) -> No
 
 def _is_template(path: Path, name: str) -> bool:
     header = TEMPLATES.get(name, "").encode()
-    return path.is_file() and path.stat().st_size == len(header) and path.read_bytes() == header
+    headers = header, header.replace(b",longitude,latitude", b"")  # as older workspaces have it
+    return path.is_file() and path.stat().st_size <= len(header) and path.read_bytes() in headers
 
 
 def _only_file(workspace: Workspace, folder: Path, name: str) -> Path | None:

@@ -15,6 +15,7 @@ from sae_io.workspace import Workspace, open_workspace
 from sae_steps.check.draft import Draft
 from sae_steps.ingest.month_inputs import digest
 from schemas.plausibility.findings import Finding, summarise
+from schemas.settings import Settings
 
 _PUBLIC = ["estimate", "lower", "upper"]
 
@@ -35,7 +36,7 @@ def identify_draft(
                 manifest["version"] == version
                 and inputs.are_those_of(stored)
                 and _held_for([Finding(**each) for each in manifest["findings"]]) == held_for
-                and not differing_columns(stored.estimates, draft.estimates)
+                and not differing_columns(stored.estimates, draft.estimates, inputs.settings)
             ):
                 return stored.path.name
     return digest([inputs.fingerprint, version, *held_for])[:12]
@@ -46,20 +47,40 @@ def _held_for(findings: list[Finding]) -> tuple[list[object], list[str]]:
     return [(f.check, f.subject, f.area) for f in blocking], summarise(findings, "blocking")
 
 
-def differing_columns(stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
-    """Name the figures that differ by more than another machine's rounding would explain."""
+def differing_columns(
+    stored: pd.DataFrame, fresh: pd.DataFrame, settings: Settings | None = None
+) -> list[str]:
+    """Name the figures that differ by more than another machine's rounding would explain.
+
+    With `settings`, a model's figures may also differ by as much as its search leaves open.
+    """
     stored = stored.set_index(KEYS).sort_index()
     fresh = fresh.set_index(KEYS).sort_index()
     if not stored.index.equals(fresh.index):
         return list(KEYS)
     differing = [] if list(stored["quality"]) == list(fresh["quality"]) else ["quality"]
+    within = {}
+    if settings:
+        specs = {name: settings.indicators[rate] for name, rate in settings.modelled_as.items()}
+        within = {name: spec.model.repeats_within for name, spec in specs.items()}
+    share = stored.index.get_level_values("indicator").map(within).fillna(0).to_numpy(float)
     for name in stored.select_dtypes("number"):
         old = stored[name]
         new = fresh[name].astype(float)
         typical = old.abs().groupby(level="indicator").transform("median").fillna(0)
-        close = np.isclose(new, old, rtol=1e-8, atol=1e-9 * typical.to_numpy(), equal_nan=True)
+        allowed = 1e-9 * typical + share * _one_standard_error(stored, name)
+        close = np.isclose(new, old, rtol=1e-8, atol=allowed.to_numpy(), equal_nan=True)
         differing += [] if close.all() else [name]
     return differing
+
+
+def _one_standard_error(rows: pd.DataFrame, column: str) -> pd.Series | float:
+    """Give a modelled column's unit of comparison. An input's is 0."""
+    if column in ("synthetic", "unraked", *_PUBLIC):
+        return np.sqrt(rows["mse"]).fillna(0)
+    if column in ("mse", "smoothed_variance", "cv"):
+        return rows[column].abs().where(np.isfinite, 0)
+    return float(column in ("gamma", "residual"))
 
 
 def repeats_refused(workspace: Workspace, refusal: Entry, estimates: pd.DataFrame) -> bool:

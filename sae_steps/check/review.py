@@ -62,7 +62,7 @@ def review_draft(workspace: Workspace, draft: Draft, suites: SuiteFindings) -> R
         *suites.of_inputs,
         *chain.from_iterable(check_model(result, gates) for result in draft.results),
         *suites.of_results,
-        *screen_unpublished_history(inputs),
+        *screen_unpublished_history(draft),
         *expect_no_withdrawn_figures(store, draft),
         *(Finding("input", "warning", "inputs", note) for note in inputs.notes),
         *(

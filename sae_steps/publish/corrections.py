@@ -51,6 +51,18 @@ CORRECTIONS = (
             and table.sample["direct"].hasnans
         ),
     ),
+    Correction(
+        "highest-maximum",
+        "the search for its variances could stop at a lower maximum of the likelihood",
+        _EVERYTHING,
+        lambda table: table.spec.method == "rao-yu" or table.spec.needs.neighbours,
+    ),
+    Correction(
+        "spatial-outliers",
+        "an outlier is now judged against a prediction that uses its neighbours",
+        _EVERYTHING,
+        lambda table: table.spec.needs.neighbours and table.spec.outliers == "set-aside",
+    ),
 )
 
 

@@ -38,7 +38,7 @@ def find_unchanged(
     if not inputs.are_those_of(latest):
         return None
     if made_by != month_inputs.product_version() and (
-        estimates is None or differing_columns(latest.estimates, estimates)
+        estimates is None or differing_columns(latest.estimates, estimates, inputs.settings)
     ):
         return None
     message = f"{inputs.month} is unchanged: v{latest.version} stands"

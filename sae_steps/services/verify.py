@@ -91,7 +91,7 @@ def _recompute(release: Release) -> tuple[list[str], list[str]]:
             rows[rows["indicator"].map(modelled_as).fillna(result.name) == result.name]
             for rows in (release.estimates, draft.estimates)
         )
-        differing = differing_columns(stored, fresh)
+        differing = differing_columns(stored, fresh, draft.inputs.settings)
         corrections = [
             each
             for each in corrections_since(release, result.table)

@@ -171,7 +171,7 @@ def _class_for(model: Model) -> type[Indicator]:
 _CLASSES = {model: _class_for(model) for model in MODELS}
 _DEFAULTS = {
     key: field.get_default(call_default_factory=True)
-    for model in MODELS
+    for model in reversed(MODELS)  # the first to have a key sets the default that releases assume
     for key, field in model.settings.model_fields.items()
 }
 _OPTIONS = {model.option for model in MODELS}  # these choose the model, so each is always read

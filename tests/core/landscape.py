@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sae_core import smooth_variances
+from sae_core import ModelInputs, smooth_variances
 
 
 def landscape(seed, count=70, clustered=False):
@@ -35,3 +35,18 @@ def landscape(seed, count=70, clustered=False):
     }
     covariates = pd.DataFrame({"one": 1.0, "claims": claims}, index)
     return (direct, smoothing.variance, covariates), options, pd.Series(truth, index)
+
+
+def landscape_months(seed, count=70, months=8):
+    """Gives each month's inputs, by period up to 0, and the true rates, which drift slowly."""
+    (_, _, covariates), options, truth = landscape(seed, count)
+    rng = np.random.default_rng([seed, 1])
+    size = options["sample_size"]
+    inputs, truths = {}, {}
+    for period in range(1 - months, 1):
+        truths[period] = truth = (truth * np.exp(0.03 * rng.normal(size=count))).clip(0, 0.9)
+        direct = rng.binomial(size, truth) / size.where(size > 0)
+        found = smooth_variances(direct, direct * (1 - direct) / size, size, smoother="predicted")
+        known = options | {"smoothed_at": found.smoothed_at}
+        inputs[period] = ModelInputs(direct, found.variance, covariates, **known)
+    return inputs, pd.DataFrame(truths)

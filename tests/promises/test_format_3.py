@@ -71,7 +71,7 @@ def test_the_held_draft_can_be_approved_and_goes_out(stored, prefect):
 
 def test_places_from_boundaries_are_stored_to_the_bit_as_before(tmp_path):
     """The hash is that of the demo's inputs/areas.csv, as commit 14e4855 released it."""
-    write_demo_workspace(tmp_path, months=1)
+    write_demo_workspace(tmp_path, months=1, model="scaled")
     stored = ingest_month(open_workspace(tmp_path), "2025-12").stored["areas"]
     assert hashlib.sha256(stored.encode()).hexdigest().startswith("8e1eba75103cc820")
 

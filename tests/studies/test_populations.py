@@ -17,6 +17,7 @@ from tests.shared import shared
 from tests.workspaces import Space
 
 CANADA = "data/populations/canada-divisions.csv"
+FINLAND = "data/populations/finland-monthly.csv"
 COUNTIES = "data/populations/us-counties-monthly.csv"
 
 
@@ -56,6 +57,21 @@ def test_simulate_shows_what_one_variance_misses_in_the_counties(us):
     assert abs(rate.bias["direct"]) < 3 * rate.bias_se["direct"]
     assert scores.coverage["unemployment_rate", "smallest fifth", "current"] > 0.9
     assert scores.coverage["employment", "all", "current"] > 0.93
+
+
+def test_in_a_panel_of_finland_space_time_beats_one_month_in_level_and_in_change(sample):
+    scores = {}
+    for model in ("space-time", "scaled"):
+        space = sample("finland", "2018-07", model)
+        options = ["--month", space.month, "--replicates", 2, "--out", space.root / "scores.csv"]
+        result = space("simulate", "--population", shared(FINLAND), "--panel", *options)
+        assert "unemployment_rate, 2018-07: monthly change" in result.out, result.err
+        table = pd.read_csv(space.root / "scores.csv").query("estimator == 'current'")
+        scores[model] = table.query("areas == 'all'").set_index("indicator")
+    new, old = scores.values()
+    assert (new.relative_error < old.relative_error).all()
+    assert (new.change_error < 0.8 * old.change_error).all()
+    assert (new[["coverage", "change_coverage"]] > 0.9).all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,7 @@ def test_a_time_models_months_and_compressed_data_are_drawn(states, page, monkey
 def test_the_demos_pages_are_under_2_5_megabytes(sae, tmp_path, page):
     """A year of past months is as many as the report shows."""
     pictures = os.environ.get("SAE_SCREENSHOTS")
-    write_demo_workspace(tmp_path, model="scaled" if pictures else "published")
+    write_demo_workspace(tmp_path, model="space-time" if pictures else "published")
     space = Space(tmp_path, sae, "2025-12")
     for month in month_range("2024-12", "2025-11"):
         space.publish(month)

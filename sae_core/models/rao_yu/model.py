@@ -10,11 +10,11 @@ from pydantic import Field
 from sae_core.errors import DataError
 from sae_core.models.fay_herriot import FayHerriot
 from sae_core.models.fit import ModelFit
-from sae_core.models.interface import Model, ModelInputs, ModelSettings, Needs
+from sae_core.models.interface import SEARCH_TOLERANCE, Model, ModelInputs, ModelSettings, Needs
 from sae_core.models.rao_yu.autocorrelation import sampling_correlation
 from sae_core.models.rao_yu.fit import FEWEST_MONTHS, RaoYuFit, fit_rao_yu
 from sae_core.models.scaled.model import Scaled, ScaledSettings
-from sae_core.text import Text
+from sae_core.models.window import with_short_history
 
 
 class RaoYuSettings(ScaledSettings):
@@ -31,6 +31,7 @@ class RaoYu(Model[RaoYuSettings]):
 
     methods = ("rao-yu",)
     settings = RaoYuSettings
+    repeats_within = SEARCH_TOLERANCE
 
     def check(self, settings: RaoYuSettings) -> None:
         if settings.sampling_autocorrelation is None:
@@ -62,12 +63,7 @@ class RaoYu(Model[RaoYuSettings]):
             fit = (Scaled() if settings.relative_scale else FayHerriot()).fit(
                 inputs, settings.model_copy(update={"method": "mix"})
             )
-            note = Text(
-                "too little history ({} of {} months): the single-month model was used",
-                count,
-                needed,
-            )
-            return replace(fit, warnings=(note, *fit.warnings))
+            return with_short_history(fit, count, needed)
         if settings.relative_scale:
             return _on_relative_scale(months, settings)
         data = {

@@ -1,34 +1,24 @@
 """The scaled model for one indicator."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from sae_core.arrays import (
-    Array,
-    Groups,
-    align,
-    aligned_numbers,
-    label_order,
-    require,
-    require_proportions,
-)
-from sae_core.errors import DataError, list_some
-from sae_core.formulas.expressions import require_columns
+from sae_core.arrays import Array, aligned_numbers, label_order, require_proportions, row_dot
+from sae_core.intervals import normal_quantile
+from sae_core.mixed.field import field_at
+from sae_core.mixed.mse import estimation_term
 from sae_core.models.area_data import AreaData, prepare_areas
-from sae_core.models.eblup.refit import Deleted
 from sae_core.models.fit import ModelFit, Refit, ReportParts
-from sae_core.models.interface import PLACE_COLUMNS
-from sae_core.models.scaled.error import ScaledError
-from sae_core.models.scaled.estimation import estimation_term, widening
-from sae_core.models.scaled.field import NoField, SpatialField, field_at
-from sae_core.models.scaled.levels import Levels, fit_in_rounds
-from sae_core.models.scaled.mixed import SIZE, Mixed, Problem
+from sae_core.models.geography import checked_points, checked_size, province_membership
+from sae_core.models.scaled.rounds import ScaledAreas, fit_in_rounds, total_variance
+from sae_core.models.solution import EngineErrorForm, Solution, scaled_draws
 from sae_core.text import Text, both
 
-_MOST_PROVINCE_CELLS = 20_000_000
+_FEWEST_DEGREES = 10  # a variance near zero is uncertain in proportion, but matters little
 
 _PARAMETERS = {
     "area_variance": Text("Area variance"),
@@ -38,47 +28,42 @@ _PARAMETERS = {
 }
 
 
-class _Solution:
-    """A fit in the order of the areas' labels, with results in the caller's order. Also a Refit."""
-
-    def __init__(self, mixed: Mixed, levels: Levels, order: Array, direct: Array) -> None:
-        self.mixed = mixed
-        self.levels = levels
-        self.order = order
-        self.back = np.argsort(order)
-        self._direct = direct
-
-    @property
-    def estimate(self) -> Array:
-        return self.mixed.estimate[self.back]
-
-    @cached_property
-    def known_mse(self) -> Array:
-        return self.mixed.known_mse()[self.back]
+@dataclass(frozen=True, eq=False)
+class _Solution(Solution):
+    areas: ScaledAreas
 
     @cached_property
     def _estimation(self) -> tuple[Array, Array]:
-        return estimation_term(self.mixed)
+        patches = self.areas.patches
+        share = len(patches[0]) / len(self.rows) if patches else 1
+        return estimation_term(self.mixed, informative_share=share)
 
     @property
     def mse(self) -> Array:
-        return self.known_mse + 2 * self._estimation[0][self.back]
+        return self.now(self.mixed.known_mse + 2 * self._estimation[0])
+
+    @property
+    def effect_variance(self) -> Array:
+        return self.now(self.mixed.effects[0].scale) ** 2 * total_variance(self.mixed.values)
 
     @cached_property
     def interval_mse(self) -> Array:
-        factor = widening(self.mixed, self.known_mse[self.order], self._estimation[1])
-        return self.mse * factor[self.back]
+        """The MSE times (Student's t / 1.96)^2, on Satterthwaite's degrees of freedom.
 
-    @property
-    def deleted(self) -> Deleted:
-        mixed = self.mixed
-        fitted = mixed.problem.sampled[self.back]
-        variance = mixed.problem.variance[self.back]
-        prediction = mixed.left_out[self.back]
-        mse = np.where(fitted, 1 / mixed.testable_precision[self.back] - variance, self.known_mse)
-        return Deleted(
-            (self._direct - prediction) / np.sqrt(mse + variance), prediction, mse, variance
+        An area that leans on the model has an MSE as uncertain as its model variance, most of all
+        if it is far smaller than the rest.
+        """
+        from scipy.special import stdtrit
+
+        slopes = np.full(
+            (len(self.rows), len(self._estimation[1])), 1 / total_variance(self.mixed.values)
         )
+        if self.areas.log_size is not None:
+            slopes[:, -1] = -self.areas.log_size[self.rows]
+        log_spread = row_dot(slopes @ self._estimation[1], slopes)  # of the model variance
+        reliance = np.minimum(self.now(self.mixed.known_mse) / self.effect_variance, 1)
+        freedom = np.maximum(2 / np.maximum(reliance**2 * log_spread, 1e-9), _FEWEST_DEGREES)
+        return self.mse * (stdtrit(freedom, 0.975) / normal_quantile(0.95)) ** 2
 
 
 @dataclass(frozen=True)
@@ -94,17 +79,21 @@ class ScaledFit(ModelFit):
 
     def scale(self, size_power: float) -> pd.Series:
         """Give what multiplies each area's effects, at this power of size."""
-        problem = self._solution.mixed.problem
-        scale = problem.level * np.exp(-size_power * problem.log_size / 2)
-        return pd.Series(scale[self._solution.back], self.data.index)
+        scale = np.asarray(self._solution.areas.scale().at({"size_power": size_power}))
+        return pd.Series(self._solution.now(scale), self.data.index)
 
     def interval_mse(self) -> pd.Series:
         return pd.Series(self._solution.interval_mse, self.data.index)
 
-    def linear_error(self, *, for_interval: bool = False) -> ScaledError:
+    def linear_error(self, *, for_interval: bool = False) -> EngineErrorForm:
         found = self._solution
         mse = found.interval_mse if for_interval else found.mse
-        return ScaledError(found.mixed, mse, mse - found.known_mse, found.order)
+        added = mse - found.now(found.mixed.known_mse)
+        return EngineErrorForm(found, mse, added, keeps_parameter_term_apart=False)
+
+    def draw_errors(self, count: int, *, seed: int = 0) -> Iterator[pd.DataFrame]:
+        found = self._solution
+        return scaled_draws(found.mixed, found.rows, self.mse_by_period(), count, seed)
 
     def effect_variance(self) -> Array:
         return self.areas["model_variance"].to_numpy()
@@ -117,11 +106,9 @@ class ScaledFit(ModelFit):
         if (fitted == self.data.sampled).all():
             return whole
         self.data.columns_over(fitted)  # refuses if the rest cannot carry the regression
-        problem = replace(
-            whole.mixed.problem, direct=np.where(fitted, self.data.direct, np.nan)[whole.order]
-        )
-        mixed = fit_in_rounds(problem, whole.levels, near=whole.mixed.parameters)
-        return _Solution(mixed, whole.levels, whole.order, self.data.direct)
+        direct = np.where(fitted, self.data.direct, np.nan)[np.argsort(whole.rows)]
+        areas, mixed = fit_in_rounds(replace(whole.areas, direct=direct), whole.mixed.values)
+        return _Solution(mixed, whole.rows, whole.direct, areas)
 
     def borrows_from(self) -> str:
         sources = {
@@ -161,107 +148,51 @@ def fit_scaled(
     `sparse` overrides the choice of algebra. docs/scaled-model.md has the formulas.
     """
     data = prepare_areas(direct, variance, covariates)
-    # In the order of the labels, row order changes nothing, not even the random draws.
     order = label_order(data.index)
     index = data.index[order]
-    field, warnings = _field(places, index, sparse)
-    membership = _membership(provinces, index)
-    log_size = _log_size(size, index)
-    problem = Problem(
+    points, warnings = checked_points(places, index)
+    sizes = checked_size(size, index)
+    used = data.variance[order]
+    rate = np.nan if smoothed_at is None else aligned_numbers(smoothed_at, index, "smoothed_at")
+    areas = ScaledAreas(
         direct=data.direct[order],
-        variance=data.variance[order],
+        variance=used,
         columns=data.rotated.columns[order],
         level=np.ones(len(index)),
-        log_size=log_size,
-        provinces=membership,
-        field=field or NoField(),
-        free=np.array([True, membership.size > 0, field is not None, log_size.any()]),
-    )
-    rate = np.nan if smoothed_at is None else aligned_numbers(smoothed_at, index, "smoothed_at")
-    weight = (
-        1 / problem.variance
+        weight=1 / used
         if sample_size is None
-        else aligned_numbers(sample_size, index, "sample_size")
+        else aligned_numbers(sample_size, index, "sample_size"),
+        variance_factor=used / (rate * (1 - rate)),
+        log_size=None if sizes is None else np.log(sizes) - np.log(sizes).mean(),
+        provinces=province_membership(provinces, index),
+        field=None if points is None else field_at(points, sparse=sparse),
+        scale_by_rate=scale_by_rate,
     )
-    levels = Levels(
-        np.where(problem.sampled, weight, 0), problem.variance / (rate * (1 - rate)), scale_by_rate
-    )
-    if levels.matter:
+    if areas.follows_the_rate:
         require_proportions(direct.dropna(), "the scaled model")
-    return _describe(
-        data, _Solution(fit_in_rounds(problem, levels), levels, order, data.direct), warnings
-    )
+    areas, mixed = fit_in_rounds(areas)
+    return _describe(data, _Solution(mixed, np.argsort(order), data.direct, areas), warnings)
 
 
 def _describe(data: AreaData, found: _Solution, warnings: tuple[str, ...]) -> ScaledFit:
     mixed = found.mixed
-    back = found.back
     deleted = found.deleted
-    effect_variance = (mixed.scale**2 * mixed.parameters[:SIZE].sum())[back]
     areas = {
-        "synthetic": data.rotated.columns @ mixed.beta,
-        "gamma": mixed.gamma[back],
+        "synthetic": found.now(mixed.synthetic),
+        "gamma": found.now(mixed.gamma),
         "estimate": found.estimate,
         "mse": found.mse,
         "residual": np.where(data.sampled, np.nan_to_num(deleted.residual), np.nan),
         "prediction": deleted.prediction,
-        "model_variance": effect_variance,
+        "model_variance": found.effect_variance,
     }
-    parameters = zip(_PARAMETERS, mixed.parameters, mixed.problem.free, strict=True)
     return ScaledFit(
         method="scaled",
-        model_variance=float(np.median(effect_variance)),
+        model_variance=float(np.median(found.effect_variance)),
         areas=pd.DataFrame(areas, data.index),
-        coefficients=data.coefficient_table(mixed.beta, mixed.beta_covariance),
-        statistics={name: float(value) for name, value, is_free in parameters if is_free},
+        coefficients=data.coefficient_table(*found.beta(len(data.terms))),
+        statistics={name: float(mixed.values[name]) for name in mixed.problem.parameters},
         warnings=warnings,
-        data=replace(data, variance=mixed.problem.variance[back]),
+        data=replace(data, variance=found.areas.variance[found.rows]),
         _solution=found,
     )
-
-
-def _field(
-    places: pd.DataFrame | None, index: pd.Index, sparse: bool | None
-) -> tuple[SpatialField | None, tuple[str, ...]]:
-    if places is None:
-        return None, ()
-    require_columns(PLACE_COLUMNS, places, "places")
-    degrees = aligned_numbers(places[list(PLACE_COLUMNS)], index, "places")
-    for (name, limit), values in zip(PLACE_COLUMNS.items(), degrees.T, strict=True):
-        require(
-            ~(np.abs(values) > limit),
-            index,
-            values,
-            f"a {name} must be within {limit} degrees of 0",
-        )
-    field = field_at(degrees, sparse=sparse)
-    if field is None:
-        return None, (Text("the spatial effect is left out: it needs three distinct places"),)
-    unplaced = index[np.isnan(degrees).any(axis=1)]
-    note = Text("areas {} have no place, and so no neighbours", list_some(unplaced))
-    return field, (note,) if len(unplaced) else ()
-
-
-def _membership(provinces: pd.Series | None, index: pd.Index) -> Array:
-    """Give (m, K) zeros and ones. One province, or one for each area, has no effect of its own."""
-    if provinces is None:
-        return np.zeros((len(index), 0))
-    labels = align(provinces, index, "provinces")
-    require(labels.notna().to_numpy(), index, labels.to_numpy(), "every area must have a province")
-    groups = Groups(labels)
-    count = len(groups.names)
-    if count in (1, len(index)):
-        return np.zeros((len(index), 0))
-    if count * len(index) > _MOST_PROVINCE_CELLS:
-        raise DataError(
-            f"{count} provinces are too many for {len(index)} areas; set province_effect = false"
-        )
-    return 1.0 * (groups.codes[:, None] == np.arange(count))
-
-
-def _log_size(size: pd.Series | None, index: pd.Index) -> Array:
-    if size is None:
-        return np.zeros(len(index))
-    values = aligned_numbers(size, index, "size")
-    require((values > 0) & np.isfinite(values), index, values, "a size must be positive")
-    return np.log(values) - np.log(values).mean() if np.ptp(values) else np.zeros(len(index))

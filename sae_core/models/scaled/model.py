@@ -55,10 +55,11 @@ class Scaled(Model[ScaledSettings]):
             smoothed_at=inputs.smoothed_at,
             sample_size=inputs.sample_size,
         )
-        return replace(fit, warnings=(*fit.warnings, *_left_out(inputs, settings)))
+        return replace(fit, warnings=(*fit.warnings, *left_out_effects(inputs, settings)))
 
 
-def _left_out(inputs: ModelInputs, settings: ScaledSettings) -> Iterator[str]:
+def left_out_effects(inputs: ModelInputs, settings: ScaledSettings) -> Iterator[str]:
+    """Warn of each effect that the settings ask for, and the inputs cannot give."""
     if settings.spatial_effect and inputs.places is None:
         yield (
             Text(

@@ -1,6 +1,7 @@
 """The spatial EBLUP of Pratesi and Salvati (2008), for one indicator."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,32 @@ import pandas as pd
 
 from sae_core.arrays import Array, label_order
 from sae_core.errors import DataError, list_some, require_choice
+from sae_core.mixed.fit import Mixed
+from sae_core.mixed.problem import Parameter, Problem
+from sae_core.mixed.sar import Autoregression
+from sae_core.mixed.sar_mse import second_order_terms
+from sae_core.mixed.search import maximise, objective
+from sae_core.mixed.terms import Term
 from sae_core.models.area_data import AreaData
 from sae_core.models.fay_herriot import FayHerriotFit, fit_fay_herriot
-from sae_core.models.fit import ModelFit, ReportParts
+from sae_core.models.fit import ModelFit, Refit, ReportParts
 from sae_core.models.resampling import floored, raised_variance
+from sae_core.models.solution import Solution, scaled_draws
 from sae_core.models.spatial.autocorrelation import spatial_autocorrelation
-from sae_core.models.spatial.estimation import MOST_RHO, estimate_parameters
-from sae_core.models.spatial.mse import mse_terms
-from sae_core.models.spatial.system import Problem, System
 from sae_core.neighbours import adjacency
 from sae_core.text import Text
 
 SPATIAL_METHODS = ("mix", "reml", "ml")
+MOST_RHO = 0.999
 
+_STARTING_RHOS = (-0.5, 0.0, 0.5, 0.9)
+_ROUGH, _FINE = 1e-3, 1e-11  # gains in log likelihood at which a search stops
+_PARAMETERS = {
+    # The logarithm of the variance over its starting value. One that falls this low counts as zero.
+    "variance": Parameter(np.log(1e-9), longest_step=2),
+    "rho": Parameter(-np.arctanh(MOST_RHO), np.arctanh(MOST_RHO), longest_step=2),
+}
+_ADJUSTED = _PARAMETERS | {"variance": replace(_PARAMETERS["variance"], slope=1)}
 _TERMS = ["g1", "g2", "g3", "g4", "g5"]
 _TESTED = {"direct": Text("Direct estimate"), "residual": Text("Residual without neighbours")}
 _TESTS = {"moran": Text("Moran's I"), "geary": Text("Geary's C")}
@@ -36,6 +50,23 @@ class SpatialFit(ModelFit):
 
     widths: pd.Series  # the MSE for the adjusted interval
     effect_variances: Array
+    _solution: Solution | None = None  # None at a model variance of zero
+
+    def refit(self, fitted: Array) -> Refit:
+        whole = self._solution
+        if whole is None:
+            return super().refit(fitted)
+        if (fitted == self.data.sampled).all():
+            return whole
+        self.data.columns_over(fitted)  # refuses if the rest cannot carry the regression
+        direct = np.where(fitted, self.data.direct, np.nan)[np.argsort(whole.rows), None]
+        problem = replace(whole.mixed.problem, direct=direct, parameters=_ADJUSTED)
+        return replace(whole, mixed=maximise(problem, whole.mixed.values, _ROUGH))
+
+    def draw_errors(self, count: int, *, seed: int = 0) -> Iterator[pd.DataFrame]:
+        if found := self._solution:
+            return scaled_draws(found.mixed, found.rows, self.mse_by_period(), count, seed)
+        return super().draw_errors(count, seed=seed)
 
     def linear_error(self, *, for_interval: bool = False) -> None:
         return None
@@ -96,37 +127,50 @@ def fit_spatial(
         raise DataError("no two areas are neighbours, so there is no spatial effect to fit")
     if touching.nnz == len(order) * (len(order) - 1):
         raise DataError("every area is every other's neighbour; list only the pairs that touch")
+    start = float(plain.problem.adjusted_variance[0])
     problem = Problem(
-        data.direct[order], data.variance[order], data.rotated.columns[order], touching
+        data.direct[order, None],
+        np.sqrt(data.variance[order, None]),
+        data.rotated.columns[order, None],
+        (Term(Autoregression(touching, "rho"), lambda at: start * np.exp(at["variance"])),),
+        _PARAMETERS,
+        restricted=method != "ml",
     )
     warnings: list[str] = []
     if (islands := data.index[order][touching.sum(axis=1) == 0]).size:
         warnings.append(
             Text("areas {} have no neighbour, and borrow from none", list_some(islands))
         )
-    start = float(plain.problem.adjusted_variance[0])
-    model_variance, rho = estimate_parameters(problem, start, restricted=method != "ml")
-    if model_variance == 0 and method == "mix":
-        model_variance, rho = estimate_parameters(problem, start, restricted=True, adjusted=True)
+    fit = _search(problem)
+    has_effects = fit.log_likelihood > Mixed(replace(problem, terms=()), {}).log_likelihood + 1e-6
+    if not has_effects and method == "mix":
+        fit = _search(replace(problem, parameters=_ADJUSTED))
         warnings.append(Text("REML gave a model variance of zero, so adjusted REML was used"))
     found = {"direct": pd.Series(data.direct, data.index), "residual": plain.areas["residual"]}
     tests = {k: spatial_autocorrelation(v, neighbours).to_dict("index") for k, v in found.items()}
-    if model_variance == 0:
+    if not has_effects and method != "mix":
         flat = fit_fay_herriot(direct, variance, covariates, method=method)
         return _without_effects(flat, tests, warnings)
-    return _fit_at(
-        System(problem, model_variance, rho), data, np.argsort(order), method, tests, warnings
-    )
+    return _describe(Solution(fit, np.argsort(order), data.direct), data, method, tests, warnings)
 
 
-def _fit_at(
-    system: System, data: AreaData, back: Array, method: str, tests: Any, warnings: list[str]
+def _search(problem: Problem) -> Mixed:
+    # A stronger autocorrelation needs a smaller variance for the same spread.
+    starts = ({"variance": np.log(1 - r**2), "rho": np.arctanh(r)} for r in _STARTING_RHOS)
+    return maximise(problem, max(starts, key=lambda at: objective(Mixed(problem, at))), _FINE)
+
+
+def _describe(
+    found: Solution, data: AreaData, method: str, tests: Any, warnings: list[str]
 ) -> SpatialFit:
-    """Predict every area. `back` restores the caller's order."""
-    s = system.model_variance
-    rho = system.rho
-    terms = mse_terms(system, restricted=method != "ml", rho_is_free=abs(rho) < MOST_RHO - 1e-9)
-    g1, g2, g3, g4, g5 = (getattr(terms, name)[back] for name in _TERMS)
+    mixed = found.mixed
+    (effect,) = mixed.effects
+    assert isinstance(effect.structure, Autoregression)
+    s = effect.covariance.item()
+    rho = effect.structure.rho
+    terms = second_order_terms(mixed, rho_is_free=abs(rho) < MOST_RHO - 1e-9)
+    g1, g2 = map(found.now, mixed.solver.known_mse())
+    g3, g4, g5 = (each[found.rows] for each in (terms.g3, terms.g4, terms.g5))
     if not terms.covariance[1, 1]:
         warnings.append(
             Text(
@@ -136,19 +180,22 @@ def _fit_at(
             )
         )
     mse, notes = floored(g1 + g3 - g4 - g5, g2 + g3, data)
-    raised = raised_variance(s, terms.covariance[0, 0])
-    wider_g1 = raised * system.problem.factor(raised, rho).inverse_diagonal()[back]
-    synthetic = data.rotated.columns @ system.beta
+    raised = mixed.values["variance"] + np.log(raised_variance(s, terms.covariance[0, 0]) / s)
+    wider_g1 = found.now(
+        Mixed(mixed.problem, mixed.values | {"variance": raised}).solver.known_mse()[0]
+    )
+    effect_variance = s * effect.structure.omega_factor.inverse_diagonal()[found.rows]
+    synthetic = found.now(mixed.synthetic)
     areas = {
         "synthetic": synthetic,
-        "gamma": g1 * system.problem.precision[back],
-        "estimate": synthetic + system.effects[back],
+        "gamma": g1 * found.now(mixed.solver.local_precision),
+        "estimate": found.estimate,
         "mse": mse,
-        "residual": (data.direct - synthetic)
-        / np.sqrt(terms.effect_variance[back] + data.variance),
+        "residual": (data.direct - synthetic) / np.sqrt(effect_variance + data.variance),
         **dict(zip(_TERMS, (g1, g2, g3, g4, g5), strict=True)),
     }
-    likelihood = system.log_likelihood(restricted=False)
+    full = Mixed(replace(mixed.problem, restricted=False), mixed.values).log_likelihood
+    likelihood = full - float(data.sampled.sum() * np.log(2 * np.pi)) / 2
     parameters = len(data.terms) + 2
     statistics = {
         "log_likelihood": likelihood,
@@ -162,12 +209,13 @@ def _fit_at(
         method=method,
         model_variance=s,
         areas=pd.DataFrame(areas, data.index),
-        coefficients=data.coefficient_table(system.beta, system.beta_covariance),
+        coefficients=data.coefficient_table(*found.beta(len(data.terms))),
         statistics=statistics,
         warnings=(*warnings, *notes),
         data=data,
         widths=pd.Series(np.maximum(mse, wider_g1 + g2 + 2 * g3), data.index),
-        effect_variances=terms.effect_variance[back],
+        effect_variances=effect_variance,
+        _solution=found,
     )
 
 

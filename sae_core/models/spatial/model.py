@@ -1,6 +1,6 @@
 """The option `neighbours`."""
 
-from sae_core.models.interface import Model, ModelInputs, ModelSettings, Needs
+from sae_core.models.interface import SEARCH_TOLERANCE, Model, ModelInputs, ModelSettings, Needs
 from sae_core.models.spatial.fit import SPATIAL_METHODS, SpatialFit, fit_spatial
 
 
@@ -11,6 +11,7 @@ class SpatialSettings(ModelSettings):
 class Spatial(Model[SpatialSettings]):
     methods = SPATIAL_METHODS
     option = "neighbours"
+    repeats_within = SEARCH_TOLERANCE
     settings = SpatialSettings
     takes_estimated_variances = False
 

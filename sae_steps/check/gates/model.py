@@ -46,7 +46,7 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     message = Text("one area steers the regression, by Cook's distance")
     yield from each("cooks_distance", "warning", message, influential, gates.cooks_distance)
     if result.fit.history() is not None:
-        surprise = result.fit.without_set_aside().leave_one_out()["deleted_residual"]
+        surprise = result.fit.without_set_aside().break_scores()
         limit = result.outliers.critical_value
         message = Text(
             "areas break with their own history, which the time model follows only slowly"

@@ -16,7 +16,8 @@ from schemas.settings.indicator import read_indicator
 from schemas.settings.review import Gates
 from tests.core.landscape import landscape
 
-SEARCH = "eblup.model_variance"
+ENGINE = "mixed.search"
+SEARCH = "models.eblup.model_variance"
 SAMPLED = {"method": "hb", "draws": 300, "burn_in": 100}
 # The settings, and the module whose limit of steps ends the model's own search.
 CASES = {
@@ -24,15 +25,16 @@ CASES = {
     "yoshimori-lahiri": ({"method": "adjusted-ml-yl"}, SEARCH),
     "jackknife": ({"mse": "jackknife"}, SEARCH),
     "corrected-bootstrap": ({"mse": "corrected-bootstrap"}, SEARCH),
-    "hb": ({"method": "hb"}, "bayes.quadrature"),
-    "scaled": ({"method": "scaled", "scale_by_rate": False}, "scaled.estimation"),
-    "rao-yu": ({"method": "rao-yu", "sampling_autocorrelation": [0.3]}, "rao_yu.panel"),
+    "hb": ({"method": "hb"}, "models.bayes.quadrature"),
+    "scaled": ({"method": "scaled", "scale_by_rate": False}, ENGINE),
+    "rao-yu": ({"method": "rao-yu", "sampling_autocorrelation": [0.3]}, ENGINE),
+    "space-time": ({"method": "space-time", "minimum_months": 4}, ENGINE),
     "log": ({"transform": "log"}, SEARCH),
     "arcsine": ({"transform": "arcsine", "mse": "bootstrap"}, SEARCH),
     "logit": ({"transform": "logit"}, SEARCH),
-    "spatial": ({"neighbours": True}, "spatial.estimation"),
-    "noisy": ({"covariate_variance": {"claims": "noise"}}, "measurement_error"),
-    "robust": ({"robust": True}, "robust"),
+    "spatial": ({"neighbours": True}, ENGINE),
+    "noisy": ({"covariate_variance": {"claims": "noise"}}, "models.measurement_error"),
+    "robust": ({"robust": True}, "models.robust"),
     "log-link": (SAMPLED | {"link": "log"}, None),
     "logit-link": (SAMPLED | {"link": "logit"}, None),
 }
@@ -104,7 +106,7 @@ def test_row_order_changes_nothing(case):
 
 @every_case
 def test_units_change_nothing(case):
-    is_bounded = "logit" in case or case == "arcsine"
+    is_bounded = "logit" in case or case in ("arcsine", "space-time")
     unit = 1 if is_bounded else 1e6
 
     def rescaled(month):
@@ -114,7 +116,7 @@ def test_units_change_nothing(case):
             variance=month.variance * unit**2,
             covariates=month.covariates * [1, 1e5],
             columns=month.columns * 1e10,
-            size=month.size / 1000,
+            size=month.size / (1 if case == "space-time" else 1000),  # which counts persons
         )
 
     inputs, _ = map_inputs()
@@ -147,8 +149,34 @@ def test_it_serves_the_later_steps_with_an_unsampled_area(case):
 def test_failing_to_converge_stops_the_result(case, monkeypatch):
     inputs, _ = map_inputs()
     if module := CASES[case][1]:
-        monkeypatch.setattr(f"sae_core.models.{module}._MOST_STEPS", 1)
+        monkeypatch.setattr(f"sae_core.{module}._MOST_STEPS", 1)
         with pytest.raises(ConvergenceError):
             fit(case, inputs)
     else:  # a chain has no last step, so its draws are judged
         assert list(unmixed_chains(fit(case, inputs, draws=8, burn_in=0), Gates()))
+
+
+@every_case
+def test_draws_have_the_stated_mse_whatever_the_order_of_rows(case):
+    inputs, _ = map_inputs()
+    backward = each_month(inputs, lambda month: replace(month, covariates=month.covariates[::-1]))
+    fitted = fit(case, inputs)
+    draws = pd.concat(fitted.draw_errors(2000, seed=3), axis=1)
+    assert_allclose((draws**2).mean(axis=1).xs(0, level="period"), fitted.areas["mse"], 0.2)
+    assert draws.index.get_level_values("period").min() == (0 if fitted.history() is None else -3)
+    few = next(fit(case, backward).draw_errors(5, seed=3))
+    assert_allclose(few.loc[draws.index], draws.iloc[:, :5], atol=1e-5)
+    assert not np.allclose(next(fitted.draw_errors(5, seed=4)), draws.iloc[:, :5])
+
+
+@pytest.mark.parametrize("case", ["rao-yu", "space-time"])
+def test_a_time_models_draws_give_the_error_of_a_change(case, monkeypatch):
+    monkeypatch.setattr("sae_core.mixed.draws._NUMBERS_AT_A_TIME", 70 * 4 * 500)
+    fitted = fit(case, map_inputs()[0])
+    blocks = list(fitted.draw_errors(2000))
+    assert [block.shape[1] for block in blocks] == [500] * 4
+    draws = pd.concat(blocks, axis=1)
+    spread = (draws.xs(0, level="period") - draws.xs(-1, level="period")).std(axis=1)
+    assert (spread <= 1.1 * fitted.areas["change_standard_error"]).all()
+    if case == "space-time":  # Rao-Yu's standard error comes from a wider fit
+        assert_allclose(spread, fitted.areas["change_standard_error"], 0.2)

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from sae_core import DataError, find_outliers, fit_fay_herriot, fit_scaled, rake_fit
-from sae_core.models.scaled import field
+from sae_core.mixed import field
 from tests.core.landscape import landscape
 from tests.core.raking.test_raking import iterated_covariance
 

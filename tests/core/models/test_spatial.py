@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import dense_models as dense
 from sae_core import DataError, fit_fay_herriot, fit_spatial
-from sae_core.models.spatial import mse
+from sae_core.mixed import sar_mse as mse
 from sae_core.neighbours import adjacency, row_standardised
 from tests.core.cases import sar_map
 

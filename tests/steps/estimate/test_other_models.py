@@ -133,6 +133,7 @@ COLUMNS = {
     "link": {"method": "hb", "link": "logit"},
     "scaled": {"method": "scaled"},
     "rao-yu": {"method": "rao-yu", "sampling_autocorrelation": [0.0]},
+    "space-time": {"method": "space-time"},
 }
 
 

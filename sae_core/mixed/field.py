@@ -4,15 +4,15 @@ Up to MOST_DENSE areas K is used as it is. Beyond, each area is conditioned on i
 ones, from a coarse grid to a fine (Vecchia's approximation), which makes the inverse of K sparse.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from sae_core.arrays import Array, row_dot
-from sae_core.models.frontal import Dissection, Factor, invert_positive
+from sae_core.mixed.frontal import Dissection, Factor, invert_positive
+from sae_core.mixed.structures import Field, Observed, Shared
 
 MOST_DENSE = 1500
 
@@ -22,46 +22,14 @@ _PATCH_SIZE = 600  # areas
 _RANGE = 10  # times the median distance to the nearest other place
 _NEIGHBOURS = 20
 _GRIDS = 30  # each twice as fine as the one before
+_SMOOTH_TERMS = 30
+_MOST_KNOTS = 700
 _JITTER = 1e-6  # lets two areas share a place
 
 
-@dataclass(frozen=True)
-class Observed:
-    """The field once it is seen through `loading`, a, in unit noise: B = I + diag(a) K diag(a)."""
+class DenseField(Field):
+    """The field with its whole correlation matrix, for points in units of its range."""
 
-    log_determinant: float  # of B
-    solve: Callable[[Array], Array]  # B^-1 @ values, (m, k)
-    remaining: Callable[[], Array]  # the field's variance that is left in each area, (m,)
-
-
-class SpatialField(Protocol):
-    @property
-    def patches(self) -> "tuple[Array, SpatialField] | None":
-        """On a very large map, the rows of some patches spread over it, and their own field."""
-
-    def times(self, values: Array) -> Array:
-        """Compute K @ values, (m, k)."""
-
-    def root_times(self, values: Array) -> Array:
-        """Compute R @ values, (m, k), for a matrix with R R' = K."""
-
-    def observe(self, loading: Array) -> Observed:
-        """Condition on the data. `loading`, (m,), is 0 in an unsampled area."""
-
-
-class NoField:
-    patches = None
-
-    def times(self, values: Array) -> Array:
-        return np.zeros_like(values)
-
-    root_times = times
-
-    def observe(self, loading: Array) -> Observed:
-        return Observed(0.0, lambda values: values, lambda: np.zeros(len(loading)))
-
-
-class DenseField:
     patches = None
 
     def __init__(self, points: Array) -> None:
@@ -72,8 +40,8 @@ class DenseField:
     def times(self, values: Array) -> Array:
         return self._correlation @ values
 
-    def root_times(self, values: Array) -> Array:
-        return self._root @ values
+    def root_times(self, normals: Array) -> Array:
+        return self._root @ normals
 
     @cached_property
     def _root(self) -> Array:
@@ -94,7 +62,9 @@ class DenseField:
         return Observed(log_determinant, lambda values: inverse @ values, remaining)
 
 
-class SparseField:
+class SparseField(Field):
+    """Vecchia's approximation. A very large map also has `patches`: some rows, and their field."""
+
     def __init__(self, points: Array) -> None:
         self._order = _coarse_to_fine(points)
         self._back = np.argsort(self._order)
@@ -102,7 +72,7 @@ class SparseField:
         self._log_determinant = 2 * float(np.log(self._root.diagonal()).sum())
         root = self._root[:, self._back]
         self._dissection = Dissection(root.T @ root, points)
-        self.patches: tuple[Array, SpatialField] | None = None
+        self.patches: tuple[Array, SparseField] | None = None
         if len(points) > _PATCHES * _PATCH_SIZE:
             rows = _spread_patches(points)
             self.patches = rows, SparseField(points[rows])
@@ -112,25 +82,50 @@ class SparseField:
 
         return self.root_times(spsolve_triangular(self._root.T, values[self._order], lower=False))
 
-    def root_times(self, values: Array) -> Array:
+    def root_times(self, normals: Array) -> Array:
         from scipy.sparse.linalg import spsolve_triangular
 
-        return spsolve_triangular(self._root, values)[self._back]
+        return spsolve_triangular(self._root, normals)[self._back]
 
     def observe(self, loading: Array) -> Observed:
         factor = Factor(self._dissection, loading**2)
-        column = loading[:, None]
-        return Observed(
-            factor.log_determinant - self._log_determinant,
-            lambda values: values - column * factor.solve(column * values),
-            factor.inverse_diagonal,
-        )
+        return Observed.by_factor(factor, loading, self._log_determinant)
 
 
-def field_at(places: Array, *, sparse: bool | None = None) -> SpatialField | None:
-    """Make the field for longitudes and latitudes, (m, 2), or None if there are too few places.
+def field_at(points: Array, *, sparse: bool | None = None) -> DenseField | SparseField:
+    """Make the field on these points. `sparse` overrides the choice by their number."""
+    is_sparse = len(points) > MOST_DENSE if sparse is None else sparse
+    return SparseField(points) if is_sparse else DenseField(points)
 
-    An area whose place is NaN is far from every other.
+
+def smooth_field_at(points: Array) -> Shared:
+    """Make the field's smooth part: the leading eigenvectors of K, as effects that areas share.
+
+    On a large map they are those of knots spread over it, by Nyström's method.
+    """
+    from scipy.linalg import eigh
+    from scipy.spatial.distance import cdist
+
+    placed = points[:, -1] == 0
+    knots = points[placed]
+    if len(knots) > _MOST_KNOTS:
+        knots = knots[_coarse_to_fine(knots)[:_MOST_KNOTS]]
+    first = max(len(knots) - _SMOOTH_TERMS - 1, 0)
+    sizes, vectors = eigh(np.exp(-cdist(knots, knots)), subset_by_index=(first, len(knots) - 1))
+    # Each weighs what it has beyond the first one left out, so a near tie there changes nothing.
+    kept = sizes - sizes[0] * bool(first)
+    vectors = vectors * np.where(np.arange(1, len(knots) + 1) ** 0.5 @ vectors < 0, -1, 1)
+    is_used = kept > 1e-9 * sizes[-1]
+    to_loadings = vectors[:, is_used] * np.sqrt(kept[is_used]) / sizes[is_used]
+    blocks = np.array_split(points, len(points) // 5000 + 1)
+    loadings = np.vstack([np.exp(-cdist(block, knots)) @ to_loadings for block in blocks])
+    return Shared(loadings * placed[:, None])
+
+
+def points_at(places: Array) -> Array | None:
+    """Turn longitudes and latitudes, (m, 2), into points in units of the field's range, (m, 4).
+
+    An area whose place is NaN is put far from every other. Gives None if there are too few places.
     """
     from scipy.spatial import KDTree
 
@@ -147,8 +142,7 @@ def field_at(places: Array, *, sparse: bool | None = None) -> SpatialField | Non
     points = np.zeros((len(places), 4))
     points[known, :3] = (on_sphere - on_sphere.mean(axis=0)) / (_RANGE * np.median(nearest))
     points[~known, 3] = 50 * np.arange(1, (~known).sum() + 1)
-    is_sparse = len(points) > MOST_DENSE if sparse is None else sparse
-    return SparseField(points) if is_sparse else DenseField(points)
+    return points
 
 
 def _spread_patches(points: Array) -> Array:
