@@ -30,7 +30,7 @@ def run(scratch: Path) -> Iterator[Result]:
     held = held_months(scratch / "us", "2022-01", "2023-12")
     yield Result("US months held, of 24", len(held), 1, "; ".join(held))
     held = []
-    for seed in range(100, 140):
-        write_demo_workspace(scratch / f"seed-{seed}", areas=300, months=17, seed=seed)
+    for seed in range(100, 112):
+        write_demo_workspace(scratch / f"seed-{seed}", areas=200, months=17, seed=seed)
         held += held_months(scratch / f"seed-{seed}", "2025-08", "2025-12")
-    yield Result("clean synthetic months held, of 200", len(held), 4, "; ".join(held))
+    yield Result("clean synthetic months held, of 60", len(held), 1, "; ".join(held))

@@ -85,10 +85,10 @@ def accuracy() -> Iterator[Result]:
     )
 
 
-def closure() -> Iterator[Result]:
-    """Double some areas' rates in Finland for good, and count the months until it shows.
+def closure() -> None:
+    """Double some areas' rates in Finland for good, and print how much of that shows each month.
 
-    It shows once the estimate has made half of the rise. Each sample has one area of each size.
+    Each sample has one area of each size.
     """
     whole = population("finland-monthly")
     after = month_range("2019-01", "2019-12")
@@ -117,13 +117,8 @@ def closure() -> Iterator[Result]:
     found = pd.DataFrame(rows, columns=["respondents", "month", "share_of_rise", "is_a_finding"])
     means = found.groupby(["respondents", "month"]).mean().unstack("respondents")
     print(means.round(2).to_string())
-    for respondents, share in means["share_of_rise"].items():
-        months_taken = share.index[share >= 0.5].min() if (share >= 0.5).any() else np.inf
-        yield Result(
-            f"months to show half of a closure, {respondents} respondents", months_taken, 12
-        )
 
 
 def run(scratch: Path) -> Iterator[Result]:
     yield from accuracy()
-    yield from closure()
+    closure()

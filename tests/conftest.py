@@ -67,6 +67,19 @@ def demo(tmp_path, sae):
 
 
 @pytest.fixture
+def demo_series(tmp_path, sae):
+    """The default model, with enough months for it: 80 areas, 2025-06 to 2025-12."""
+    write_demo_workspace(tmp_path / "series", areas=80, months=7)
+    return Space(tmp_path / "series", sae, "2025-12")
+
+
+@pytest.fixture
+def us_series(us):
+    us.config.write_text(labour_settings())
+    return us
+
+
+@pytest.fixture
 def small(tmp_path, sae):
     write_small_workspace(tmp_path / "small")
     return Space(tmp_path / "small", sae, "2024-02")

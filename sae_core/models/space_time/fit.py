@@ -134,12 +134,17 @@ class SpaceTimeFit(ModelFit):
 
     def borrows_from(self) -> str:
         sources = {"province": Text("its province"), "field": Text("its neighbours")}
-        shared = (text for name, text in sources.items() if name in self.statistics)
+        shared = [text for name, text in sources.items() if name in self.statistics]
+        if len(shared) > 1:
+            return Text("earlier months, {}", both(shared))
         return both([Text("earlier months"), *shared])
 
     def report_parts(self) -> ReportParts:
-        months = len(self.statistics["periods"])
-        return ReportParts(self.labelled_statistics(_FACTS) | {Text("Months used"): months})
+        window = {
+            Text("Months used"): len(self.statistics["periods"]),
+            Text("Scale of the coefficients"): "logit",
+        }
+        return ReportParts(self.labelled_statistics(_FACTS) | window)
 
 
 def fit_space_time(

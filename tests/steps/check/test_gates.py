@@ -62,6 +62,8 @@ FAULTS = {
     [
         ("demo", False),
         ("us", True),
+        ("demo_series", False),
+        pytest.param("us_series", True, marks=pytest.mark.drill),
         pytest.param("demo", True, marks=pytest.mark.drill),
         pytest.param("us", False, marks=pytest.mark.drill),
     ],

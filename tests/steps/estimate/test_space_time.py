@@ -2,16 +2,13 @@
 
 import pytest
 
-from sae_io.examples.labour import write_demo_workspace
 from sae_steps.check.identity import differing_columns
 from sae_steps.services.verify import verify_release
-from tests.workspaces import Space
 
 
 @pytest.fixture
-def space(tmp_path, sae):
-    write_demo_workspace(tmp_path, areas=80, months=7)
-    return Space(tmp_path, sae, "2025-12")
+def space(demo_series):
+    return demo_series
 
 
 def largest(space):
