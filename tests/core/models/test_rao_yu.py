@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
-from scipy.optimize import root
+from scipy.optimize import minimize, root
 
 from sae_core import DataError, estimate_autocorrelation, fit_fay_herriot, fit_rao_yu, rake_fit
 from tests.core.panels import panel
@@ -181,3 +181,21 @@ def test_on_a_relative_scale_it_is_the_plain_model_of_the_divided_data():
     assert_allclose(fit.areas["estimate"], plain.areas["estimate"] * scales[4], rtol=1e-6)
     assert_allclose(fit.interval_mse(), plain.interval_mse() * scales[4] ** 2, rtol=1e-5)
     assert_allclose(fit.linear_error().variance, fit.areas["mse"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 26])
+def test_it_finds_the_higher_of_two_maxima(seed):
+    """With no monthly variance rho has no effect, so a search can come to rest there."""
+    months, _, by_lag = panel(seed, count=20, months=6, lasting=2, monthly=0.05, rho=0)
+    found = fit_rao_yu(months, sampling_autocorrelation=by_lag).statistics
+    dense = Dense(months, by_lag)
+
+    def deviance(p):
+        inverse, _, projection = dense.parts(p)
+        of_beta = np.linalg.slogdet(dense.x.T @ inverse @ dense.x)[1]
+        return of_beta - np.linalg.slogdet(inverse)[1] + dense.y @ projection @ dense.y
+
+    bounds = [(0, None), (0, None), (0, 0.98)]
+    lowest = min(minimize(deviance, [1, 0.2, rho], bounds=bounds).fun for rho in (0, 0.5, 0.9))
+    names = ["lasting_variance", "monthly_variance", "autocorrelation"]
+    assert deviance([found[name] for name in names]) < lowest + 1e-6

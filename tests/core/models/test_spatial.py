@@ -65,3 +65,17 @@ def test_bad_pairs_are_named(pair, message):
     *data, pairs = sar_map(20)
     with pytest.raises(DataError, match=message):
         fit_spatial(*data, pd.DataFrame([pair] if pair else [], columns=pairs.columns))
+
+
+def test_leaving_an_area_out_keeps_its_neighbours():
+    y, psi, x, pairs = sar_map(60, rho=0.8)
+    fit = fit_spatial(y, psi, x, pairs, method="reml")
+    weights = row_standardised(adjacency(pairs, x.index)).toarray()
+    spread = np.linalg.inv(np.eye(len(y)) - fit.statistics["rho"] * weights)
+    total = fit.model_variance * spread @ spread.T + np.diag(psi)
+    for area in range(3):
+        rest = np.arange(len(y)) != area
+        inverse, columns = np.linalg.inv(total[rest][:, rest]), x[rest].to_numpy()
+        beta = np.linalg.solve(columns.T @ inverse @ columns, columns.T @ inverse @ y[rest])
+        expected = x.iloc[area] @ beta + total[area, rest] @ inverse @ (y[rest] - columns @ beta)
+        assert fit.leave_one_out()["prediction"].iloc[area] == pytest.approx(expected)
