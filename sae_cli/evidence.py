@@ -92,7 +92,8 @@ def autocorrelation(
     months = [read_month(workspace, month, tables) for month in month_range(first, last)]
     for name, spec in workspace.settings.indicators.items():
         table = sampling_autocorrelation(months, name, lags)
-        window = spec.as_given().get("window", RaoYuSettings().window)
+        planned = spec.as_given().get("window", RaoYuSettings().window)
+        window = spec.needs.months if spec.needs.months > 1 else planned
         tail = table.pop("tail").iloc[0]
         by_lag = [*table["estimate"], *[tail] * (window - 1 - lags if tail else 0)]
         line = f"sampling_autocorrelation = {nearest_valid(by_lag, window)}"

@@ -73,7 +73,8 @@ def _reports(store: ReleaseStore, status: MonthStatus) -> Iterator[tuple[str, st
     month = status.month
     for number in store.issued(month):
         if store.version(month, number):
-            yield f"v{number}", f"../reports/releases/{month}/v{number}/report.html"
+            label = f"v{number}{' (withdrawn)' * (number in store.withdrawals(month))}"
+            yield label, f"../reports/releases/{month}/v{number}/report.html"
     if status.draft:
         yield "draft", f"../reports/drafts/{month}/{status.draft}/report.html"
 

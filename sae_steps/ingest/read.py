@@ -2,7 +2,8 @@
 
 import time
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from sae_io.inputs.boundaries import centroids, find_boundaries, read_boundaries
 from sae_io.inputs.suites import read_suites
 from sae_io.inputs.tables import layout_of, read_input
 from sae_io.reading.containers.content import FileChangedError
+from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
@@ -137,14 +139,17 @@ def _with_places(workspace: Workspace, month: str, areas: Table) -> Table:
     if path is None or ("longitude" in rows and rows["longitude"].notna().any()):
         return areas
     try:
-        polygons = read_boundaries(
-            path, pd.Index(rows["area_id"].unique()), workspace.settings.report.boundary_id
-        )
+        ids = tuple(rows["area_id"].unique())
+        places = _places_in(path, sha256_of(path), ids, workspace.settings.report.boundary_id)
     except DataError as error:
         return replace(
             areas, notes=(*areas.notes, Text("{} gave no places: {}", workspace.label(path), error))
         )
-    rows = rows.drop(columns=list(PLACE_COLUMNS), errors="ignore").join(
-        centroids(polygons), on="area_id"
-    )
+    rows = rows.drop(columns=list(PLACE_COLUMNS), errors="ignore").join(places, on="area_id")
     return replace(areas, rows=rows, reading=areas.reading | {"places_from": workspace.label(path)})
+
+
+@lru_cache(maxsize=1)
+def _places_in(path: Path, content: str, ids: tuple[str, ...], id_property: str) -> pd.DataFrame:
+    """Find the areas' centres. Each month of a window asks again, of the same `content` hash."""
+    return centroids(read_boundaries(path, pd.Index(ids), id_property))
