@@ -21,6 +21,10 @@ def formula_variants(formula: str, others: Iterable[str]) -> dict[str, str]:
     variants = {"as set": formula, "intercept only": "1"}
     if _SPLINE.search(formula):
         variants |= {f"knots={k}": _SPLINE.sub(rf"\1, knots={k})", formula) for k in range(4)}
+    elif any(term.isidentifier() for term in covariates):
+        for k in range(1, 4):
+            bent = (f"linear_spline({t}, knots={k})" if t.isidentifier() else t for t in covariates)
+            variants[f"knots={k}"] = " + ".join([intercept, *bent])
     for term in covariates if len(covariates) > 1 else ():
         variants[f"without {term}"] = " + ".join([intercept, *(t for t in covariates if t != term)])
     return variants | {other: other for other in others if other != formula}

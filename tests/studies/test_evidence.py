@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from sae_core import fit_fay_herriot
+from sae_studies.evaluation.formulas import score_formulas
 
 
 @pytest.mark.flow
@@ -93,3 +94,9 @@ def test_an_area_is_predicted_by_a_refit_without_it(published_states):
         )
         assert error[estimator] == pytest.approx(np.mean([abs(y - min(p, 1)) for y, p in refits]))
     assert error["current"] != error["method=ml"]
+
+
+def test_a_plain_formula_is_also_tried_with_knots(demo):
+    demo.configure("indicators.unemployment_rate", formula="beneficiary_rate + C(province)")
+    labels = score_formulas(demo.draft().results[0].fitted, []).set_index("formula").aic
+    assert labels[["as set", "knots=1", "knots=3"]].nunique() == 3
