@@ -8,6 +8,7 @@ from benchmarks.measure import SHARED, Result
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.examples.starter import write_empty_workspace
 from sae_io.workspace import open_workspace
+from sae_report.review.month_report import Figures
 from sae_steps.ingest.read import ingest_month
 from sae_steps.month import check_gates, estimate_month
 from sae_steps.publish.publish import publish_or_hold
@@ -18,7 +19,7 @@ def held_months(folder: Path, first: str, last: str) -> list[str]:
     workspace, held = open_workspace(folder), []
     for month in month_range(first, last):
         review = check_gates(workspace, estimate_month(ingest_month(workspace, month)))
-        if publish_or_hold(workspace, review, []).state == "held":
+        if publish_or_hold(workspace, review, Figures()).state == "held":
             held.append(f"{folder.name} {month}: {review.blocking}")
     return held
 

@@ -17,6 +17,8 @@ from sae_core.mixed.regressors import Regressors
 from sae_core.mixed.structures import Independent
 from sae_core.mixed.terms import Effect, summed
 
+_NEARLY_SINGULAR = 1e-5
+
 
 class Blocks:
     """A Solver."""
@@ -97,13 +99,8 @@ class Blocks:
         return left @ self._own, left @ self._shared @ left.transpose(0, 2, 1)
 
     def traces(self, effect: Effect) -> dict[str, float]:
-        if place := self._places.get(effect):
-            months = len(effect.covariance)
-            rows = self._gram[place.start * months : place.stop * months]
-            by_column = rows.reshape(-1, months, self._size)
-            explained = (rows @ self._covariance).reshape(by_column.shape)
-            own = self._gram.reshape(self._regressors.shape * 2)[place, :, place]
-            total = np.einsum("ktks->ts", own) - (explained @ by_column.transpose(0, 2, 1)).sum(0)
+        if effect in self._places:
+            total = self._summed_precision(effect)
             return {name: np.vdot(slope, total) for name, slope in effect.slopes.items()}
         scaled = effect.scale[:, :, None] * self.precision * effect.scale[:, None]
         total = scaled.sum(axis=0)
@@ -113,6 +110,22 @@ class Blocks:
             weighted = np.tensordot(scale.log_size, scaled, 1)
             parts.append((scale.power, -np.vdot(effect.covariance, weighted)))
         return summed(parts)
+
+    def _summed_precision(self, effect: Effect) -> Array:
+        """Add up Z'PZ, (T, T), over the regressors Z of one shared effect."""
+        place = self._places[effect]
+        months = len(effect.covariance)
+        sizes = np.linalg.eigvalsh(effect.covariance)
+        own = np.einsum("ktks->ts", self._gram.reshape(self._regressors.shape * 2)[place, :, place])
+        if sizes[0] > _NEARLY_SINGULAR * max(sizes[-1], 1 / max(own.max(), 1e-300)):
+            # What the data took off the effect's own covariance gives it with no large product.
+            left = np.einsum("ktks->ts", self.coefficient_covariance[place, :, place])
+            inverse = np.linalg.inv(effect.covariance)
+            return inverse @ ((place.stop - place.start) * effect.covariance - left) @ inverse
+        rows = self._gram[place.start * months : place.stop * months]
+        by_column = rows.reshape(-1, months, self._size)
+        explained = (rows @ self._covariance).reshape(by_column.shape)
+        return own - (explained @ by_column.transpose(0, 2, 1)).sum(axis=0)
 
     def local_root_times(self, normals: Array) -> Array:
         return self._local_root @ normals

@@ -22,7 +22,7 @@ from sae_core.models.space_time.surprises import step_scores, suspect_cells
 from sae_core.models.space_time.terms import SIZE_POWER
 from sae_core.text import Text, both
 
-_PROBES = 16
+_PROBES = 8
 _FACTS = {
     "area": Text("Lasting area effect, SD in logits"),
     "area_fast": Text("Fast area effect, SD in logits"),

@@ -119,7 +119,7 @@ class Months(Window):
         if known[0] is None:
             return None
         return reduce(
-            lambda later, each: pd.concat([later, each[~each.index.isin(later.index)]]),
+            lambda later, each: pd.concat([later, each.drop(later.index, errors="ignore")]),
             (each for each in known if each is not None),
         ).reindex(self.index)
 
