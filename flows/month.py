@@ -10,8 +10,9 @@ from tasks.check import assemble_estimates, check_expectations, check_gates, che
 from tasks.deliver import deliver_release
 from tasks.fit import bootstrap_mse, fit_model
 from tasks.ingest import read_inputs
+from tasks.measure import draw_measures
 from tasks.publish import draw_figures, publish_release
-from tasks.rake import rake_to_totals
+from tasks.rake import rake_counts, rake_to_totals
 from tasks.smooth import smooth_variances
 
 
@@ -40,7 +41,9 @@ def run_month(config: str, month: str = "") -> State:
                         if spec.repeats_every_step:
                             fitted, raking = bootstrap_mse(fitted, raking)
                         results.append(check_residuals(fitted, raking))
-            draft = assemble_estimates(inputs, results)
+            counts = rake_counts(inputs, results)
+            measures = draw_measures(run.workspace, counts)
+            draft = assemble_estimates(counts, measures)
             figures = draw_figures(run.workspace, draft)
             findings = check_expectations(run.workspace, draft)
             review = check_gates(run.workspace, draft, findings)

@@ -61,9 +61,9 @@ def direct(
 ) -> None:
     """Turn person records into the direct and totals tables, with their variances.
 
-    By default a status is employed, unemployed or inactive, and gives the employment rate, the
-    unemployment rate and each province's employment. Variances come from replicate weights, or
-    else by linearisation.
+    By default a status is employed, unemployed or inactive, and gives the employment,
+    unemployment and participation rates, and each province's employment and unemployment.
+    Variances come from replicate weights, or else by linearisation.
     """
     from sae_io.reading.tables import read_table
     from sae_io.system.durable import write_whole

@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from sae_cli import direct, evidence, fit, monthly, operations, release_day, setup, simulate, smooth
+from sae_cli import (
+    combine,
+    direct,
+    evidence,
+    fit,
+    monthly,
+    operations,
+    release_day,
+    setup,
+    simulate,
+    smooth,
+)
 from sae_cli.console import say, show
 from sae_io.system.garbage import collect_rarely
 from schemas.telemetry import switch_off_telemetry
@@ -31,6 +42,7 @@ for command in (
     monthly.run,
     monthly.status,
     monthly.approve,
+    combine.combine,
     release_day.deliver,
     release_day.withdraw,
     operations.serve,

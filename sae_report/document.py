@@ -17,6 +17,7 @@ from sae_report.library import chart_library
 from sae_report.tables import is_numeric, table_body
 
 _MOST_PLAIN_BYTES = 1_000_000  # of data; more is compressed
+_OWN_SCRIPTS = {"report": ["report"], "public": ["sentences", "public"]}
 
 
 def render_document(
@@ -26,14 +27,14 @@ def render_document(
     languages: Sequence[str] = LANGUAGES,
     **content: Any,
 ) -> str:
-    """Render the template `kind`, report or public, with its script of the same name."""
+    """Render the template `kind`, report or public, with its scripts."""
     templates = _environment()
     body = templates.get_template(f"{kind}.html")
     bodies = {
         code: body.render(content, title=title, say=language(code), Text=Text) for code in languages
     }
     marks = {code: [language(code).decimal, language(code).group] for code in languages}
-    scripts = [chart_library(), _script("common", "tables", "charts", "map", kind)]
+    scripts = [chart_library(), _script("common", "tables", "charts", "map", *_OWN_SCRIPTS[kind])]
     return templates.get_template("document.html").render(
         title=title,
         bodies=bodies,

@@ -9,7 +9,7 @@ import pandas as pd
 from sae_io.exports.public_table import Presentation
 from sae_io.language.wording import LANGUAGES, language
 from sae_report.document import in_each_language, whole_numbers
-from schemas.months import month_number
+from schemas.months import add_months, month_number
 
 
 def month_data(months: Sequence[str]) -> list[dict[str, Any]]:
@@ -19,6 +19,10 @@ def month_data(months: Sequence[str]) -> list[dict[str, Any]]:
             "number": month_number(month),
             "name": {code: language(code).month(month) for code in LANGUAGES},
             "short": {code: language(code).month(month, "MMM y") for code in LANGUAGES},
+            "alone": {code: language(code).month(month, "MMMM") for code in LANGUAGES},
+            "before": {
+                code: language(code).month(add_months(month, -1), "MMMM") for code in LANGUAGES
+            },
         }
         for month in months
     ]

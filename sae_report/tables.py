@@ -17,7 +17,7 @@ class AreaLink:
     """An area's name, which chooses that area on the page."""
 
     id: str
-    name: str
+    name: str  # which may be a Label
 
     @property
     def href(self) -> str:
@@ -89,7 +89,7 @@ def _number_cells(values: pd.Series, decimals: int | None, say: Language) -> lis
 
 def _text_cell(value: object, say: Language) -> str:
     if isinstance(value, AreaLink):
-        return f'<td class=t><a href="{value.href}">{escape(value.name)}</a>'
+        return f'<td class=t><a href="{value.href}">{escape(say(value.name))}</a>'
     if isinstance(value, Numeral):
         return f"<td>{escape(say(value))}"
     return f"<td class=t>{escape(say(value))}" if value != "" else "<td>"

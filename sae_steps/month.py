@@ -6,27 +6,37 @@ from sae_steps.check.draft import Draft, assemble_draft
 from sae_steps.check.expectations import check_expectations
 from sae_steps.check.residuals import check_residuals
 from sae_steps.check.review import Review, review_draft
+from sae_steps.estimate.counts import Counts, derive_counts
 from sae_steps.estimate.indicator import estimate_indicator
+from sae_steps.estimate.measures import measure_month
 from sae_steps.failures import Refusals
 from sae_steps.ingest.month_inputs import MonthInputs
+from sae_steps.ingest.published import Published, read_published
 from sae_steps.ingest.read import ingest_month
 from sae_steps.publish.reporting import draw_figures
 
 
 def prepare_release(workspace: Workspace, month: str) -> tuple[Review, Figures]:
     """Take a month from its input files to the point of publication. Nothing is written."""
-    draft = estimate_month(ingest_month(workspace, month))
+    inputs = ingest_month(workspace, month)
+    draft = estimate_month(inputs, read_published(workspace, inputs))
     return check_gates(workspace, draft), draw_figures(workspace, draft)
 
 
-def estimate_month(inputs: MonthInputs) -> Draft:
-    """Smooth, fit and rake every indicator, and check its residuals."""
+def estimate_month(inputs: MonthInputs, published: Published | None = None) -> Draft:
+    """Estimate the whole table and its measures, which start from the `published` months."""
+    counts = estimate_counts(inputs)
+    return assemble_draft(counts, measure_month(counts, published or Published()))
+
+
+def estimate_counts(inputs: MonthInputs) -> Counts:
+    """Smooth and fit every indicator, check its residuals, and rake the counts."""
     results = []
     with Refusals() as refusals:
         for name in inputs.settings.indicators:
             with refusals.gathering():
                 results.append(check_residuals(*estimate_indicator(inputs.indicator(name))))
-    return assemble_draft(inputs, results)
+    return derive_counts(inputs, results)
 
 
 def check_gates(workspace: Workspace, draft: Draft) -> Review:

@@ -236,7 +236,7 @@ def _read_pairs(source: Source, ids: pd.Series, file: str) -> Table:
 def factor_findings(fitted: Fitted, raking: Raking | None) -> Iterator[tuple[str, str]]:
     """Give the severity and wording of each raking factor that a gate would remark on."""
     method = fitted.table.spec.raking
-    for expected in expect_factors("", raking, method, Gates()) if raking else ():
+    for expected in expect_factors("", raking.groups, method, Gates()) if raking else ():
         factors = expected.series
         for group, factor in factors[~factors.between(expected.low, expected.high)].items():
             yield expected.severity, f"{expected.message} ({group}: {factor:.4g})"

@@ -3,14 +3,14 @@
 from prefect import task
 
 from sae_core import Raking
-from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.check import expectations, residuals
 from sae_steps.check.draft import Draft, assemble_draft
-from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review, SuiteFindings, review_draft
+from sae_steps.estimate.counts import Counts
 from sae_steps.estimate.fit import Fitted
-from sae_steps.ingest.month_inputs import MonthInputs
+from sae_steps.estimate.measures import MonthMeasures
+from sae_steps.estimate.result import IndicatorResult
 from tasks.options import RETRIED
 
 
@@ -21,16 +21,14 @@ def check_residuals(fitted: Fitted, raking: Raking | None) -> IndicatorResult:
 
 
 @task(task_run_name="assemble estimates", **RETRIED)
-def assemble_estimates(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft:
+def assemble_estimates(counts: Counts, measures: MonthMeasures) -> Draft:
     """Put every indicator in one table, and check that it is well formed and adds up."""
-    return assemble_draft(inputs, results)
+    return assemble_draft(counts, measures)
 
 
 @task(task_run_name="check expectations", **RETRIED)
 def check_expectations(workspace: Workspace, draft: Draft) -> SuiteFindings:
     """Run the Great Expectations suites: the office's own, and ours on inputs and results."""
-    # From here on the month is compared with the last one, so a backfill's months go in order.
-    ReleaseStore(workspace).wait_for_earlier_months(draft.inputs.month)
     return expectations.check_expectations(workspace, draft)
 
 

@@ -14,6 +14,7 @@ from sae_io.store.release import Release, hash_files
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import open_workspace
 from sae_report.review.month_report import Figures
+from sae_steps.ingest.published import read_published
 from sae_steps.ingest.read import ingest_month
 from sae_steps.month import check_gates, estimate_month
 from sae_steps.publish.publish import publish_or_hold
@@ -118,7 +119,8 @@ class Space:
         self.config.write_text(tomlkit.dumps(document))
 
     def draft(self, month=None):
-        return estimate_month(ingest_month(self.workspace, month or self.month))
+        inputs = ingest_month(self.workspace, month or self.month)
+        return estimate_month(inputs, read_published(self.workspace, inputs))
 
     def review(self, month=None):
         return check_gates(self.workspace, self.draft(month))

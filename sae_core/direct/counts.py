@@ -25,3 +25,15 @@ def proportions_to_counts(
     """Give proportion x N and its variance, with N taken as known."""
     size = _sizes(population, proportion.index)
     return proportion * size, aligned_numbers(variance, proportion.index, "variance") * size**2
+
+
+def with_same_design_effect(sample: pd.DataFrame, proportion: pd.Series) -> pd.DataFrame:
+    """Give another proportion of the same sample, whose variance has the same design effect.
+
+    `sample` has direct and direct_variance. Where that is 0 or 1, the new variance is unknown.
+    """
+    binomial = sample["direct"] * (1 - sample["direct"])
+    variance = (
+        sample["direct_variance"] * proportion * (1 - proportion) / binomial.where(binomial > 0)
+    )
+    return sample.assign(direct=proportion, direct_variance=variance)

@@ -5,7 +5,7 @@ Settings files travel between people, so an expression can compute with columns 
 
 import ast
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -105,14 +105,21 @@ class Expression:
     def evaluate(self, data: pd.DataFrame) -> pd.Series:
         """Compute the expression for every row. A comparison with a missing value is missing."""
         require_columns(self.columns, data, self.text)
+        value = self.compute(data)
+        given = data[self.columns].notna().all(axis=1)
+        try:
+            return pd.Series(value, index=data.index, dtype=float).where(given)
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise DataError(f"cannot compute {self.text!r}: {error}") from None
+
+    def compute(self, data: Mapping[str, Any]) -> Any:
+        """Compute the expression on arrays of any shapes that broadcast."""
         names = {name: data[name] for name in self.columns}
         names |= {alias: data[name] for alias, name in self._quoted.items()}
         try:
             with np.errstate(all="ignore"):
                 code = compile(self._tree, "<expression>", "eval")
-                value = eval(code, {"__builtins__": {}, **ARITHMETIC}, names)
-            given = data[self.columns].notna().all(axis=1)
-            return pd.Series(value, index=data.index, dtype=float).where(given)
+                return eval(code, {"__builtins__": {}, **ARITHMETIC}, names)
         except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
             raise DataError(f"cannot compute {self.text!r}: {error}") from None
 

@@ -101,7 +101,7 @@ class Blocks:
     def traces(self, effect: Effect) -> dict[str, float]:
         if effect in self._places:
             total = self._summed_precision(effect)
-            return {name: np.vdot(slope, total) for name, slope in effect.slopes.items()}
+            return {name: float(np.vdot(slope, total)) for name, slope in effect.slopes.items()}
         scaled = effect.scale[:, :, None] * self.precision * effect.scale[:, None]
         total = scaled.sum(axis=0)
         parts = [(name, np.vdot(slope, total)) for name, slope in effect.slopes.items()]

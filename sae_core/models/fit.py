@@ -109,15 +109,28 @@ class ModelFit(ABC):
             Mixed(problem, {}), np.argsort(order), self.mse_by_period(), count, seed
         )
 
+    def opposite_errors(self, errors: Array) -> Array:
+        """Give the draws, (rows, k), that are as likely as `errors` and lie the other way."""
+        return -errors
+
+    def estimate_by_period(self) -> pd.Series:
+        """Give the estimate of each row that `draw_errors` has."""
+        cells = self._by_period("estimate")
+        now = self.areas["estimate"].reindex(cells.index.get_level_values(0)).to_numpy()
+        return cells.mask(cells.index.get_level_values("period") == 0, now)
+
     def mse_by_period(self) -> pd.Series:
         """Give the MSE of each row that `draw_errors` has."""
+        return self._by_period("mse")
+
+    def _by_period(self, column: str) -> pd.Series:
         if (history := self.history()) is not None:
             last = history.index.get_level_values("period").max()
-            return history["mse"].rename(lambda period: period - last, level="period")
+            return history[column].rename(lambda period: period - last, level="period")
         index = pd.MultiIndex.from_product(
             [self.areas.index, [0]], names=[self.areas.index.name, "period"]
         )
-        return self.areas["mse"].set_axis(index)
+        return self.areas[column].set_axis(index)
 
     def effect_variance(self) -> Array:
         """Give the variance of each area's departure from the regression, (m,)."""

@@ -62,6 +62,13 @@ class SetAsideFit(ModelFit):
             block.loc[[(area, 0) for area in kept]] = (normals * deviation).T
             yield block
 
+    def opposite_errors(self, errors: Array) -> Array:
+        opposite = self.rest.opposite_errors(errors)
+        cells = self.rest.mse_by_period().index
+        kept = cells.get_indexer([(area, 0) for area in self.data.index[self.kept]])
+        opposite[kept] = -errors[kept]
+        return opposite
+
     def refit(self, fitted: Array) -> Refit:
         return self.whole.refit(fitted)
 

@@ -49,6 +49,22 @@ def rake_to_totals(counts: pd.Series, groups: pd.Series, totals: pd.Series) -> p
     return pd.Series(values * (wanted / members.sum(values))[members.main.codes], counts.index)
 
 
+def rake_counts(
+    counts: Array, members: Membership, totals: pd.Series
+) -> tuple[Array, pd.DataFrame]:
+    """Rake counts by ratio, where areas may lie across borders.
+
+    Returns:
+        The raked counts, and each group's unraked sum, total and factor.
+    """
+    wanted = _checked_totals(totals, members)
+    _require_ratio(counts, members, wanted)
+    summed = members.sum(counts)
+    groups = {"unraked": summed, "total": wanted, "factor": wanted / summed}
+    raked = counts + members.spreading(counts) @ (wanted - summed)
+    return raked, pd.DataFrame(groups, members.names)
+
+
 def direct_totals(
     direct: pd.Series, population: pd.Series, groups: pd.Series, *, shares: pd.Series | None = None
 ) -> pd.Series:

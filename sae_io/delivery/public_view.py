@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sae_io.delivery.embargo import Embargo
 from sae_io.store.entries import Entry
@@ -32,6 +32,9 @@ class MonthView:
     standing: int  # the newest that is not withdrawn
     held_back: str  # why the embargo keeps that one back, if it does
     doubts: Sequence[Doubt]  # what else keeps it back
+    published: Mapping[int, Entry]
+    # For each version, the earlier months that its changes and means may not quote.
+    unquoted: Mapping[int, list[str]] = field(default_factory=dict)
 
     @property
     def public(self) -> int:
@@ -69,9 +72,29 @@ def public_view(
     by_month: dict[str, list[Entry]] = {e.month: [] for e in entries if e.event == "published"}
     for entry in entries:
         by_month.get(entry.month, []).append(entry)
-    return {
+    view = {
         month: _month_view(month, events, embargo, stale.get(month, ()))
         for month, events in sorted(by_month.items())
+    }
+    return {
+        month: replace(each, unquoted=_unquoted(each, view, embargo))
+        for month, each in view.items()
+    }
+
+
+def _unquoted(own: MonthView, view: PublicView, embargo: Embargo) -> dict[int, list[str]]:
+    """Find the figures that each version's measures start from, and that the public may not see."""
+
+    def is_public(month: str, key: str) -> bool:
+        shown = [view[month].published[n].key for n in view[month].shown] if month in view else []
+        if key:
+            return key in shown
+        # The fit's own figure stood in, which is close to whatever the month's own run gives.
+        return bool(shown) or (month not in view and not embargo.is_timed(month))
+
+    return {
+        number: [month for month, key in entry.quoted.items() if not is_public(month, key)]
+        for number, entry in own.published.items()
     }
 
 
@@ -106,7 +129,7 @@ def _month_view(
         went_out_in_format_3 = number in delivered and delivered[number].format_version <= 3
         if went_out_in_format_3 and written[number] not in withdrawn:
             shown[number] = written[number]  # what an earlier release delivered stays as it is
-    return MonthView(month, shown, written, out, withdrawn, standing, held_back, doubts)
+    return MonthView(month, shown, written, out, withdrawn, standing, held_back, doubts, published)
 
 
 def _doubts_in_ledger(since: list[Entry]) -> Iterator[Doubt]:

@@ -82,9 +82,16 @@ def synthetic_tables(
     }
     truth = {name: np.clip(values, 0.005, 0.95) for name, values in truth.items()}
     adults = frame["sample_size"].to_numpy()
-    sizes = {"unemployment_rate": np.round(adults * 0.65), "employment_rate": adults}
-    direct = {name: _survey(rng, truth[name], sizes[name]) for name in truth}
-    truth["employment"] = truth["employment_rate"] * population
+    active = np.minimum(truth["employment_rate"] / (1 - truth["unemployment_rate"]), 0.99)
+    jobless = _survey(rng, truth["unemployment_rate"], np.round(adults * 0.65))
+    # The same persons give both rates, so the employed and the unemployed never outnumber them.
+    employed = _survey(rng, active, adults, times=1 - jobless["estimate"])
+    direct = {"unemployment_rate": jobless, "employment_rate": employed}
+    truth |= {
+        "employment_rate": active * (1 - truth["unemployment_rate"]),
+        "participation_rate": active,
+        "employment": active * (1 - truth["unemployment_rate"]) * population,
+    }
 
     def long(columns: dict[str, Array], **constant: str) -> pd.DataFrame:
         keys = {"month": np.repeat(labels, areas), "area_id": np.tile(frame["area_id"], months)}
@@ -173,11 +180,16 @@ def _auxiliary(
     }
 
 
-def _survey(rng: np.random.Generator, truth: Array, size: Array) -> dict[str, Array]:
-    """Draw binomial estimates whose errors persist between months, as in a rotating panel."""
+def _survey(
+    rng: np.random.Generator, truth: Array, size: Array, times: Array | float = 1
+) -> dict[str, Array]:
+    """Draw binomial estimates whose errors persist between months, as in a rotating panel.
+
+    Each is then multiplied by `times`.
+    """
     effective = np.maximum(np.round(size / _DESIGN_EFFECT), 1)
     quantile = norm.cdf(_autoregressive(rng, SAMPLING_AUTOCORRELATION, truth.shape))
-    estimate = binom.ppf(quantile, effective, truth) / effective
+    estimate = times * binom.ppf(quantile, effective, truth) / effective
     noise = rng.gamma(2 + effective / 4, 1 / (2 + effective / 4), truth.shape)
     return {
         "estimate": estimate,

@@ -27,9 +27,11 @@ def example_settings(name: str) -> str:
 
 def labour_settings(model: str = DEFAULT_MODEL) -> str:
     """Give the starter's sae.toml, with one of the models in models.toml."""
-    models = tomllib.loads(example_settings("models"))
-    require_choice("--model", model, models)
-    return Template(example_settings("labour")).substitute(models[model])
+    parts = tomllib.loads(example_settings("models"))
+    require_choice("--model", model, parts["models"])
+    lines = parts["models"][model]
+    table = {k: Template(v).substitute(lines) for k, v in parts["tables"][lines["table"]].items()}
+    return Template(example_settings("labour")).substitute(lines | table)
 
 
 def write_new_files(folder: Path, texts: Mapping[str, str]) -> None:

@@ -1,26 +1,37 @@
-"""Statistics Canada's long CSV, in two layouts and both languages, and SDMX-CSV 2.0."""
+"""Statistics Canada's long CSV, in two layouts, and the CSV of measures, in both languages."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sae_core.text import Text
-from sae_io.exports.csv_writing import write_csv, write_quoted_csv
+from sae_io.exports.csv_writing import write_quoted_csv
+from sae_io.exports.public_measures import (
+    DIRECTIONS,
+    MEASURE_LABELS,
+    NOT_ADJUSTED,
+    NOTES,
+    geography_label,
+    total_label,
+)
 from sae_io.exports.public_table import (
     Presentation,
     as_text,
     formatted,
+    looked_up,
     presentations,
     with_decimals,
 )
 from sae_io.language.statcan_names import HEADERS
 from sae_io.language.wording import LANGUAGES, Language, language
 from schemas.settings import Settings
+from schemas.tables.across_tables import TOTAL
 
 LONG_CSV = {"en": "table-en.csv", "fr": "table-fr.csv"}
 STATISTICS_CSV = {"en": "statistics-en.csv", "fr": "statistics-fr.csv"}
+MEASURES_CSV = {"en": "measures-en.csv", "fr": "measures-fr.csv"}
 
 Columns = dict[str, Any]  # each a Series, or a string that fills it
 
@@ -31,7 +42,7 @@ _STATISTICS: list[Callable[[float], str]] = [  # named from the confidence level
     lambda level: Text("Upper bound of the {:g}% confidence interval", level),
 ]
 _SEPARATORS = {"en": ",", "fr": ";"}
-_UNITS: dict[str, dict[str, str]] = {
+UNITS: dict[str, dict[str, str]] = {
     "percent": {"name": Text("Percentage"), "id": "242", "sdmx": "PT"},
     "persons": {"name": Text("Persons"), "id": "249", "sdmx": "PS"},
     "number": {"name": Text("Number"), "id": "223", "sdmx": "PN"},
@@ -39,17 +50,16 @@ _UNITS: dict[str, dict[str, str]] = {
 _COUNT_DECIMALS = -1  # table 14-10-0480 rounds counts to 10
 
 
-def _units(table: pd.DataFrame, key: str, say: Callable[[str], str] = str) -> pd.Series:
-    return _looked_up(table["unit"], {unit: say(names[key]) for unit, names in _UNITS.items()})
-
-
-def _looked_up(keys: pd.Series, texts: dict[str, str]) -> pd.Series:
-    codes, distinct = pd.factorize(keys)
-    return pd.Series(pd.array([texts[key] for key in distinct], "str").take(codes), keys.index)
+def units_of(table: pd.DataFrame, key: str, say: Callable[[str], str] = str) -> pd.Series:
+    return looked_up(table["unit"], {unit: say(names[key]) for unit, names in UNITS.items()})
 
 
 def write_long_csvs(
-    folder: Path, table: pd.DataFrame, estimates: pd.DataFrame, settings: Settings
+    folder: Path,
+    table: pd.DataFrame,
+    estimates: pd.DataFrame,
+    settings: Settings,
+    coordinates: Mapping[str, int],
 ) -> None:
     """Write, in each language, one file with a row for each figure and one with its statistics.
 
@@ -57,50 +67,50 @@ def write_long_csvs(
     """
     shown = presentations(settings)
     indicator = table["indicator"]
-    neutral = _long_columns(table, shown)
+    neutral = _long_columns(table, shown, coordinates)
     decimals = {name: _decimals_of_statistics(name, settings) for name in shown}
     statistics = _statistics(table, estimates, shown, decimals)
-    places = _looked_up(indicator, {name: str(max(each, 0)) for name, each in decimals.items()})
-    levels = {
-        name: 100 * settings.indicators[settings.modelled_as[name]].confidence for name in shown
-    }
+    places = looked_up(indicator, {name: str(max(each, 0)) for name, each in decimals.items()})
+    levels = {name: 100 * settings.confidence_of(name) for name in shown}
     for code in LANGUAGES:
         say = language(code)
-        labels = as_text(_looked_up(indicator, {name: say(p.label) for name, p in shown.items()}))
-        words = {"Characteristics": labels, "UOM": _units(table, "name", say)}
+        labels = as_text(looked_up(indicator, {name: say(p.label) for name, p in shown.items()}))
+        words = {"Characteristics": labels, "UOM": units_of(table, "name", say)}
         columns = neutral | words | {"SCALAR_FACTOR": say(Text("units"))}
         _write(folder / LONG_CSV[code], columns, say)
         variants = [
             {
-                "Statistics": _looked_up(indicator, {n: say(name(v)) for n, v in levels.items()}),
+                Text("Statistics"): looked_up(
+                    indicator, {n: say(name(v)) for n, v in levels.items()}
+                ),
                 "COORDINATE": neutral["COORDINATE"] + f".{number}",
                 "VALUE": values,
             }
             for number, (name, values) in enumerate(zip(_STATISTICS, statistics, strict=True), 1)
         ]
         names = list(columns)
-        columns = {name: columns.get(name, "") for name in [*names[:4], "Statistics", *names[4:]]}
+        columns = {
+            name: columns.get(name, "") for name in [*names[:4], Text("Statistics"), *names[4:]]
+        }
         _write(folder / STATISTICS_CSV[code], columns | {"DECIMALS": places}, say, variants)
 
 
 def _write(
     path: Path, columns: Columns, say: Language, variants: Iterable[Columns] = ({},)
 ) -> None:
-    headers: dict[str, str] = {
-        name: say(name) for name in (Text("Characteristics"), Text("Statistics"))
-    }
-
     def named(columns: Columns) -> Columns:
         own = HEADERS if say.code == "fr" else {}
-        return {headers.get(n) or own.get(n, n): values for n, values in columns.items()}
+        return {own.get(name) or say(name): values for name, values in columns.items()}
 
     write_quoted_csv(path, named(columns), _SEPARATORS[say.code], map(named, variants))
 
 
 def _decimals_of_statistics(name: str, settings: Settings) -> int:
+    """Give the indicator's own decimals. Settings without measures keep their coarser counts."""
     shown = presentations(settings)[name]
-    is_count = name not in settings.indicators or shown.unit == "persons"
-    return min(shown.decimals, _COUNT_DECIMALS) if is_count else shown.decimals
+    is_count = name in settings.derivation.counts or shown.unit == "persons"
+    is_coarser = is_count and not settings.publication.measures
+    return min(shown.decimals, _COUNT_DECIMALS) if is_coarser else shown.decimals
 
 
 def _statistics(
@@ -112,74 +122,76 @@ def _statistics(
     """Write each of _STATISTICS from the unrounded figures: rounding twice can move a digit."""
     parts = []
     for name, each in shown.items():
-        public = table.loc[table["indicator"] == name, "value"]
+        public = table[table["indicator"] == name]
         rows = estimates.loc[estimates["indicator"] == name, ["estimate", "mse", "lower", "upper"]]
         rows = rows.set_axis(public.index).assign(mse=lambda own: own["mse"] ** 0.5)
-        rounded = (rows * each.factor).round(decimals[name]).where(public.notna(), axis=0) + 0.0
+        rounded = (rows * each.factor).round(decimals[name]).where(
+            public["value"].notna(), axis=0
+        ) + 0.0
+        if decimals[name] == each.decimals:
+            rounded = rounded.assign(estimate=public["value"], **public[["lower", "upper"]])
         parts.append([with_decimals(values, decimals[name]) for _, values in rounded.items()])
     return [pd.concat(statistic) for statistic in zip(*parts, strict=True)]
 
 
-def _long_columns(table: pd.DataFrame, shown: dict[str, Presentation]) -> Columns:
+def _long_columns(
+    table: pd.DataFrame, shown: dict[str, Presentation], coordinates: Mapping[str, int]
+) -> Columns:
     """Give the columns in their order. Those that depend on the language are left empty."""
     indicator = table["indicator"]
-    position = {name: f".{number}" for number, name in enumerate(shown, start=1)}
+    position = {name: f".{coordinates[name]}" for name in shown}
     decimals = {name: str(max(each.decimals, 0)) for name, each in shown.items()}
     return {
         "REF_DATE": table["month"],
         "GEO": as_text(table["area_name"]),
         "DGUID": as_text(table["area_id"]),
-        "Characteristics": "",
+        Text("Characteristics"): "",
         "UOM": "",
-        "UOM_ID": _units(table, "id"),
+        "UOM_ID": units_of(table, "id"),
         "SCALAR_FACTOR": "",
         "SCALAR_ID": "0",
         "VECTOR": "",  # Statistics Canada assigns these
-        "COORDINATE": as_text(table["area_id"] + _looked_up(indicator, position)),
+        "COORDINATE": as_text(table["area_id"] + looked_up(indicator, position)),
         "VALUE": formatted(table, "value", shown),
         "STATUS": as_text(table["quality"]),
         "SYMBOL": table["symbol"],
         "TERMINATED": "",
-        "DECIMALS": _looked_up(indicator, decimals),
+        "DECIMALS": looked_up(indicator, decimals),
     }
 
 
-def write_sdmx(
-    path: Path, table: pd.DataFrame, changes: pd.DataFrame | None, settings: Settings
-) -> None:
-    """Write rows that replace each observation whole, and delete those that a revision removed.
+def write_measures_csv(path: Path, table: pd.DataFrame, settings: Settings, code: str) -> None:
+    """Write the public measures in one language, with a row for each."""
+    say = language(code)
+    shown = presentations(settings)
 
-    Under any other action, a receiver would keep an earlier value where this one is empty.
-    """
-    rules, shown = settings.publication, presentations(settings)
-    status = pd.Series("A", table.index).mask(
-        table["quality"] != "", "U"
-    )  # normal; low reliability
+    def said(column: str, texts: Callable[[str], str]) -> pd.Series:
+        return as_text(looked_up(table[column], lambda key: say(texts(key))))
+
     columns = {
-        "STRUCTURE": "dataflow",
-        "STRUCTURE_ID": f"{rules.agency}:{rules.dataflow}(1.0)",
-        "ACTION": "R",
-        "FREQ": "M",
-        "REF_AREA": as_text(table["area_id"]),
-        "INDICATOR": table["indicator"].str.upper(),
-        "TIME_PERIOD": table["month"],
-        "OBS_VALUE": formatted(table, "value", shown),
-        "UNIT_MEASURE": _units(table, "sdmx"),
-        "OBS_STATUS": status.mask(table["value"].isna(), "Q"),  # suppressed
-        "LOWER_BOUND": formatted(table, "lower", shown),
-        "UPPER_BOUND": formatted(table, "upper", shown),
-        "QUALITY": as_text(table["quality"]),
-        "REVISION": table["symbol"],
+        "REF_DATE": table["month"],
+        "GEO": as_text(
+            table["area_name"].mask(table["geography"] == TOTAL, say(total_label(settings)))
+        ),
+        "DGUID": as_text(table["area_id"]),
+        Text("Geography"): said("geography", geography_label),
+        Text("Characteristics"): said("indicator", lambda name: shown[name].label),
+        Text("Measure"): said("measure", MEASURE_LABELS.__getitem__),
+        Text("Seasonal adjustment"): say(NOT_ADJUSTED),
+        "UOM": units_of(table, "name", say),
+        "VALUE": formatted(table, "value", shown),
+        Text("Lower bound"): formatted(table, "lower", shown),
+        Text("Upper bound"): formatted(table, "upper", shown),
+        Text("Confidence (%)"): said(
+            "indicator", lambda name: f"{100 * settings.confidence_of(name):g}"
+        ),
+        Text("Earlier"): formatted(table, "earlier", shown),
+        Text("Direction"): said("direction", DIRECTIONS.__getitem__),
+        "STATUS": as_text(table["quality"]),
+        "SYMBOL": table["symbol"],
+        Text("Note"): said("note", NOTES.__getitem__),
     }
-    rows = pd.DataFrame(columns)
-    if changes is not None:
-        removed = changes[changes["change"] == "removed"]
-        deletions = pd.DataFrame(
-            {"REF_AREA": as_text(removed["area_id"]), "INDICATOR": removed["indicator"].str.upper()}
-        )
-        shared = rows.iloc[0][["STRUCTURE", "STRUCTURE_ID", "FREQ", "TIME_PERIOD"]]
-        rows = pd.concat([rows, deletions.assign(ACTION="D", **shared)])
-    write_csv(path, rows)
+    _write(path, columns, say)
 
 
 def write_changes(path: Path, changes: pd.DataFrame) -> None:

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,24 @@ from typing import Any
 import pandas as pd
 
 from sae_core.text import Text
-from sae_io.exports.public_table import presentations, public_notes, title_of
+from sae_io.exports.public_measures import (
+    DIRECTIONS,
+    MEASURE_LABELS,
+    NOT_ADJUSTED,
+    NOTES,
+    geography_label,
+    total_label,
+)
+from sae_io.exports.public_table import looked_up, presentations, public_notes, title_of
 from sae_io.exports.sheet_rows import SheetRows, write_with_rows
 from sae_io.language.wording import Language, Month, language
 from schemas.settings import Settings
+from schemas.tables.across_tables import TOTAL
 
 WORKBOOKS = {"en": "table.xlsx", "fr": "table-fr.xlsx"}
+MEASURES_WORKBOOKS = {"en": "measures.xlsx", "fr": "measures-fr.xlsx"}
+
+Column = tuple[str, pd.Series, str]  # header, values and number format
 
 _HEADER_ROW = 2
 _MOST_ROWS = 1_000_000  # a sheet holds little more
@@ -37,7 +49,7 @@ _CHANGE_HEADERS = {
 class _Sheet:
     name: str
     title: str
-    columns: list[tuple[str, pd.Series, str]]  # header, values and number format
+    columns: list[Column]
 
 
 def write_workbooks(
@@ -49,8 +61,6 @@ def write_workbooks(
     compared_with: int,
 ) -> None:
     """Write the workbook in each language. Excel itself chooses the decimal mark."""
-    import xlsxwriter
-
     for code, name in WORKBOOKS.items():
         say = language(code)
         # The English workbook has always had the ISO form.
@@ -58,28 +68,83 @@ def write_workbooks(
         sheets = list(_indicator_sheets(table, settings, month))
         if changes is not None:
             sheets.append(_change_sheet(changes, settings, compared_with, say))
-        frame = io.BytesIO()
-        with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
-            title = Text("{}, {}, version {}", title_of(settings), month, version)
-            _write_notes(book, settings, title, say)
-            rows = dict(part for sheet in sheets for part in _lay_out(book, sheet, say))
-        write_with_rows(folder / name, frame.getvalue(), rows)
+        title = Text("{}, {}, version {}", title_of(settings), month, version)
+        _write_workbook(folder / name, title, sheets, settings, say)
+
+
+def write_measures_workbook(path: Path, table: pd.DataFrame, settings: Settings, code: str) -> None:
+    """Write the public measures of one month or several, with a sheet for each indicator."""
+    say = language(code)
+    first, last = (Month(table["month"].iloc[at]) for at in (0, -1))
+    period = last if first == last else Text("{} to {}", first, last)
+    sheets = []
+    for name, shown in presentations(settings).items():
+        rows = table[(table["indicator"] == name) & (table["unit"] == shown.unit)]
+        title = Text(
+            "{} ({}), {}", shown.label, _UNITS[shown.unit], Text("{}, {}", period, NOT_ADJUSTED)
+        )
+        sheets.append(_Sheet(shown.label, title, _measure_columns(rows, name, settings, say)))
+    title = Text("{}, {}", Text("{}: changes, means and regions", title_of(settings)), period)
+    _write_workbook(path, title, sheets, settings, say)
+
+
+def _write_workbook(
+    path: Path, title: str, sheets: list[_Sheet], settings: Settings, say: Language
+) -> None:
+    import xlsxwriter
+
+    frame = io.BytesIO()
+    with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
+        _write_notes(book, settings, title, say)
+        rows = dict(part for sheet in sheets for part in _lay_out(book, sheet, say))
+    write_with_rows(path, frame.getvalue(), rows)
+
+
+def _figure_columns(rows: pd.DataFrame, name: str, settings: Settings) -> list[Column]:
+    decimals = presentations(settings)[name].decimals
+    level = 100 * settings.confidence_of(name)
+    number = "#,##0" + ("." + "0" * decimals if decimals > 0 else "")
+    return [
+        (Text("Estimate"), rows["value"], number),
+        (Text("Symbol"), (rows["quality"] + " " + rows["symbol"]).str.strip(), "@"),
+        (Text("Lower {:g}%", level), rows["lower"], number),
+        (Text("Upper {:g}%", level), rows["upper"], number),
+        (Text("CV (%)"), rows["cv_percent"], "0.0"),
+    ]
+
+
+def _measure_columns(
+    rows: pd.DataFrame, name: str, settings: Settings, say: Language
+) -> list[Column]:
+    def said(column: str, texts: Callable[[str], str]) -> pd.Series:
+        return looked_up(rows[column], lambda key: say(texts(key)))
+
+    figures = _figure_columns(rows, name, settings)
+    return [
+        (Text("Month"), rows["month"], "@"),
+        (Text("Geography"), said("geography", geography_label), "@"),
+        (Text("Area id"), rows["area_id"], "@"),
+        (
+            Text("Place"),
+            rows["area_name"].mask(rows["geography"] == TOTAL, say(total_label(settings))),
+            "@",
+        ),
+        (Text("Measure"), said("measure", MEASURE_LABELS.__getitem__), "@"),
+        *figures,
+        (Text("Earlier"), rows["earlier"], figures[0][2]),
+        (Text("Direction"), said("direction", DIRECTIONS.__getitem__), "@"),
+        (Text("Note"), said("note", NOTES.__getitem__), "@"),
+    ]
 
 
 def _indicator_sheets(table: pd.DataFrame, settings: Settings, month: str) -> Iterator[_Sheet]:
     for name, shown in presentations(settings).items():
         rows = table[table["indicator"] == name]
-        level = 100 * settings.indicators[settings.modelled_as[name]].confidence
-        number = "#,##0" + ("." + "0" * shown.decimals if shown.decimals > 0 else "")
-        columns: list[tuple[str, pd.Series, str]] = [
+        columns: list[Column] = [
             (Text("Area id"), rows["area_id"], "@"),
             (Text("Area"), rows["area_name"], "@"),
             (Text("Province"), rows["province"], "@"),
-            (Text("Estimate"), rows["value"], number),
-            (Text("Symbol"), (rows["quality"] + " " + rows["symbol"]).str.strip(), "@"),
-            (Text("Lower {:g}%", level), rows["lower"], number),
-            (Text("Upper {:g}%", level), rows["upper"], number),
-            (Text("CV (%)"), rows["cv_percent"], "0.0"),
+            *_figure_columns(rows, name, settings),
         ]
         yield _Sheet(
             shown.label, Text("{} ({}), {}", shown.label, _UNITS[shown.unit], month), columns
@@ -91,7 +156,7 @@ def _change_sheet(changes: pd.DataFrame, settings: Settings, since: int, say: La
     if say.code != "en":
         labels = {name: say(shown.label) for name, shown in presentations(settings).items()}
         changes = changes.replace({"indicator": labels})
-    columns: list[tuple[str, pd.Series, str]] = [
+    columns: list[Column] = [
         (header, changes[name], "General" if "value" in name else "@")
         for name, header in _CHANGE_HEADERS.items()
     ]
@@ -105,7 +170,7 @@ def _write_notes(book: Any, settings: Settings, title: str, say: Language) -> No
     sheet.set_column(0, 0, 12, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 70, book.add_format({"text_wrap": True, "valign": "top"}))
     sheet.write_string(0, 0, say(title), book.add_format({"bold": True, "font_size": 14}))
-    for row, (term, meaning) in enumerate(public_notes(settings.publication), start=_HEADER_ROW):
+    for row, (term, meaning) in enumerate(public_notes(settings), start=_HEADER_ROW):
         sheet.set_row(row, 16 * (1 + len(say(meaning)) // 70))
         sheet.write_string(row, 0, say(term))
         sheet.write_string(row, 1, say(meaning))

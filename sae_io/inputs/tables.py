@@ -19,6 +19,8 @@ from schemas.problems import InputError, Problem, refuse
 from schemas.settings import AREA_TYPE, Settings
 from schemas.tables.table import LAYOUTS, Layout, Table
 
+MISSING = "this file is missing"
+
 
 def find_input(workspace: Workspace, name: str, month: str) -> Source | None:
     """Find the month's own file if there is one, and otherwise the file for all months."""
@@ -84,9 +86,7 @@ def require_input(workspace: Workspace, name: str, month: str) -> Source:
         others = list_some(
             map(workspace.label, near_misses(workspace, workspace.inputs, name, month))
         )
-        cause = "this file is missing" + (
-            f"; {others} is not read under that name" if others else ""
-        )
+        cause = MISSING + (f"; {others} is not read under that name" if others else "")
         raise InputError([Problem(file, cause, awaited=True)])
     return source
 
@@ -103,9 +103,10 @@ def layout_of(settings: Settings, name: str) -> Layout:
         return Layout(layout.required, layout.optional | places | types)
     if "indicator" not in layout.required:
         return layout
-    rates = {each: spec.scale == "proportion" for each, spec in settings.indicators.items()}
     extra = dict.fromkeys(settings.design_columns if name == "direct" else (), "number")
-    indicators = {each: rates.get(each, False) for each in settings.modelled_as}
+    indicators = {
+        each: settings.scale_of(each) == "proportion" for each in settings.indicators_in(name)
+    }
     return Layout(layout.required | extra, layout.optional, indicators)
 
 

@@ -29,9 +29,20 @@ class Entry:
     account: str = ""  # the login that the operating system vouched for
     was_out: bool = False  # the public could see the version that is withdrawn
     compared_with: int = 0  # the version that a publication's list of changes quotes
+    rests_on: str = ""  # a publication's `Release.rests_on`, as month:key between spaces
     doubts: str = ""  # the keys of those that a confirmation covers, between spaces
     replaces_unseen: bool = False  # in format 3: the version before never left its embargo
     format_version: int = FORMAT_VERSION
+
+    @property
+    def key(self) -> str:
+        """What names a publication's figures. Versions with the same figures have the same key."""
+        return self.figures[:12] or f"v{self.version}"
+
+    @property
+    def quoted(self) -> dict[str, str]:
+        """Each month that a publication's changes and means quote, and its key."""
+        return dict(each.partition(":")[::2] for each in self.rests_on.split())
 
     @property
     def is_decision(self) -> bool:

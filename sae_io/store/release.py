@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,10 @@ from sae_io.system.durable import sha256_of, to_json
 FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
-_TEXT_COLUMNS = ["month", "area_id", "area_name", "province", "indicator", "quality", "note"]
+_TEXT_COLUMNS = [
+    "month", "area_id", "area_name", "province", "indicator", "quality", "note", "geography",
+    "measure", "direction",
+]  # fmt: skip
 
 # What file managers and spreadsheets leave in a folder that someone looked at.
 _LITTER = re.compile(
@@ -73,18 +77,38 @@ class Release:
             raise self.damaged(name, "it does not match its hash")
         return path
 
-    def read(self, name: str) -> pd.DataFrame:
-        table = pd.read_csv(
+    def read(self, name: str, columns: Sequence[str] = ()) -> pd.DataFrame:
+        """Read a stored table, or some of its columns, with every digit that was written."""
+        import pyarrow as pa
+        from pyarrow import csv
+
+        table = csv.read_csv(
             self.intact(name),
-            dtype=dict.fromkeys(_TEXT_COLUMNS, "str"),
-            keep_default_na=False,
-            na_values=[""],
+            parse_options=csv.ParseOptions(newlines_in_values=True),
+            convert_options=csv.ConvertOptions(
+                column_types=dict.fromkeys(_TEXT_COLUMNS, pa.string()),
+                null_values=[""],
+                include_columns=list(columns),
+            ),
         )
-        return table.fillna({"quality": "", "note": ""})
+        empty = [each.name for each in table.schema if each.type == pa.null()]
+        return table.to_pandas().astype(dict.fromkeys(empty, float))
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         return self.read("estimates.csv")
+
+    @property
+    def has_measures(self) -> bool:
+        return "measures.csv" in self.manifest["files"]
+
+    @property
+    def rests_on(self) -> dict[str, str]:
+        """The months that its public changes and means quote, each with the key of its figures.
+
+        The key is empty where the month was not published, and the fit's own figure stood in.
+        """
+        return self.manifest.get("rests_on", {})
 
 
 def hash_files(folder: Path) -> dict[str, str]:

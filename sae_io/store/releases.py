@@ -1,6 +1,6 @@
 """The release store, which with its ledger says what is published."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cached_property
 from itertools import islice
@@ -106,6 +106,20 @@ class ReleaseStore:
         """Give the version that stands. If it is lost, a superseded one does not stand in."""
         return self.version(month, self.standing_number(month))
 
+    def standing_key(self, month: str) -> str:
+        """Give the key of that version's figures, or "" if there is none."""
+        latest = self.latest(month)
+        return self.issued(month)[latest.version].key if latest else ""
+
+    def newly_published_under(self, release: Release) -> list[str]:
+        """List the months whose standing figures are not those that the release quotes."""
+        return [month for month, key in release.rests_on.items() if key != self.standing_key(month)]
+
+    def newest_first(self) -> Iterator[Release]:
+        """Yield the versions that are on disk, from the one that was published last."""
+        published = (each for each in reversed(self._entries) if each.event == "published")
+        return filter(None, (self.version(each.month, each.version) for each in published))
+
     def latest_before(self, month: str, count: int) -> list[Release]:
         """Give the versions that stand for the nearest `count` earlier months, oldest first."""
         earlier = (self.latest(each) for each in reversed(self.months()) if each < month)
@@ -130,6 +144,7 @@ class ReleaseStore:
         number: int,
         fill: Callable[[Path], object],
         compared_with: int = 0,
+        figures: str = "",
     ) -> None:
         """Have `fill` write a version, record it, and make it appear. Hold the month's lock.
 
@@ -141,14 +156,16 @@ class ReleaseStore:
             *(Entry("abandoned", month, version=each.version) for each in unfinished)
         )
         target = self.root / month / f"v{number}"
-        manifest = sha256_of(stage(target, fill) / MANIFEST)
+        staged = Release(stage(target, fill))
         self.ledger.append(
             Entry(
                 "published",
                 month,
                 version=number,
-                manifest=manifest,
+                manifest=sha256_of(staged.path / MANIFEST),
                 compared_with=compared_with,
+                figures=figures,
+                rests_on=" ".join(f"{month}:{key}" for month, key in staged.rests_on.items()),
             )
         )
         move_into_place(target)

@@ -84,7 +84,9 @@ def _indicator_data(
     rows = each.rows.reindex(ids)
     decimals = max(shown.decimals, 0) + 1  # so that small steps show
     columns = ["direct", "synthetic", "estimate", "lower", "upper"]
-    columns += ["unraked"] if each.spec.raking != "none" else []
+    columns += (
+        ["unraked"] if each.spec.is_raked or not rows["unraked"].equals(rows["estimate"]) else []
+    )
     figures = {name: rows[name] for name in columns}
     source = each.fit.borrows_from()
     if source:

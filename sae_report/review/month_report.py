@@ -21,6 +21,7 @@ from sae_report.review.area_panel import MOST_AREA_MONTHS, Explained, panel_data
 from sae_report.review.model_report import indicator_section
 from sae_report.review.month_sections import areas_section, change_section
 from sae_report.review.subjects import ReportedModel, ReportedMonth
+from sae_report.review.table_sections import clear_changes_section, raking_sections
 from sae_report.review.verdict import column_label, findings_of
 from sae_report.shapes import map_shapes
 from sae_report.tables import Listing, Numeral, table_of
@@ -68,7 +69,8 @@ def draw_figures(
 
 def month_report(month: ReportedMonth, figures: Figures, verdict: Verdict) -> str:
     """Render a month's whole report."""
-    sections = [_overview(month, figures), *figures.models]
+    sections = [_overview(month, figures), *clear_changes_section(month)]
+    sections += [*figures.models, *raking_sections(month)]
     for earlier in month.past_months[-1:]:
         sections.append(_change(Text("Change since {}", Month(earlier.month)), month, earlier))
     if last := month.last_version:
@@ -126,12 +128,12 @@ def _change(title: str, month: ReportedMonth, earlier: Release) -> Section:
 
 def _areas(month: ReportedMonth) -> Section:
     as_its_rate = ["sample_size", "gamma", "residual", "note", "cv"]
-    modelled = month.settings.indicators
-    listed = [
-        (shown, month.rows[name].drop(columns=[] if name in modelled else as_its_rate))
-        for name, shown in presentations(month.settings).items()
-    ]
-    return areas_section(listed, month.areas, {finding.area for finding in month.findings})
+    settings = month.settings
+    listed, derived = [], []
+    for name, shown in presentations(settings).items():
+        rows = month.rows[name].drop(columns=[] if name in settings.indicators else as_its_rate)
+        (derived if name in settings.derived_indicators else listed).append((shown, rows))
+    return areas_section(listed, month.areas, {each.area for each in month.findings}, derived)
 
 
 def _sources(month: ReportedMonth) -> Section:
@@ -153,8 +155,8 @@ def _panel(month: ReportedMonth, figures: Figures) -> dict[str, Any]:
     explained = []
     for model in month.models:
         name = model.name
-        count = model.spec.count
-        counted = (shown[count], rows[count]["estimate"]) if count else None
+        count = month.settings.derivation.ratios.get(name, [""])[0]
+        counted = (shown[count], rows[count]["estimate"]) if count in shown else None
         explained.append(Explained(name, shown[name], model.spec, model.fit, rows[name], counted))
     past = {}
     for release in month.past_months[-max(1, MOST_AREA_MONTHS // len(month.areas)) :]:

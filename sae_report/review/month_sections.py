@@ -1,5 +1,7 @@
 """The parts of a monthly report beside the models: raking, change, findings and areas."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from sae_core.text import Text, both
@@ -86,8 +88,12 @@ def areas_section(
     indicators: list[tuple[Presentation, pd.DataFrame]],
     areas: pd.DataFrame,
     flagged: set[str | None],
+    derived: Sequence[tuple[Presentation, pd.DataFrame]] = (),
 ) -> Section:
-    """List each indicator's rows. Beyond MOST_AREAS, only those that most need a look."""
+    """List each indicator's rows, and the `derived` ones side by side.
+
+    Beyond MOST_AREAS, only the areas that most need a look are listed.
+    """
     note = Text("Choose an area to see how its figure came about. A heading sorts its column.")
     chosen = areas.index
     if len(areas) > MOST_AREAS:
@@ -101,7 +107,24 @@ def areas_section(
             MOST_AREAS,
         )
     listings = [_areas_listing(shown, rows.loc[chosen], areas) for shown, rows in indicators]
+    if derived:
+        listings.append(_derived_listing(derived, areas.loc[chosen]))
     return Section(Text("Areas"), note, listings=listings)
+
+
+def _derived_listing(
+    derived: Sequence[tuple[Presentation, pd.DataFrame]], areas: pd.DataFrame
+) -> Listing:
+    columns: dict[str, object] = {Text("Area"): area_links(areas.index, areas["area_name"])}
+    decimals = {}
+    for shown, rows in derived:
+        header = shown.with_unit(shown.label)
+        columns[header] = rows["estimate"][areas.index] * shown.factor
+        columns[Text("{}: {}", Text("Quality"), shown.label)] = rows["quality"][areas.index]
+        decimals[header] = shown.decimals
+    return Listing(
+        Text("The rest of the table"), table_of(columns), searchable=True, decimals=decimals
+    )
 
 
 def _areas_listing(shown: Presentation, rows: pd.DataFrame, areas: pd.DataFrame) -> Listing:

@@ -44,6 +44,8 @@ class ReportedMonth:
     fingerprint: str
     models: Sequence[ReportedModel]
     rows: Mapping[str, pd.DataFrame]  # of estimates.csv, by indicator
+    measures: pd.DataFrame
+    rakings: Mapping[str, pd.DataFrame]  # the groups of each of [counts] that was raked
     findings: list[Finding]
     past_months: Sequence[Release]  # oldest first
     last_version: Release | None

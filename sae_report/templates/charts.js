@@ -114,7 +114,7 @@ function drawOverTime(box, height, indicator, months, figures, areas) {
       if (own.value[area] == null) return [];
       const [y, lower, upper, direct] = ["value", "lower", "upper", "direct"].map((key) => unpacked(indicator, own[key]?.[area]));
       const symbol = own.symbols?.[own.symbolOf[area]] ?? "";
-      const lines = [data.names[area], said(month.name), `${figure(indicator, own.value[area])} ${symbol}`, range(indicator, own.lower[area], own.upper[area])];
+      const lines = [nameOf(area), said(month.name), `${figure(indicator, own.value[area])} ${symbol}`, range(indicator, own.lower[area], own.upper[area])];
       const x = month.number - months[0].number + (order - (areas.length - 1) / 2) * 0.12;
       return [{ x, y, lower, upper, direct, order, lines, symbol, stretch: `${order} ${stretch}` }];
     });

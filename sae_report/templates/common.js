@@ -38,11 +38,14 @@ function figure(indicator, whole) {
   if (whole == null) return word("none");
   const digits = indicator.decimals;
   const unit = indicator.isPercent ? { style: "unit", unit: "percent" } : {};
-  return number(unpacked(indicator, whole), { minimumFractionDigits: digits, maximumFractionDigits: digits, ...unit });
+  return number(unpacked(indicator, whole), { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: indicator.signDisplay, ...unit });
 }
 const range = (indicator, lower, upper) =>
   word("range", { lower: figure(indicator, lower), upper: figure(indicator, upper) });
-const provinceOf = (area) => data.provinces[data.provinceOf[area]];
+const nameOf = (area) => (lang() === "fr" && data.frenchNames?.[data.ids[area]]) || data.names?.[area];
+const geographyOf = (area) => data.geographies?.[data.geographyOf[area]];
+/** An area's province, or what kind of place a larger one is. */
+const provinceOf = (area) => (geographyOf(area)?.holders ? said(geographyOf(area).label) : data.provinces[data.provinceOf[area]]);
 
 /** Make an element. Strings among its children become text, never markup. */
 function element(tag, properties, ...children) {
@@ -56,16 +59,16 @@ const plain = (text) =>
   text.toLowerCase().normalize("NFD").replace(/\p{M}/gu, "")
     .replace(/[œæßøłđ]/g, (letter) => LIGATURES[letter]).replace(/[^\p{L}\p{N}]+/gu, " ").trim();
 
-let plainNames;
+const plainNames = {};
 /** List the areas whose name, id or province has every word, with the likeliest first. */
 function search(text) {
   const wanted = plain(text);
   if (!wanted) return [];
   const provinces = data.provinces.map(plain);
-  plainNames ??= data.names.map(plain);
+  plainNames[lang()] ??= data.ids.map((_, area) => plain(nameOf(area)));
   const words = wanted.split(" ");
   const ranked = [[], [], []];
-  plainNames.forEach((name, area) => {
+  plainNames[lang()].forEach((name, area) => {
     const id = data.ids[area].toLowerCase();
     const whole = `${name} ${id} ${provinces[data.provinceOf[area]]}`;
     if (name === wanted || id === wanted) ranked[0].push(area);
@@ -79,7 +82,7 @@ function wireFinder(finder) {
   const pick = (area) => {
     list.replaceChildren();
     output.value = "";
-    input.value = data.names[area];
+    input.value = nameOf(area);
     input.focus();
     choose(finder.dataset.key, data.ids[area]);
   };
@@ -87,7 +90,7 @@ function wireFinder(finder) {
     const found = search(input.value);
     output.value = input.value ? word("found", { count: number(found.length, {}) }) : "";
     list.replaceChildren(...found.slice(0, 8).map((area) => {
-      const name = [data.names[area], provinceOf(area)].filter(Boolean).join(", ");
+      const name = [nameOf(area), provinceOf(area)].filter(Boolean).join(", ");
       return element("li", {}, element("button", { onclick: () => pick(area) }, name));
     }));
     if (!input.value) choose(finder.dataset.key);
@@ -119,7 +122,7 @@ function markChoice() {
     link.closest("tr")?.classList.toggle("current", isChosen);
   }
   for (const finder of page().querySelectorAll(".finder")) {
-    finder.querySelector("input").value = data.names[chosen(finder.dataset.key)] ?? "";
+    finder.querySelector("input").value = nameOf(chosen(finder.dataset.key)) ?? "";
   }
 }
 

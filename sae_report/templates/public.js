@@ -1,33 +1,36 @@
 
 // The public page: a card for each chosen place, the map, and the months.
 
-const symbolOf = (figures, area) => figures.symbols[figures.symbolOf[area]];
-const hasFigure = (figures, area) => figures.value[area] != null;
-const withSymbol = (indicator, figures, area) =>
-  `${figure(indicator, figures.value[area])} ${symbolOf(figures, area)}`.trim();
-
 const intervalOf = (indicator, figures, area) =>
   hasFigure(figures, area) &&
   `${word("interval", { level: number(figures.level) })}${lang() === "fr" ? "\u00a0" : ""}: ${range(indicator, figures.lower[area], figures.upper[area])}`;
 
+/** List the changes and the means, each with its interval. */
+function measures(indicator, figures, area) {
+  const lines = ["change_1", "change_12", "mean_3", "mean_12"].filter((kind) => hasFigure(figures[kind], area)).flatMap((kind) => {
+    const own = figures[kind];
+    const isChange = kind.startsWith("change");
+    const shown = isChange ? { ...indicator, isPercent: false, signDisplay: "exceptZero" } : indicator;
+    const value = isChange ? figure(shown, own.value[area]) : withSymbol(shown, own, area);
+    return [element("dt", {}, word(kind)), element("dd", {}, `${value} (${range(shown, own.lower[area], own.upper[area])})`)];
+  });
+  return lines.length > 0 && element("dl", {}, ...lines);
+}
+
 function card(indicator, month, figures, area, order) {
-  const symbol = symbolOf(figures, area);
+  const symbol = [figures, figures.mean_3, figures.mean_12].map((each) => each && symbolOf(each, area)).join(" ");
   const meanings = Object.entries(figures.meanings).filter(([each]) => ` ${symbol} `.includes(` ${each} `));
   const made = element("div", { className: "card" },
-    element("h2", {}, element("span", { ariaHidden: "true" }, ["● ", "■ "][order]), data.names[area]),
+    element("h2", {}, element("span", { ariaHidden: "true" }, ["● ", "■ "][order]), nameOf(area)),
     element("p", { className: "note" }, [provinceOf(area), said(indicator.label), said(month.name)].join(" · ")),
     element("p", { className: "value" }, withSymbol(indicator, figures, area)),
     element("p", {}, intervalOf(indicator, figures, area)),
+    sentence(indicator, month, figures, area),
+    measures(indicator, figures, area),
     ...meanings.map(([each, meaning]) => element("p", {}, element("b", {}, `${each} `), said(meaning))),
   );
   made.style.borderColor = made.querySelector("span").style.color = COLOURS[order];
   return made;
-}
-
-function comparison(figures, [first, second]) {
-  if (second === undefined || !hasFigure(figures, first) || !hasFigure(figures, second)) return "";
-  const overlap = figures.lower[first] <= figures.upper[second] && figures.lower[second] <= figures.upper[first];
-  return element("p", {}, word(overlap ? "overlap" : "apart"));
 }
 
 function monthTable(indicator, areas) {
@@ -40,7 +43,7 @@ function monthTable(indicator, areas) {
     });
     return element("tr", {}, header(said(month.name), "row"), ...cells);
   });
-  const names = [word("month"), ...areas.map((area) => data.names[area])];
+  const names = [word("month"), ...areas.map(nameOf)];
   return element("table", {},
     element("thead", {}, element("tr", {}, ...names.map((name) => header(name, "col")))),
     element("tbody", {}, ...rows.reverse()),
@@ -55,9 +58,12 @@ start(async () => {
   fillSelect("indicator", data.indicators, "label", indicator);
   fillSelect("month", data.months.toReversed(), "name", month);
   const cards = areas.map((area, order) => card(indicator, month, figures, area, order));
-  page().querySelector(".cards").replaceChildren(...cards, comparison(figures, areas));
-  await drawMap(`${indicator.id} ${month.id}`, indicator, figures.value, (area) =>
-    [data.names[area], withSymbol(indicator, figures, area), intervalOf(indicator, figures, area)]);
+  page().querySelector(".cards").replaceChildren(...cards, comparison(indicator, month, figures, areas));
+  const mapped = data.geographies.filter((each) => each.id !== "total");
+  const geography = chosenFrom("map", mapped, mapped.find((each) => each === geographyOf(areas[0])) ?? mapped[0]);
+  fillSelect("map", mapped, "label", geography);
+  const describe = (area) => [nameOf(area), withSymbol(indicator, figures, area), intervalOf(indicator, figures, area)];
+  await drawMap(`${indicator.id} ${month.id} ${geography.id}`, indicator, figures.value, describe, geography.holders);
 
   const section = page().querySelector(".over-time");
   section.hidden = !areas.length;

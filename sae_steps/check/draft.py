@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.text import Text
-from sae_io.exports.public_table import grade
-from sae_steps.check.residuals import IndicatorResult
-from sae_steps.estimate.rows import add_note, count_rows, rate_rows
-from sae_steps.ingest.month_inputs import MonthInputs
+from sae_core.measures.measuring import LEVEL
+from sae_core.measures.panel import AREA
+from sae_steps.estimate.counts import ERROR_COLUMNS, Counts
+from sae_steps.estimate.measures import MonthMeasures
+from sae_steps.estimate.result import IndicatorResult
+from sae_steps.ingest.month_inputs import MonthInputs, digest
 from schemas.problems import InputError
+from schemas.tables.across_tables import PROVINCE, TOTAL
 from schemas.tables.table import Table
 from schemas.tables.well_formed import ESTIMATE_COLUMNS, check_table, output_schema
 
@@ -21,47 +23,63 @@ class ResultError(Exception):
 
 @dataclass(frozen=True)
 class Draft:
-    inputs: MonthInputs
-    results: list[IndicatorResult]
+    counts: Counts
+    measures: MonthMeasures
     estimates: pd.DataFrame
 
+    @property
+    def inputs(self) -> MonthInputs:
+        return self.counts.inputs
 
-def assemble_draft(inputs: MonthInputs, results: list[IndicatorResult]) -> Draft:
-    """Put every indicator's rows in one table, and check that it is well formed."""
-    listed = inputs.tables["areas"].rows["area_id"]
-    on_border = inputs.areas.index.isin(listed[listed.duplicated()])
+    @property
+    def results(self) -> list[IndicatorResult]:
+        return self.counts.results
+
+    @property
+    def rests_on(self) -> dict[str, str]:
+        """The earlier figures that its public files quote, as in `Release.rests_on`."""
+        return dict(self.measures.rests_on) if self.inputs.settings.publication.measures else {}
+
+    @property
+    def fingerprint(self) -> str:
+        own = self.inputs.fingerprint
+        return digest([own, self.rests_on]) if self.rests_on else own
+
+
+def assemble_draft(counts: Counts, measures: MonthMeasures) -> Draft:
+    """Put every indicator's rows in one table, and check that it is well formed and adds up."""
+    inputs = counts.inputs
+    levels = measures.rows[measures.rows["measure"] == LEVEL].set_index("area_id")
+    graded = [*ERROR_COLUMNS, "cv", "quality", "note"]
     parts = []
-    for result in results:
-        rows = rate_rows(result.fitted, result.raking)
-        rows["note"] = add_note(rows["note"], result.outliers.areas["outlier"], Text("outlier"))
-        reasons = inputs.missing_reasons(result.name)
-        rows["note"] = add_note(rows["note"], reasons.notna(), "direct estimate " + reasons)
-        aside = result.fit.data.sampled & ~result.fit.without_set_aside().data.sampled
-        rows["note"] = add_note(rows["note"], aside, Text("set aside: from its direct estimate"))
-        if result.raking and result.spec.raking_level == "province":
-            rows["note"] = add_note(
-                rows["note"], on_border, Text("raked with each of its provinces, by its shares")
-            )
-        rows = inputs.areas.join(rows).assign(month=inputs.month)
-        parts.append(rows.assign(indicator=result.name))
-        if result.spec.count:
-            counts = count_rows(rows, inputs.covariates[result.spec.population])
-            _require_totals(counts, result)
-            parts.append(counts.assign(indicator=result.spec.count))
-    table = pd.concat(parts).reset_index()
-    table["quality"] = grade(table["cv"], inputs.settings.publication)
-    table = table[ESTIMATE_COLUMNS]
+    for name in inputs.settings.modelled_as:
+        own = levels[(levels["indicator"] == name) & (levels["geography"] == AREA)]
+        rows = inputs.areas.join(counts.rows[name].assign(**own[graded]))
+        parts.append(rows.assign(month=inputs.month, indicator=name))
+    table = pd.concat(parts).reset_index().reindex(columns=ESTIMATE_COLUMNS)
     as_written = Table("estimates.csv", table.set_axis(table.index + 2))
-    problems = check_table(as_written, output_schema(inputs.settings))
-    if problems:
+    if problems := check_table(as_written, output_schema(inputs.settings)):
         raise ResultError(f"the results are not valid:\n{InputError(problems)}")
-    return Draft(inputs, results, table)
+    if not np.isfinite(measures.rows[["estimate", *ERROR_COLUMNS]]).all(axis=None):
+        raise ResultError("the results are not valid: a measure has no finite error")
+    _require_totals(counts, levels)
+    return Draft(counts, measures, table)
 
 
-def _require_totals(counts: pd.DataFrame, result: IndicatorResult) -> None:
-    if result.raking:
-        members = result.raking.membership
-        values = counts["estimate"][result.raking.areas.index].to_numpy()
-        gap = members.sum(values) - result.raking.groups["total"]
-        if not (gap.abs() <= 1e-10 * members.sum(np.abs(values))).all():
-            raise ResultError(f"raked {result.spec.count} does not add up to its totals")
+def _require_totals(counts: Counts, levels: pd.DataFrame) -> None:
+    """Check the provinces' and the total's rows, which are sums of areas, against the totals."""
+    settings = counts.inputs.settings
+    raked = [(n, settings.counts[n].raking_level, groups) for n, groups in counts.rakings.items()]
+    raked += [
+        (str(r.spec.count), r.spec.raking_level, r.raking.groups)
+        for r in counts.results
+        if r.raking
+    ]
+    for name, level, groups in raked:
+        rows = levels[levels["indicator"] == name]
+        sums = rows.loc[rows["geography"] == PROVINCE, "estimate"].reindex(groups.index)
+        if level == "national":
+            sums = rows.loc[rows["geography"] == TOTAL, "estimate"]
+        allowed = 1e-10 * rows.loc[rows["geography"] == AREA, "estimate"].abs().sum()
+        if not np.allclose(sums, groups["total"], rtol=0, atol=allowed):
+            raise ResultError(f"raked {name} does not add up to its totals")

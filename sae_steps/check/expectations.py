@@ -36,7 +36,10 @@ def _expect_inputs(
     workspace: Workspace, inputs: MonthInputs, earlier: Release | None
 ) -> Iterator[Expectation]:
     yield from expect_auxiliary(inputs, earlier.read("inputs/auxiliary.csv") if earlier else None)
+    yield from survey.expect_one_sample_for_each_population(inputs)
     for name in inputs.settings.indicators:
+        yield from survey.expect_implied(inputs, name)
+    for name in inputs.surveyed:
         before = rows_of(earlier.estimates, name) if earlier else None
         yield from survey.expect_coverage(inputs, name, before)
         yield from survey.expect_large_areas(inputs, name)
@@ -68,8 +71,12 @@ def _earlier_rows(
 
 def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectation]:
     gates = draft.inputs.settings.gates
+    for name, groups in draft.counts.rakings.items():
+        is_rough = draft.inputs.settings.counts[name].totals == "optional"
+        yield from expect_raking(name, groups, "ratio", gates, is_rough=is_rough)
     for result in draft.results:
-        yield from expect_raking(result, gates)
+        if raking := result.raking:
+            yield from expect_raking(str(result.spec.count), raking.groups, raking.method, gates)
         if earlier:
             rows, before = (rows_of(each.estimates, result.name) for each in (draft, earlier))
             yield from expect_continuity(result.name, rows, before, gates)

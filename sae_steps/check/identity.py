@@ -18,6 +18,7 @@ from schemas.plausibility.findings import Finding, summarise
 from schemas.settings import Settings
 
 _PUBLIC = ["estimate", "lower", "upper"]
+_SINGLE_PRECISION = 1e-5  # standard errors; that is how the draws' tails are kept
 
 
 def identify_draft(
@@ -35,11 +36,12 @@ def identify_draft(
             if (
                 manifest["version"] == version
                 and inputs.are_those_of(stored)
+                and stored.rests_on == draft.rests_on
                 and _held_for([Finding(**each) for each in manifest["findings"]]) == held_for
                 and not differing_columns(stored.estimates, draft.estimates, inputs.settings)
             ):
                 return stored.path.name
-    return digest([inputs.fingerprint, version, *held_for])[:12]
+    return digest([draft.fingerprint, version, *held_for])[:12]
 
 
 def _held_for(findings: list[Finding]) -> tuple[list[object], list[str]]:
@@ -54,15 +56,18 @@ def differing_columns(
 
     With `settings`, a model's figures may also differ by as much as its search leaves open.
     """
-    stored = stored.set_index(KEYS).sort_index()
-    fresh = fresh.set_index(KEYS).sort_index()
+    keys = [*KEYS, *(name for name in ("geography", "measure") if name in stored)]
+    stored = stored.set_index(keys).sort_index()
+    fresh = fresh.set_index(keys).sort_index()
     if not stored.index.equals(fresh.index):
-        return list(KEYS)
+        return keys
     differing = [] if list(stored["quality"]) == list(fresh["quality"]) else ["quality"]
     within = {}
     if settings:
-        specs = {name: settings.indicators[rate] for name, rate in settings.modelled_as.items()}
-        within = {name: spec.model.repeats_within for name, spec in specs.items()}
+        within = {
+            name: _repeats_within(settings, name, "measure" in keys)
+            for name in settings.modelled_as
+        }
     share = stored.index.get_level_values("indicator").map(within).fillna(0).to_numpy(float)
     for name in stored.select_dtypes("number"):
         old = stored[name]
@@ -74,9 +79,15 @@ def differing_columns(
     return differing
 
 
+def _repeats_within(settings: Settings, name: str, is_drawn: bool) -> float:
+    sources = (settings.indicators[each] for each in settings.derivation.sources(name))
+    of_draws = _SINGLE_PRECISION if is_drawn or settings.derived_indicators else 0
+    return max(of_draws, *(spec.model.repeats_within for spec in sources))
+
+
 def _one_standard_error(rows: pd.DataFrame, column: str) -> pd.Series | float:
     """Give a modelled column's unit of comparison. An input's is 0."""
-    if column in ("synthetic", "unraked", *_PUBLIC):
+    if column in ("synthetic", "unraked", "earlier", *_PUBLIC):
         return np.sqrt(rows["mse"]).fillna(0)
     if column in ("mse", "smoothed_variance", "cv"):
         return rows[column].abs().where(np.isfinite, 0)

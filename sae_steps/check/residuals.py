@@ -1,37 +1,8 @@
 """Check one indicator's residuals."""
 
-from dataclasses import dataclass
-
-from sae_core import Diagnostics, ModelFit, OutlierTest, Raking, diagnose
+from sae_core import Raking, diagnose
 from sae_steps.estimate.fit import Fitted, outliers_of
-from sae_steps.ingest.indicator_table import IndicatorTable
-from schemas.settings.indicator import Indicator
-
-
-@dataclass(frozen=True)
-class IndicatorResult:
-    """Everything that the gates and the report know of one indicator."""
-
-    fitted: Fitted
-    raking: Raking | None
-    outliers: OutlierTest
-    diagnostics: Diagnostics
-
-    @property
-    def table(self) -> IndicatorTable:
-        return self.fitted.table
-
-    @property
-    def name(self) -> str:
-        return self.table.name
-
-    @property
-    def spec(self) -> Indicator:
-        return self.table.spec
-
-    @property
-    def fit(self) -> ModelFit:
-        return self.fitted.fit
+from sae_steps.estimate.result import IndicatorResult
 
 
 def check_residuals(fitted: Fitted, raking: Raking | None = None) -> IndicatorResult:

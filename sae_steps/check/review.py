@@ -7,6 +7,7 @@ from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.text import Text
 from sae_io.delivery.ledger_view import ledger_view
+from sae_io.exports.coordinates import next_coordinates
 from sae_io.exports.public_table import rows_of
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
@@ -38,6 +39,7 @@ class Review:
     version: int  # the number that it would be published under
     draft_id: str
     revises: Release | None  # the version that the public has seen
+    coordinates: dict[str, int]  # each indicator's number in the public files
 
     @property
     def last_month(self) -> Release | None:
@@ -84,7 +86,8 @@ def review_draft(workspace: Workspace, draft: Draft, suites: SuiteFindings) -> R
     # A list of changes quotes earlier values, so none may be withdrawn or yet to go out.
     view = ledger_view(workspace).get(inputs.month)
     revises = store.version(inputs.month, view.seen) if view else None
-    return Review(draft, findings, past, last_version, version, draft_id, revises)
+    coordinates = next_coordinates(store, inputs.settings)
+    return Review(draft, findings, past, last_version, version, draft_id, revises, coordinates)
 
 
 def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:
@@ -92,9 +95,10 @@ def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:
 
     No approval can release these. It comes after the gates, which know the likely cause.
     """
-    for result in draft.results:
-        rates = rows_of(draft.estimates, result.name)["estimate"]
-        if result.spec.scale == "proportion" and not rates.between(0, 1).all():
+    settings = draft.inputs.settings
+    for name in settings.modelled_as:
+        rates = rows_of(draft.estimates, name)["estimate"]
+        if settings.scale_of(name) == "proportion" and not rates.between(0, 1).all():
             areas = list_some(rates.index[~rates.between(0, 1)])
-            refusal = f"{result.name}: raking takes the rate outside [0, 1] in areas {areas}"
+            refusal = f"{name}: raking takes the rate outside [0, 1] in areas {areas}"
             raise DataError("\n".join([*summarise(findings, "blocking"), refusal]))

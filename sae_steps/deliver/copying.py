@@ -19,7 +19,8 @@ from sae_io.system.durable import to_json
 from sae_io.workspace import Workspace
 from sae_steps.deliver.offer import Offer, offer_for, record_deliveries
 from sae_steps.deliver.pointer import POINTER, Pointer, pointer_to, public_hashes
-from sae_steps.deliver.series import CONTENT, NOTICE, write_series
+from sae_steps.deliver.series import NOTICE, write_series
+from sae_steps.deliver.series_files import CONTENT
 from sae_steps.deliver.takedown import CHANGES, delivery_lock, take_down
 from sae_steps.deliver.view import current_view
 
@@ -105,13 +106,12 @@ def _mirror(
         for number in set(range(1, store.last_number(month) + 1)) - allowed:
             destination.remove_folder(version_folder(month, number))
 
-    reissued = offer.reissued
+    wanted = (offer.reissued, offer.unquoted)
 
     def needs_a_look(release: Release) -> bool:
         folder = version_folder(release.month, release.version)
-        return recheck in ("", release.month) or pointer.reissued.get(folder) != reissued.get(
-            folder
-        )
+        there = [pointer.reissued.get(folder), pointer.unquoted.get(folder)]
+        return recheck in ("", release.month) or there != [each.get(folder) for each in wanted]
 
     for month, release in offer.releases.items():
         if pointer.months.get(month) != release.version or needs_a_look(release):

@@ -1,6 +1,5 @@
 """The files behind a public view. The series and every destination are made from these alone."""
 
-import json
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,17 +8,19 @@ from pathlib import Path
 from sae_io.delivery.ledger_view import ledger_view
 from sae_io.delivery.public_view import MonthView, PublicView
 from sae_io.exports.csv_files import LONG_CSV
-from sae_io.exports.folder import PARQUET
+from sae_io.exports.folder import MEASURES_PARQUET, MEASURES_TEXTS, PARQUET
 from sae_io.store.entries import Entry
 from sae_io.store.release import MANIFEST, Release, StoreError, is_whole, seal, version_folder
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.staging import move_into_place, stage
 from sae_io.system.durable import lock_at, sha256_of
-from sae_io.workspace import Workspace, open_workspace
-from sae_steps.publish.release_files import SHAPES, write_public_folder
+from sae_io.workspace import Workspace
+from sae_steps.ingest.month_inputs import digest
+from sae_steps.publish.public_folder import RELATIONS, SHAPES, PublicContent, write_public_folder
 
 SERIES_TABLES = (*LONG_CSV.values(), PARQUET)
 _REISSUED = "reissued_against"  # in a manifest: the version that the files now compare with
+_UNQUOTED = "unquoted"  # and the months that its changes and means no longer quote
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Offer:
     notices: list[Entry] = field(default_factory=list)
     lost: list[str] = field(default_factory=list)  # the folders of current versions that are gone
     damage: list[str] = field(default_factory=list)  # what is wrong with others
+    published: dict[str, Entry] = field(
+        default_factory=dict
+    )  # the ledger's, for each of `releases`
 
     @property
     def versions(self) -> dict[str, int]:
@@ -44,6 +48,22 @@ class Offer:
             for each in (*self.superseded, *self.releases.values())
             if _REISSUED in each.manifest
         }
+
+    @property
+    def unquoted(self) -> dict[str, list[str]]:
+        """By folder, the months that a version's changes and means may not quote, if any."""
+        return {
+            version_folder(each.month, each.version): each.manifest[_UNQUOTED]
+            for each in (*self.superseded, *self.releases.values())
+            if each.manifest.get(_UNQUOTED)
+        }
+
+    def unquoted_in_series(self, month: str) -> list[str]:
+        """Add the months that the series shows with other figures than the measures start from."""
+        shown = {each: entry.key for each, entry in self.published.items()}
+        quoted = self.published[month].quoted
+        changed = {each for each, key in quoted.items() if key != shown.get(each, "")}
+        return sorted(changed.union(self.releases[month].manifest.get(_UNQUOTED, ())))
 
 
 def offer_for(
@@ -65,6 +85,7 @@ def offer_for(
                 if release and is_current:
                     _require_what_the_series_needs(release)
                     offer.releases[month] = release
+                    offer.published[month] = each.published[number]
                 elif release and release.manifest:
                     offer.superseded.append(release)
                 elif is_current:
@@ -87,44 +108,42 @@ def record_deliveries(workspace: Workspace, versions: Mapping[str, int]) -> list
 
 
 def _require_what_the_series_needs(release: Release) -> None:
+    optional = [SHAPES, RELATIONS, *(f"public/{n}" for n in (*MEASURES_TEXTS, MEASURES_PARQUET))]
     names = ["sae.toml", *(f"public/{name}" for name in SERIES_TABLES)]
-    for name in names + [SHAPES] * (SHAPES in release.manifest["files"]):
+    for name in names + [each for each in optional if each in release.manifest["files"]]:
         release.intact(name)
 
 
 def _public_files(
     workspace: Workspace, store: ReleaseStore, view: MonthView, number: int
 ) -> Release | None:
-    """Give the stored version, or a reissue if its list of changes quotes the wrong version."""
+    """Give the stored version, or a reissue if its files quote figures that are not public."""
     release = store.version(view.month, number)
-    if release is None or view.shown[number] == view.written_against[number]:
+    unquoted = view.unquoted[number]
+    if release is None or (view.shown[number] == view.written_against[number] and not unquoted):
         return release
     earlier = store.version(view.month, view.shown[number])
     earlier = earlier if earlier and is_whole(earlier) else None
-    if earlier is None and not view.written_against[number]:
+    if earlier is None and not view.written_against[number] and not unquoted:
         return release
-    return _reissue(workspace, release, earlier)
+    return _reissue(workspace, release, earlier, unquoted)
 
 
-def _reissue(workspace: Workspace, release: Release, earlier: Release | None) -> Release:
-    """Write a version's public files anew, compared with `earlier`. Its figures stay the same."""
+def _reissue(
+    workspace: Workspace, release: Release, earlier: Release | None, unquoted: list[str]
+) -> Release:
+    """Write a version's public files anew, compared with `earlier`. Its own figures stay."""
     against = earlier.version if earlier else 0
     source = sha256_of(release.path / MANIFEST)[:16]
-    folder = version_folder(release.month, release.version)
-    target = workspace.state / "reissued" / f"{source}-{against}" / folder
+    kind = "-".join([source, str(against), *([digest(unquoted)[:8]] if unquoted else [])])
+    target = workspace.state / "reissued" / kind / version_folder(release.month, release.version)
 
     def fill(staging: Path) -> None:
-        config = shutil.copyfile(release.intact("sae.toml"), staging / "sae.toml")
-        settings = open_workspace(config).settings
-        shapes = None
-        if SHAPES in release.manifest["files"]:
-            shapes = json.loads(
-                shutil.copyfile(release.intact(SHAPES), staging / SHAPES).read_bytes()
-            )
-        write_public_folder(
-            staging / "public", release.estimates, settings, release.version, earlier, shapes
-        )
-        seal(staging, {"fingerprint": release.manifest["fingerprint"], _REISSUED: against})
+        for name in {"sae.toml", SHAPES, RELATIONS} & release.manifest["files"].keys():
+            shutil.copyfile(release.intact(name), staging / name)
+        write_public_folder(staging / "public", PublicContent.of(release), earlier, unquoted)
+        stated = {_REISSUED: against, _UNQUOTED: unquoted}
+        seal(staging, {"fingerprint": release.manifest["fingerprint"], **stated})
 
     with lock_at(workspace.state / "locks" / "reissue.lock"):
         if not is_whole(Release(target)):

@@ -18,6 +18,7 @@ class Pointer:
     months: dict[str, int] = field(default_factory=dict)
     withdrawn: list[tuple[str, int]] = field(default_factory=list)
     reissued: dict[str, int] = field(default_factory=dict)  # as in an Offer
+    unquoted: dict[str, list[str]] = field(default_factory=dict)  # likewise
     is_damaged: bool = False
 
 
@@ -32,6 +33,7 @@ def read_pointer(destination: Destination) -> Pointer | None:
             {month: int(number) for month, number in stated["months"].items()},
             [(each["month"], int(each["version"])) for each in stated["withdrawn"]],
             {folder: int(number) for folder, number in stated.get("compared_with", {}).items()},
+            {folder: list(months) for folder, months in stated.get("unquoted", {}).items()},
         )
     except (ValueError, AttributeError, KeyError, TypeError):
         return Pointer(is_damaged=True)
@@ -52,6 +54,7 @@ def pointer_to(offer: Offer) -> dict[str, Any]:
             for each in offer.notices
         ],
         **({"compared_with": offer.reissued} if offer.reissued else {}),
+        **({"unquoted": offer.unquoted} if offer.unquoted else {}),
     }
 
 

@@ -9,13 +9,16 @@ from filelock import FileLock
 from sae_core import DataError
 from sae_io.delivery.destination import Destination, destinations, former_destinations
 from sae_io.delivery.public_view import PublicView
+from sae_io.exports.folder import MEASURES_FILES
 from sae_io.exports.workbook import WORKBOOKS
 from sae_io.store.receipts import LISTING
 from sae_io.store.release import version_folder
 from sae_io.system.durable import lock_at
 from sae_io.workspace import Workspace
+from sae_report.public_page import PUBLIC_PAGE
 from sae_steps.deliver.pointer import POINTER, Pointer, read_pointer
-from sae_steps.deliver.series import CONTENT, may_hold_withdrawn, series_lock, take_down_series
+from sae_steps.deliver.series import may_hold_withdrawn, series_lock, take_down_series
+from sae_steps.deliver.series_files import CONTENT
 
 CHANGES = "changes.csv"
 _QUOTING = (CHANGES, *WORKBOOKS.values())  # the files that give an earlier version's values
@@ -107,10 +110,13 @@ def _remove_series(destination: Destination, view: PublicView) -> None:
 
 
 def _remove_quotations(destination: Destination, view: PublicView) -> None:
-    """Remove the lists of changes that compare another version with a withdrawn one."""
-    reissued = (read_pointer(destination) or Pointer()).reissued
+    """Remove the files of other versions from which a withdrawn figure could be read."""
+    pointer = read_pointer(destination) or Pointer()
     for month, each in view.items():
-        for number, against in each.written_against.items():
+        for number in each.published.keys() - each.withdrawn.keys():
             folder = version_folder(month, number)
-            if number not in each.withdrawn and reissued.get(folder, against) in each.withdrawn:
+            if pointer.reissued.get(folder, each.written_against[number]) in each.withdrawn:
                 destination.remove_files(folder, _QUOTING)
+            quoted = set(each.unquoted[number]) - set(pointer.unquoted.get(folder, ()))
+            if any(view[earlier].withdrawn for earlier in quoted & view.keys()):
+                destination.remove_files(folder, [*MEASURES_FILES, PUBLIC_PAGE])

@@ -45,7 +45,7 @@ def _changes_beneath(workspace: Workspace, history: History, release: Release) -
         )
         yield Doubt(f"inputs:{change.rows_hash[:16]}", f"its inputs have {how}")
     for month in history.changed_since(release):
-        key = f"history:{month}:{digest(history.rows_hash(month))[:16]}"
+        key = f"history:{month}:{digest(history.key(month))[:16]}"
         yield Doubt(key, f"it rests on {month}, which has been revised or withdrawn since")
 
 

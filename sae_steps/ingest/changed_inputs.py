@@ -15,7 +15,10 @@ from sae_steps.ingest.read import needed_tables, read_month
 from sae_steps.ingest.snapshots import snapshot_hash, take_snapshot
 from schemas.problems import InputError
 
-_READ_BY = {"paths", "areas", "auxiliary", "derived", "indicators", "tables", "microdata", "report"}
+_READ_BY = {
+    "paths", "areas", "auxiliary", "derived", "indicators", "counts", "rates", "tables",
+    "microdata", "report",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class History:
         return used, notes
 
     def changed_since(self, release: Release) -> list[str]:
-        """List the earlier months whose rows are no longer those that the release used."""
+        """List the earlier months whose rows or published figures are not those it used."""
         try:
             used = release.manifest["history"]
             changed = []
@@ -90,9 +90,14 @@ class History:
                 if latest and then.get("source") == f"v{latest.version}":
                     continue
                 changed += [month] if self.rows_hash(month) != then.get("rows_hash") else []
+            changed += filter(release.rests_on.get, self._store.newly_published_under(release))
         except (StoreError, KeyError):
             return []  # damage is for `sae verify` to report
-        return changed
+        return sorted(set(changed))
+
+    def key(self, month: str) -> list[str | None]:
+        """Give what changes whenever a month's rows or its published figures do."""
+        return [self.rows_hash(month), self._store.standing_key(month)]
 
     def rows_hash(self, month: str) -> str | None:
         """Give the hash of the rows that a time model would now take of a month, if any."""

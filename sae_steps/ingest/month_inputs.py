@@ -8,10 +8,13 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sae_core import DataError, counts_to_proportions
-from sae_core.formulas.expressions import derive_columns
+from sae_core.arrays import among
+from sae_core.direct.counts import with_same_design_effect
+from sae_core.formulas.expressions import Expression, derive_columns
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_io.exports.csv_writing import csv_text
 from sae_io.store.release import Release, StoreError
@@ -20,6 +23,7 @@ from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.months import month_number
 from schemas.plausibility.office_suites import OfficeSuite
 from schemas.settings import AREA_TYPE, Settings
+from schemas.settings.table import AUXILIARY
 from schemas.tables.across_tables import main_provinces
 from schemas.tables.table import Table
 
@@ -59,16 +63,39 @@ class MonthInputs:
             rows[AREA_TYPE] = self.area_type
         return derive_columns(rows, self.settings.derived)
 
-    def direct(self, name: str) -> pd.DataFrame:
-        """Give one indicator's direct, direct_variance and sample_size by area, as rates."""
-        spec = self.settings.indicators[name]
+    @property
+    def known_columns(self) -> pd.DataFrame:
+        """The columns that the table's counts and rates use, under the names that they use."""
+        names = self.settings.derivation.columns
+        return self.covariates[[each.removeprefix(AUXILIARY) for each in names]].set_axis(
+            names, axis=1
+        )
+
+    @cached_property
+    def surveyed(self) -> list[str]:
+        """The rates that `direct` has rows for."""
+        return [name for name in self.settings.survey_rates if len(self.rows_for(name))]
+
+    def rows_for(self, name: str) -> pd.DataFrame:
+        """Pick the rows of `direct` that give a rate, or its count."""
         rows = self.tables["direct"].rows
-        rows = rows[rows["indicator"].isin([name, spec.count])].set_index("area_id")
-        rows = rows.reindex(self.areas.index)
+        return rows[rows["indicator"].isin([name, self.settings.survey_rates[name].count])]
+
+    def given(self, name: str) -> pd.DataFrame:
+        """Give a rate's direct, direct_variance and sample_size by area, as `direct` has them."""
+        return self._given[name]
+
+    @cached_property
+    def _given(self) -> dict[str, pd.DataFrame]:
+        return {name: self._by_area(name) for name in self.settings.survey_rates}
+
+    def _by_area(self, name: str) -> pd.DataFrame:
+        rate = self.settings.survey_rates[name]
+        rows = self.rows_for(name).set_index("area_id").reindex(self.areas.index)
         estimate = rows["estimate"]
         variance = rows["variance"]
-        if spec.population:
-            divisor = self.covariates[spec.population].where(rows["indicator"] == spec.count, 1)
+        if rate.population:
+            divisor = self.covariates[rate.population].where(rows["indicator"] == rate.count, 1)
             estimate, variance = counts_to_proportions(estimate, variance, divisor)
         return pd.DataFrame(
             {
@@ -79,20 +106,40 @@ class MonthInputs:
             }
         )
 
+    def direct(self, name: str) -> pd.DataFrame:
+        """Give the same for a modelled indicator. Where it has no row, `direct_from` gives one."""
+        own = self.given(name).copy()
+        implied = self.implied(name)
+        if implied.empty:
+            return own
+        sample = self.given(self.settings.direct_sources(name)[0]).loc[implied.index]
+        own.loc[implied.index] = with_same_design_effect(sample, implied.clip(0, 1))
+        return own
+
+    def implied(self, name: str) -> pd.Series:
+        """Give `direct_from` in the areas that have no row of their own. It may leave [0, 1]."""
+        formula = self.settings.indicators[name].direct_from
+        if not formula:
+            return pd.Series(dtype=float)
+        rates = {each: self.given(each)["direct"] for each in self.settings.direct_sources(name)}
+        found = Expression(formula).evaluate(pd.DataFrame(rates))
+        return found[np.isfinite(found) & ~among(found.index, self.rows_for(name)["area_id"])]
+
+    def totals(self, name: str) -> pd.DataFrame | None:
+        """Give a count's totals by province, if it is raked to them and they are given."""
+        if name not in self.settings.raked_counts or "totals" not in self.tables:
+            return None
+        rows = self.tables["totals"].rows
+        rows = rows[rows["indicator"] == name]
+        return rows.set_index("province") if len(rows) else None
+
     def indicator(self, name: str) -> IndicatorTable:
         """Gather what one indicator's model uses, with the earlier months that it looks at."""
         spec = self.settings.indicators[name]
-        totals = None
-        if spec.needs_totals and "totals" in self.tables:
-            rows = self.tables["totals"].rows
-            totals = rows[rows["indicator"] == spec.count].set_index("province")
-        periods = {
-            month_number(each.month) - month_number(self.month): each for each in self.history
-        }
         earlier = {
             period: each.indicator(name)
-            for period, each in periods.items()
-            if period > -spec.needs.months
+            for period, each in self.by_period.items()
+            if -spec.needs.months < period < 0
         }
         return IndicatorTable(
             name,
@@ -100,7 +147,7 @@ class MonthInputs:
             self.direct(name),
             self.covariates,
             self.areas["province"],
-            totals,
+            self.totals(str(spec.count)),
             earlier,
             self.month,
             size=self.population_for(name),
@@ -110,6 +157,12 @@ class MonthInputs:
             neighbours=self.tables["neighbours"].rows if "neighbours" in self.tables else None,
             area_type=self.area_type,
         )
+
+    @property
+    def by_period(self) -> dict[int, "MonthInputs"]:
+        """This month under 0, and the earlier ones that are in use under -1, -2 and so on."""
+        now = month_number(self.month)
+        return {month_number(each.month) - now: each for each in (*self.history, self)}
 
     @cached_property
     def area_type(self) -> pd.Series | None:
@@ -124,11 +177,13 @@ class MonthInputs:
 
     def population_for(self, name: str) -> pd.Series | None:
         """Give the column that says how large each area is: the indicator's own, or another's."""
-        specs = [self.settings.indicators[name], *self.settings.indicators.values()]
+        specs, rates = self.settings.indicators, self.settings.survey_rates
         columns = (
-            column for spec in specs for column in (spec.needs.size, spec.population) if column
+            column
+            for each in (name, *rates)
+            for column in (each in specs and specs[each].needs.size, rates[each].population)
         )
-        return next((self.covariates[column] for column in columns), None)
+        return next((self.covariates[column] for column in columns if column), None)
 
     @cached_property
     def places(self) -> pd.DataFrame | None:
@@ -145,9 +200,9 @@ class MonthInputs:
 
     def missing_reasons(self, name: str) -> pd.Series:
         """Say why an area's estimate is missing, where its file says so."""
-        rows = self.tables["direct"].rows
-        rows = rows[rows["indicator"].isin([name, self.settings.indicators[name].count])]
-        reasons = rows.set_index("area_id").get("missing_reason", pd.Series(dtype="str"))
+        rows = pd.concat(map(self.rows_for, [name, *self.settings.direct_sources(name)[:1]]))
+        rows = rows.drop_duplicates("area_id").set_index("area_id")
+        reasons = rows.get("missing_reason", pd.Series(dtype="str"))
         return reasons.reindex(self.areas.index)
 
     @cached_property
@@ -188,7 +243,5 @@ def digest(value: object) -> str:
 
 
 def _canonical_text(rows: pd.DataFrame) -> str:
-    keys = [
-        key for key in ("month", "indicator", "area_id", "province", "neighbour_id") if key in rows
-    ]
-    return csv_text(rows.sort_values(keys))
+    keys = ("month", "indicator", "geography", "region_id", "area_id", "province", "neighbour_id")
+    return csv_text(rows.sort_values([key for key in keys if key in rows]))

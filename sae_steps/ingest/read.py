@@ -13,10 +13,11 @@ from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.text import Text
 from sae_io.inputs.boundaries import centroids, find_boundaries, read_boundaries, unread_boundaries
 from sae_io.inputs.suites import read_suites
-from sae_io.inputs.tables import layout_of, read_input
+from sae_io.inputs.tables import MISSING, layout_of, read_input
 from sae_io.reading.containers.content import FileChangedError
+from sae_io.store.release import Release
 from sae_io.system.durable import sha256_of
-from sae_io.workspace import Workspace
+from sae_io.workspace import Workspace, open_workspace
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.neighbours import read_neighbours
@@ -25,6 +26,7 @@ from sae_steps.ingest.tabulation import tabulate_month
 from schemas.months import require_month
 from schemas.problems import InputError, Problem, refuse
 from schemas.settings import Settings
+from schemas.settings.denominators import wrong_denominators
 from schemas.tables.across_tables import check_across, samples_above_populations
 from schemas.tables.table import Table
 from schemas.tables.well_formed import check_table, input_schema
@@ -33,10 +35,19 @@ _READING_TRIES = 5
 
 
 def needed_tables(settings: Settings) -> list[str]:
-    """Name the tables that a run reads."""
-    raked = any(spec.needs_totals for spec in settings.indicators.values())
-    optional = {"totals": raked, "neighbours": settings.needs_neighbours}
-    return ["areas", "direct", "auxiliary", *(name for name in optional if optional[name])]
+    """Name the tables that a run reads. It can do without those of `_optional_tables`."""
+    wanted = {
+        "totals": bool(settings.raked_counts),
+        "neighbours": settings.needs_neighbours,
+        "regions": settings.publication.measures,
+    }
+    return ["areas", "direct", "auxiliary", *(name for name in wanted if wanted[name])]
+
+
+def _optional_tables(settings: Settings) -> set[str]:
+    needs_totals = any(each.is_required for each in settings.raked_counts.values())
+    named = {name for name, options in settings.tables.items() if options.file}
+    return ({"regions"} if needs_totals else {"regions", "totals"}) - named
 
 
 def ingest_month(workspace: Workspace, month: str, history: History | None = None) -> MonthInputs:
@@ -60,13 +71,22 @@ def ingest_month(workspace: Workspace, month: str, history: History | None = Non
     raise FileChangedError(f"the inputs of {month} kept changing while they were being read")
 
 
+def stored_inputs(release: Release) -> MonthInputs:
+    """Read the inputs that a release keeps, under its own settings."""
+    return ingest_month(replace(open_workspace(release.path), released=True), release.month)
+
+
 def load_inputs(workspace: Workspace, month: str, history: History | None = None) -> MonthInputs:
     """Read a month's tables once, with the office's suites and any earlier months in use."""
     settings = workspace.settings
+    if not workspace.released and (wrong := list(wrong_denominators(settings))):
+        raise InputError(wrong)
     inputs = read_month(workspace, month, needed_tables(settings))
     suites, unused = read_suites(workspace, month, inputs.tables)
     earlier, gaps = (history or history_of(workspace)).before(month)
     notes = (*inputs.notes, *unread_boundaries(workspace, month), *unused, *gaps)
+    if not settings.publication.measures and any(workspace.inputs.glob("regions.*")):
+        notes += (Text("regions are not read, since publication.measures is not true"),)
     return replace(inputs, suites=suites, history=earlier, notes=notes)
 
 
@@ -82,6 +102,7 @@ def read_month(workspace: Workspace, month: str, names: list[str]) -> MonthInput
     settings = workspace.settings
     tables: dict[str, Table] = {}
     problems: list[Problem] = []
+    notes: list[str] = []
     for name in names:
         try:
             if name in tabulated:
@@ -91,7 +112,10 @@ def read_month(workspace: Workspace, month: str, names: list[str]) -> MonthInput
             else:
                 tables[name] = read_input(workspace, name, month, tables.get("areas"))
         except InputError as error:
-            problems += error.problems
+            if name in _optional_tables(settings) and all(each.awaited for each in error.problems):
+                notes += [str(each) for each in error.problems if each.cause != MISSING]
+            else:
+                problems += error.problems
         else:
             problems += check_table(tables[name], input_schema(name, settings))
     problems += check_across(tables, settings)
@@ -102,7 +126,7 @@ def read_month(workspace: Workspace, month: str, names: list[str]) -> MonthInput
     tables = {name: _without_unused(name, table, settings) for name, table in tables.items()}
     if settings.needs_places:
         tables["areas"] = _with_places(workspace, month, tables["areas"])
-    notes = [Text("{}: {}", table.file, note) for table in tables.values() for note in table.notes]
+    notes += [Text("{}: {}", table.file, note) for table in tables.values() for note in table.notes]
     return MonthInputs(month, settings, tables, tuple(notes), released=workspace.released)
 
 
@@ -117,13 +141,15 @@ def _as_input(table: Table, settings: Settings, name: str) -> Table:
 def _without_unused(name: str, table: Table, settings: Settings) -> Table:
     rows = table.rows
     notes = list(table.notes)
-    if name in ("areas", "neighbours"):
+    if name in ("areas", "neighbours", "regions"):
         rows = rows.drop(columns="month", errors="ignore")
     if "indicator" in rows:
-        used = rows["indicator"].isin(list(settings.modelled_as))
-        if not used.all():
-            others = list_some(rows.loc[~used, "indicator"].unique())
-            notes.append(Text("rows for {} are not used: sae.toml has no such indicator", others))
+        used = rows["indicator"].isin(settings.indicators_in(name))
+        unused = rows.loc[~used, "indicator"].unique()
+        if unknown := list_some(each for each in unused if each not in settings.modelled_as):
+            notes.append(Text("rows for {} are not used: sae.toml has no such indicator", unknown))
+        if derived := list_some(each for each in unused if each in settings.modelled_as):
+            notes.append(Text("rows for {} are not used: it follows from the others", derived))
         rows = rows[used]
     if name == "direct":
         blank = rows.loc[rows["estimate"].isna() & (rows["sample_size"] != 0), "area_id"].unique()

@@ -16,6 +16,7 @@ _READ_BY_A_RUN = (
     "direct",
     "auxiliary",
     "totals",
+    "regions",
     "persons",
     "replicates",
     "boundaries",

@@ -48,6 +48,7 @@ def tabulate_month(workspace: Workspace, month: str) -> dict[str, Table]:
     persons = require_input(workspace, "persons", month)
     weights = require_input(workspace, "replicates", month) if spec.id else None
     areas = read_input(workspace, "areas", month)
+    spec = spec.making_only(*map(workspace.settings.indicators_in, ("direct", "totals")))
     return tabulate(persons, weights, spec, areas, month, hashed=True)
 
 

@@ -31,11 +31,12 @@ def find_unchanged(
 
     After an upgrade, only the figures can tell.
     """
-    latest = ReleaseStore(workspace).latest(inputs.month)
+    store = ReleaseStore(workspace)
+    latest = store.latest(inputs.month)
     if latest is None:
         return None
     made_by = latest.manifest["packages"]["sae-pipeline"]  # a damaged manifest is an error
-    if not inputs.are_those_of(latest):
+    if not inputs.are_those_of(latest) or store.newly_published_under(latest):
         return None
     if made_by != month_inputs.product_version() and (
         estimates is None or differing_columns(latest.estimates, estimates, inputs.settings)
@@ -49,6 +50,9 @@ def find_unchanged(
 
 def keep_unchanged(workspace: Workspace, inputs: MonthInputs) -> Outcome | None:
     """Give the outcome "unchanged" if the latest version stands, and drop any held revision."""
+    store = ReleaseStore(workspace)
+    if (latest := store.latest(inputs.month)) and latest.rests_on:
+        store.wait_for_earlier_months(inputs.month)  # which may be about to revise what it quotes
     if unchanged := find_unchanged(workspace, inputs):
         _record_hold(workspace, inputs.month, "")
     return unchanged
@@ -117,7 +121,10 @@ def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> O
 
     if outcome.state == MonthState.PUBLISHED:
         compared_with = review.revises.version if review.revises else 0
-        ReleaseStore(workspace).publish(outcome.month, review.version, fill, compared_with)
+        known_as = figures_hash(review.draft.estimates)
+        ReleaseStore(workspace).publish(
+            outcome.month, review.version, fill, compared_with, known_as
+        )
         note_inputs_of(workspace, Release(target), review.draft.inputs)
     elif outcome.state == MonthState.UNCHANGED:
         _record_hold(workspace, outcome.month, "")

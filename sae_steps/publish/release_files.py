@@ -11,24 +11,24 @@ import pandas as pd
 import tomlkit
 
 from sae_io.exports.csv_writing import csv_text, write_csv
-from sae_io.exports.folder import write_public_tables
 from sae_io.store.attempts import MonthState
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release, seal
+from sae_io.store.release import seal
 from sae_io.system.durable import now
-from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
+from sae_report.relations import relations_of
 from sae_report.review.month_report import Figures, month_report
 from sae_report.review.verdict import verdict_of
-from sae_steps.check.residuals import IndicatorResult
+from sae_steps.check.draft import Draft
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff
+from sae_steps.estimate.result import IndicatorResult
 from sae_steps.estimate.rows import describe_model
 from sae_steps.ingest.month_inputs import product_version
+from sae_steps.ingest.places import places_above, regions_of
+from sae_steps.ingest.published import EARLIER
 from sae_steps.publish.corrections import CORRECTIONS
+from sae_steps.publish.public_folder import RELATIONS, SHAPES, PublicContent, write_public_folder
 from sae_steps.publish.reporting import reported_decisions, reported_month
-from schemas.settings import Settings
-
-SHAPES = "map.json"  # the simplified boundaries, for the page beside the series
 
 _PACKAGES = ["numpy", "scipy", "pandas", "formulaic", "pandera", "great-expectations", "prefect"]
 
@@ -45,7 +45,11 @@ def write_release(
     """Fill an empty folder. With its inputs and sae.toml it is a workspace of its own."""
     inputs = review.draft.inputs
     estimates = review.draft.estimates
+    measures = review.draft.measures
     write_csv(folder / "estimates.csv", estimates)
+    write_csv(folder / "measures.csv", measures.rows)
+    if measures.published.keys:
+        measures.published.rows.to_parquet(folder / EARLIER, index=False)
     texts = {f"inputs/{name}.csv": text for name, text in inputs.stored.items()}
     for earlier in inputs.history:
         texts |= {
@@ -58,35 +62,32 @@ def write_release(
     month = reported_month(review)
     verdict = verdict_of(month, state, reported_decisions(sign_off), is_preview)
     texts["report.html"] = month_report(month, figures, verdict)
-    if figures.shapes:
-        texts[SHAPES] = json.dumps(figures.shapes, separators=(",", ":"))
+    is_public = inputs.settings.publication.measures
+    relations = _relations(review.draft) if is_public else None
+    for name, data in {SHAPES: figures.shapes, RELATIONS: relations}.items():
+        if data:
+            texts[name] = json.dumps(data, separators=(",", ":"))
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8", newline="")
-    write_public_folder(
-        folder / "public",
+    content = PublicContent(
         estimates,
+        measures.rows if is_public else None,
         inputs.settings,
         review.version,
-        review.revises,
+        review.coordinates,
         figures.shapes,
+        relations,
     )
+    write_public_folder(folder / "public", content, review.revises)
     seal(folder, _manifest(review, "preview" if is_preview else state, sign_off.decisions))
 
 
-def write_public_folder(
-    folder: Path,
-    estimates: pd.DataFrame,
-    settings: Settings,
-    version: int,
-    revises: Release | None,
-    shapes: dict[str, Any] | None,
-) -> None:
-    """Write a version's public files, with its changes from the version `revises`, if any."""
-    table = write_public_tables(folder, estimates, settings, version, revises)
-    files = [path.name for path in folder.iterdir()]
-    page = public_page({estimates["month"].iloc[0]: PublicMonth(table, settings)}, files, shapes)
-    (folder / PUBLIC_PAGE).write_text(page, encoding="utf-8", newline="")
+def _relations(draft: Draft) -> dict[str, Any]:
+    inputs = draft.inputs
+    places = places_above(inputs, regions_of(inputs))
+    measures = draft.measures
+    return relations_of(places, measures.rows, measures.correlations, inputs.settings)
 
 
 def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, Any]:
@@ -98,7 +99,7 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
         "revises": review.revises.version if review.revises else 0,
         "status": status,
         "created_at": now(),
-        "fingerprint": inputs.fingerprint,
+        "fingerprint": review.draft.fingerprint,
         "content_hash": inputs.content_hash,
         "draft": review.draft_id,
         "packages": {
@@ -116,8 +117,11 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
             each.month: {"source": each.source, "rows_hash": each.rows_hash}
             for each in inputs.history
         },
+        "rests_on": review.draft.rests_on,
+        "coordinates": review.coordinates,
         "compared_with": {"month": earlier.month, "version": earlier.version} if earlier else None,
         "models": {result.name: _describe_result(result) for result in review.draft.results},
+        "raking": {n: groups.to_dict("index") for n, groups in review.draft.counts.rakings.items()},
         "warnings": review.warnings,
         "findings": [asdict(finding) for finding in review.findings],
         "approvals": [

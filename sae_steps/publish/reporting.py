@@ -6,9 +6,9 @@ from sae_report.review import month_report
 from sae_report.review.month_report import Figures
 from sae_report.review.subjects import Decisions, ReportedModel, ReportedMonth
 from sae_steps.check.draft import Draft
-from sae_steps.check.residuals import IndicatorResult
 from sae_steps.check.review import Review
 from sae_steps.check.sign_off import SignOff
+from sae_steps.estimate.result import IndicatorResult
 from sae_steps.ingest.month_inputs import product_version
 
 
@@ -47,9 +47,11 @@ def reported_month(review: Review) -> ReportedMonth:
         areas=inputs.areas,
         tables=list(inputs.tables.values()),
         product_version=product_version(),
-        fingerprint=inputs.fingerprint,
+        fingerprint=draft.fingerprint,
         models=[reported_model(result) for result in draft.results],
         rows={name: rows_of(draft.estimates, name) for name in inputs.settings.modelled_as},
+        measures=draft.measures.rows,
+        rakings=draft.counts.rakings,
         findings=review.findings,
         past_months=review.past_months,
         last_version=review.last_version,

@@ -1,6 +1,7 @@
 """The state of every month, worked out afresh from the ledger, the files and the latest runs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from sae_io.delivery.public_view import MonthView
 from sae_io.inputs.tables import months_with_inputs
 from sae_io.notifications.outbox import unsent_messages
 from sae_io.store.attempts import STANDING, MonthState, Outcome, read_attempts
+from sae_io.store.release import StoreError
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
@@ -125,6 +127,10 @@ def _state_in_store(
     if changed := history.changed_since(latest):
         reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
         return MonthState.STALE, reason
+    with suppress(StoreError):
+        if since := ", ".join(store.newly_published_under(latest)):
+            reason = f"its changes and means rest on {since}, published since; run it again"
+            return MonthState.STALE, reason
     return MonthState.PUBLISHED, ""
 
 

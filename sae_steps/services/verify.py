@@ -2,21 +2,26 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+import pandas as pd
 
 from sae_core import ConvergenceError, DataError
 from sae_io.store.entries import Entry
 from sae_io.store.release import MANIFEST, Release, StoreError, changed_files, litter_in
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import sha256_of
-from sae_io.workspace import Workspace, open_workspace
+from sae_io.workspace import Workspace
 from sae_steps.check.draft import ResultError
 from sae_steps.check.identity import differing_columns
 from sae_steps.ingest.month_inputs import product_version
-from sae_steps.ingest.read import ingest_month
+from sae_steps.ingest.published import stored_with
+from sae_steps.ingest.read import stored_inputs
 from sae_steps.month import estimate_month
 from sae_steps.publish.corrections import corrections_since
 from schemas.months import require_month
+from schemas.settings import Settings
+from schemas.settings.denominators import wrong_denominators
 
 
 @dataclass(frozen=True)
@@ -81,17 +86,23 @@ def _inspect(release: Release) -> tuple[list[str], list[str]]:
 
 
 def _recompute(release: Release) -> tuple[list[str], list[str]]:
-    stored_inputs = replace(open_workspace(release.path), released=True)
-    draft = estimate_month(ingest_month(stored_inputs, release.month))
-    modelled_as = draft.inputs.settings.modelled_as
+    draft = estimate_month(stored_inputs(release), stored_with(release))
+    settings = draft.inputs.settings
+    tables = [(release.estimates, draft.estimates)]
+    if release.has_measures:
+        tables.append((release.read("measures.csv"), draft.measures.rows))
     unexplained: list[str] = []
-    remarks = []
+    remarks = [f"a count is wrong: {each.cause}" for each in wrong_denominators(settings)]
     for result in draft.results:
-        stored, fresh = (
-            rows[rows["indicator"].map(modelled_as).fillna(result.name) == result.name]
-            for rows in (release.estimates, draft.estimates)
-        )
-        differing = differing_columns(stored, fresh, draft.inputs.settings)
+        differing = [
+            column
+            for stored, fresh in tables
+            for column in differing_columns(
+                _rows_from(result.name, stored, settings),
+                _rows_from(result.name, fresh, settings),
+                settings,
+            )
+        ]
         corrections = [
             each
             for each in corrections_since(release, result.table)
@@ -112,6 +123,11 @@ def _recompute(release: Release) -> tuple[list[str], list[str]]:
         f"(published by version {made_by}, recomputed by {product_version()})"
     )
     return [fault], remarks
+
+
+def _rows_from(name: str, rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Pick the rows that come from one model, and any that come from none."""
+    return rows[rows["indicator"].map(settings.modelled_as).fillna(name) == name]
 
 
 def _misplaced(release: Release) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 from sae_core import coefficient_of_variation, normal_interval
 from sae_io.inputs.tables import read_input
 from sae_io.workspace import Workspace, read_toml
-from sae_steps.check.residuals import IndicatorResult
+from sae_steps.estimate.result import IndicatorResult
 from sae_steps.failures import blaming
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs

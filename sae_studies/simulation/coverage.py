@@ -114,12 +114,14 @@ def _figures(
         return {DIRECT: direct, PUBLISHED: rival.estimates, CURRENT: run.estimates}
 
     now = tables(draft)
-    found = {(r.name, e): rows_of(now[e], r.name) for r in draft.results for e in now}
+    settings = population.settings
+    rates = [name for name in settings.modelled_as if name not in settings.derivation.counts]
+    found = {(name, e): rows_of(now[e], name) for name in rates for e in now}
     earlier = add_months(draft.inputs.month, -1)
     if earlier not in drawn:
         return found
-    own = {(r.name, CURRENT): r.fit.areas for r in draft.results if "change" in r.fit.areas}
-    needs_a_run = len(own) < len(draft.results)
+    own = {(name, CURRENT): rows for name, rows in _own_changes(draft).items()}
+    needs_a_run = len(own) < len(rates)
     before = tables(
         _estimate(population, drawn, earlier)
         if needs_a_run
@@ -129,6 +131,19 @@ def _figures(
         change = rows["estimate"] - rows_of(before[estimator], name)["estimate"]
         columns = own.get((name, estimator), change.to_frame("change")).filter(like="change")
         found[name, estimator] = rows.join(columns)
+    return found
+
+
+def _own_changes(draft: Draft) -> dict[str, pd.DataFrame]:
+    """Give each rate's change within the fits, before raking, with its standard error."""
+    found = {r.name: r.fit.areas for r in draft.results if "change" in r.fit.areas}
+    changes = draft.measures.rows.query("measure == 'change_1' and geography == 'area'")
+    for name in draft.inputs.settings.rates.keys() & set(changes["indicator"]):
+        rows = rows_of(changes, name)
+        change = rows_of(draft.estimates, name)["unraked"] - rows["earlier"]
+        # That MSE is about the raked change.
+        variance = (rows["mse"] - (rows["estimate"] - change) ** 2).clip(lower=0)
+        found[name] = pd.DataFrame({"change": change, "change_standard_error": variance**0.5})
     return found
 
 
@@ -143,10 +158,12 @@ def _published_method(settings: Settings) -> Settings:
     available = {*settings.derived, *settings.auxiliary_columns}
     indicators = {}
     for name, spec in settings.indicators.items():
-        model = {key: theirs.get(name, theirs["unemployment_rate"])[key] for key in _MODEL_KEYS}
-        if name not in theirs or not available.issuperset(ModelFormula(model["formula"]).columns):
+        like = next((each for each in (name, *settings.direct_sources(name)) if each in theirs), "")
+        model = {key: theirs[like or "unemployment_rate"][key] for key in _MODEL_KEYS}
+        if not like or not available.issuperset(ModelFormula(model["formula"]).columns):
             model["formula"] = spec.formula
         kept = {"count", "population", "raking", "raking_level", "raking_totals", "confidence"}
+        kept |= {"ratio", "direct_from"}
         if spec.raking not in ("none", *PROPORTIONAL):
             model["raking"] = "ratio"
         indicators[name] = spec.model_dump(include=kept) | model
@@ -159,9 +176,11 @@ def _score(
     figures: Mapping[tuple[str, str], pd.DataFrame], population: Population, month: str
 ) -> pd.DataFrame:
     """Average one sample's errors over groups of areas. A count's errors are those of its rate."""
+    settings = population.settings
+    raked = {*settings.raked_counts, *(s.count for s in settings.indicators.values() if s.is_raked)}
+    shown_as = {name: r.count for name, r in settings.survey_rates.items() if r.count in raked}
     parts = []
     for (name, estimator), rows in figures.items():
-        spec = population.settings.indicators[name]
         value = population.months[month][name]
         error = (rows["estimate"] - value) / value.where(value > 0)
         is_covered = value.between(rows["lower"], rows["upper"]).astype(float)
@@ -173,14 +192,16 @@ def _score(
         }
         if "change" in rows:
             miss = (rows["change"] - value + population.months[add_months(month, -1)][name]).abs()
-            reach = normal_quantile(spec.confidence) * rows.get("change_standard_error", np.nan)
+            reach = normal_quantile(settings.confidence_of(name)) * rows.get(
+                "change_standard_error", np.nan
+            )
             columns["change_error"] = miss / value.where(value > 0)
             columns["change_coverage"] = (miss <= reach).astype(float).where((miss - reach).notna())
         scores = pd.DataFrame(columns)
         fifth = (rows["sample_size"].rank(method="first") - 1) * len(_FIFTHS) // len(rows)
         groups = {label: fifth == number for number, label in enumerate(_FIFTHS)}
         groups |= {"unsampled": rows["direct"].isna(), "all": fifth >= 0}
-        keys = {"indicator": spec.count if spec.raking != "none" else name, "estimator": estimator}
+        keys = {"indicator": shown_as.get(name, name), "estimator": estimator}
         parts += [
             {**keys, "areas": label, **scores[chosen].mean()} for label, chosen in groups.items()
         ]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sae_core import DataError
 from sae_core.errors import list_some
+from sae_core.formulas.expressions import derive_columns
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.neighbours import nearest_neighbours
 from sae_core.simulation.from_population import RotatingPanel, Sample, SampleDesign, draw_design
@@ -18,6 +19,7 @@ from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.months import month_range
 from schemas.problems import InputError, Problem
 from schemas.settings import AREA_TYPE, Settings, parse_settings
+from schemas.settings.table import AUXILIARY
 from schemas.tables.across_tables import check_across
 from schemas.tables.table import Layout, Table
 
@@ -66,13 +68,16 @@ class Population:
         adults = design.population.groupby(design.provinces).sum()
         direct = []
         totals = []
+        settings = self.settings
+        # The labour force survey gives the employment rate, from which participation follows.
+        asked = [name for name in settings.survey_rates if not settings.direct_sources(name)]
         for name, (sample, numerator, denominator) in _ratios(
-            truth[list(self.settings.indicators)], design, rng, panels
+            truth[asked], design, rng, panels
         ).items():
             direct.append(
                 sample.by_area(numerator, denominator).reset_index().assign(indicator=name)
             )
-            if count := self.settings.indicators[name].count:
+            if count := settings.survey_rates[name].count:
                 rates = sample.by_province(numerator, denominator)
                 columns = {
                     "estimate": rates["estimate"] * adults,
@@ -129,7 +134,7 @@ def _ratios(
 
 def read_population(source: Source, settings: Settings) -> Population:
     """Read areas with their province, auxiliary columns and the true rate of any indicator."""
-    rates = [name for name, spec in settings.indicators.items() if spec.scale == "proportion"]
+    rates = [name for name, rate in settings.survey_rates.items() if rate.scale == "proportion"]
     optional = dict.fromkeys([*rates, *PLACE_COLUMNS], "number") | {
         "month": "month",
         "area_name": "text",
@@ -139,20 +144,45 @@ def read_population(source: Source, settings: Settings) -> Population:
     required |= dict.fromkeys(PLACE_COLUMNS if settings.needs_neighbours else (), "number")
     optional = {name: kind for name, kind in optional.items() if name not in required}
     table = read_table(source, Layout(required, optional, rates=dict.fromkeys(rates, 1)))
-    known = {name: settings.indicators[name] for name in rates if name in table.rows}
-    if not known or table.rows.empty:
+    known = [name for name in rates if name in table.rows]
+    modelled = [
+        n for n in settings.indicators if set(settings.direct_sources(n) or [n]) <= set(known)
+    ]
+    if not modelled or table.rows.empty:
         raise source.refuse(
             f"needs rows with the true rates in one of the columns {list_some(rates)}"
         )
     table = replace(table, rows=table.rows.assign(month=table.rows.get("month", NO_MONTH)))
-    if problems := list(table.problems or _problems(table, settings, list(known))):
+    if problems := list(table.problems or _problems(table, settings, known)):
         raise InputError(problems)
     rows = table.rows.assign(area_name=table.rows.get("area_name", table.rows["area_id"]))
+    settings = _with_only(settings, modelled)
     months = {
-        str(month): part.set_index("area_id").sort_index() for month, part in rows.groupby("month")
+        str(month): _with_true_table(part.set_index("area_id").sort_index(), settings)
+        for month, part in rows.groupby("month")
     }
-    chosen = settings.model_dump(exclude_unset=True) | {"indicators": known}
-    return Population(parse_settings(chosen, "sae.toml"), months)
+    return Population(settings, months)
+
+
+def _with_only(settings: Settings, modelled: list[str]) -> Settings:
+    """Keep these indicators. Without all of them, nothing is derived."""
+    if len(modelled) == len(settings.indicators):
+        return settings
+    given = settings.model_dump(exclude_unset=True, exclude={"counts", "rates", "publication"})
+    alone = {"ratio": None, "direct_from": None}
+    kept = {name: given["indicators"][name] | alone for name in modelled}
+    return parse_settings(given | {"indicators": kept}, "sae.toml")
+
+
+def _with_true_table(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Add the true value of each indicator that follows from the others."""
+    formulas = {n: spec.direct_from for n, spec in settings.indicators.items() if spec.direct_from}
+    known = derive_columns(derive_columns(rows, settings.derived), formulas)
+    derivation = settings.derivation
+    names = [*derivation.modelled, *derivation.columns]
+    values = derivation.with_counts({n: known[n.removeprefix(AUXILIARY)].to_numpy() for n in names})
+    true = derivation.with_ratios(values)
+    return rows.assign(**{name: true[name] for name in derivation.names if name not in rows})
 
 
 def _problems(table: Table, settings: Settings, rates: list[str]) -> Iterator[Problem]:

@@ -24,6 +24,7 @@ from sae_core.smoothing.smoothers import NEED_PROPORTIONS, SMOOTHERS
 from sae_core.text import Text
 from schemas.settings.combinations import refuse_combinations
 from schemas.settings.section import Fraction, Name, Positive
+from schemas.settings.table import OWN_DENOMINATOR, Formula, Ratio
 from schemas.settings.unread import unread_keys
 
 _OWN_COLUMNS = ("sample_size", "direct")  # what gvf_formula may use of the survey's figures
@@ -49,6 +50,8 @@ class Indicator(ModelSettings):
     confidence: Fraction = 0.95
     outlier_alpha: Fraction = 0.01
     outliers: Literal["keep", "set-aside"] = "keep"
+    ratio: Ratio | None = None
+    direct_from: Formula | None = None
     count: Name | None = None
     population: str | None = None
     raking: str = "none"
@@ -82,6 +85,13 @@ class Indicator(ModelSettings):
             raise ValueError("name the auxiliary rate for LBB in lbb_rate, or with --rate")
         if self.estimated_variances and self.smoother != "none" and self.large_area is False:
             raise ValueError("smoothed variances are taken as known, so none is left to estimate")
+        if self.ratio and (self.count or self.population or self.is_raked):
+            raise ValueError(
+                f"this rate is {self.ratio}, so leave out count, population and raking, and see "
+                f"[counts]: {OWN_DENOMINATOR}"
+            )
+        if self.direct_from and self.scale != "proportion":
+            raise ValueError('direct_from needs scale = "proportion"')
         if (self.count is None) != (self.population is None):
             raise ValueError("count and population go together: count = rate x population")
         if self.raking != "none" and self.count is None:

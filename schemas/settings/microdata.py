@@ -1,5 +1,6 @@
 """How person records become direct estimates: the [microdata] table of sae.toml."""
 
+from collections.abc import Collection
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -39,11 +40,15 @@ class Microdata(Section):
         default_factory=lambda: {
             "employment_rate": Measure(numerator=["employed"], denominator=_STATUSES),
             "unemployment_rate": Measure(numerator=["unemployed"], denominator=_STATUSES[:2]),
+            "participation_rate": Measure(numerator=_STATUSES[:2], denominator=_STATUSES),
         },
         min_length=1,
     )
     totals: dict[Name, Measure] = Field(
-        default_factory=lambda: {"employment": Measure(numerator=["employed"])}
+        default_factory=lambda: {
+            "employment": Measure(numerator=["employed"]),
+            "unemployment": Measure(numerator=["unemployed"]),
+        }
     )
     household: str = ""
     strata: str = ""
@@ -79,6 +84,16 @@ class Microdata(Section):
             raise ValueError(f"{unknown[0]} is not among statuses: {', '.join(self.statuses)}")
         self.variables  # noqa: B018 (vets the expressions)
         return self
+
+    def making_only(self, direct: Collection[str], totals: Collection[str]) -> Self:
+        """Leave out those of the default indicators that are not named."""
+        wanted = {"direct": direct, "totals": totals}
+        kept = {
+            key: {name: each for name, each in getattr(self, key).items() if name in names}
+            for key, names in wanted.items()
+            if key not in self.model_fields_set
+        }
+        return self.model_copy(update={key: each for key, each in kept.items() if each})
 
     @property
     def _parts(self) -> list[Part]:

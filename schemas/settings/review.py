@@ -4,12 +4,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.settings.section import Positive, Section
+from schemas.settings.section import Name, Positive, Section
 
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Login = Annotated[str, Field(pattern=r"^\S+$")]
-Code = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+# SDMX's NestedNCNameIDType and IDType.
+Agency = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_\-]*(\.[A-Za-z][A-Za-z0-9_\-]*)*$")]
+Code = Annotated[str, Field(pattern=r"^[A-Za-z0-9_@$\-]+$")]
 
 
 class Gates(Section):
@@ -64,7 +66,12 @@ class Publication(Section):
     unreliable_cv: Positive = 0.333
     unreliable_symbol: str = Field(default="F", min_length=1)
     withhold: bool = True
-    agency: Code = "SAE"
+    widest: dict[Name, Positive] = Field(default_factory=dict)  # intervals, in published units
+    order: list[Name] = Field(default_factory=list)
+    measures: bool = False
+    total_name: str = Field(default="All areas", min_length=1)
+    total_name_fr: str = ""
+    agency: Agency = "SAE"
     dataflow: Code = "SMALL_AREAS"
 
     @model_validator(mode="after")

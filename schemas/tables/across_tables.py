@@ -10,10 +10,13 @@ from sae_core import assign_groups
 from sae_core.arrays import among
 from sae_core.errors import list_some
 from sae_core.formulas.expressions import Expression, derive_columns
+from sae_core.measures.panel import AREA
 from sae_core.models.interface import PLACE_COLUMNS
 from schemas.problems import Problem
 from schemas.settings import AREA_TYPE, Settings
 from schemas.tables.table import Table
+
+PROVINCE, TOTAL = "province", "total"  # the geographies that every release has, beside AREA
 
 _MOST_IDS = 50
 
@@ -29,6 +32,9 @@ def check_across(tables: Mapping[str, Table], settings: Settings) -> Iterator[Pr
         yield from _places(areas)
         for table in filter(None, [direct, auxiliary, tables.get("reference")]):
             yield from _unknown(table, areas, "area_id")
+    if areas and (regions := tables.get("regions")):
+        yield from _unknown(regions, areas, "area_id")
+        yield from _regions(regions)
     if areas and (pairs := tables.get("neighbours")):
         yield from unknown_neighbours(pairs, areas.rows["area_id"], areas.file)
     if areas and auxiliary:
@@ -84,6 +90,21 @@ def _borders(areas: Table) -> Iterator[Problem]:
         yield from areas.problems_at(retyped, AREA_TYPE, "the area has another type on another row")
 
 
+def _regions(regions: Table) -> Iterator[Problem]:
+    rows = regions.rows
+    is_taken = rows["geography"].str.lower().isin([AREA, PROVINCE, TOTAL])
+    cause = "{value} is a geography that is always published; give this one another name"
+    yield from regions.problems_at(is_taken & ~rows.duplicated("geography"), "geography", cause)
+    names = rows.groupby(["geography", "region_id"])["region_name"]
+    renamed = rows["region_name"].notna() & (rows["region_name"] != names.transform("first"))
+    cause = "the region has another name on an earlier row"
+    yield from regions.problems_at(renamed, "region_name", cause)
+    share = rows.get("share", pd.Series(np.nan, rows.index)).fillna(1)
+    summed = share.groupby([rows["geography"], rows["area_id"]]).transform("sum")
+    cause = "the area's shares in this geography add up to more than 1, so it would count twice"
+    yield from regions.problems_at(summed > 1.011, "share", cause)
+
+
 def _places(areas: Table) -> Iterator[Problem]:
     given = areas.rows.reindex(columns=list(PLACE_COLUMNS)).notna()
     for name in PLACE_COLUMNS:
@@ -93,39 +114,40 @@ def _places(areas: Table) -> Iterator[Problem]:
 
 def _totals(totals: Table, areas: Table, settings: Settings) -> Iterator[Problem]:
     provinces = areas.rows["province"]
-    for spec in settings.indicators.values():
-        if not spec.needs_totals:
-            continue
-        own = Table(totals.file, totals.rows[totals.rows["indicator"] == spec.count])
-        if spec.raking_level == "national" and len(own.rows) == 1:
+    for name, raked in settings.raked_counts.items():
+        own = Table(totals.file, totals.rows[totals.rows["indicator"] == name])
+        if raked.level == "national" and len(own.rows) == 1:
             continue  # the one total, whatever the nation is called
         advice = ". To leave out a national row, use the table's setting exclude"
         yield from _unknown(own, areas, "province", advice)
         absent = absent_from(provinces, own.rows["province"])
-        if absent:
-            cause = f"no {spec.count} total for {list_some(absent, _MOST_IDS)}"
+        if absent and (raked.is_required or len(own.rows)):
+            cause = f"no {name} total for {list_some(absent, _MOST_IDS)}"
             yield Problem(totals.file, cause, column="province")
 
 
 def _indicators(direct: Table, settings: Settings) -> Iterator[Problem]:
     rows = direct.rows
-    modelled = rows["indicator"].map(settings.modelled_as)
-    for name in settings.indicators:
-        if not (modelled == name).any():
-            cause = f"no row for {name}; the file has {list_some(rows['indicator'].unique())}"
+    rates = rows["indicator"].map(settings.surveyed_as)
+    given = set(rates.dropna().unique())
+    for name in (each for each in settings.indicators if each not in given):
+        sources = settings.direct_sources(name)
+        lacking = [each for each in sources if each not in given | settings.indicators.keys()]
+        if lacking or not sources:
+            wanted = " or ".join([*lacking, name])
+            cause = f"no row for {wanted}; the file has {list_some(rows['indicator'].unique())}"
             yield Problem(direct.file, cause, column="indicator")
-    keyed = rows.assign(modelled=modelled)
-    twice = keyed.duplicated(["area_id", "modelled"]) & ~rows.duplicated(["area_id", "indicator"])
+    keyed = rows.assign(rate=rates)
+    twice = keyed.duplicated(["area_id", "rate"]) & ~rows.duplicated(["area_id", "indicator"])
     cause = "is a duplicate: the area has both the rate and the count; keep one"
-    yield from direct.problems_at(twice & modelled.notna(), "indicator", cause)
+    yield from direct.problems_at(twice & rates.notna(), "indicator", cause)
     # Another indicator may share the file, but a label that stands in for a missing row is a typo.
-    other = modelled.isna() & rows["indicator"].notna()
+    other = ~rows["indicator"].isin(list(settings.modelled_as)) & rows["indicator"].notna()
     if other.any():
-        incomplete = modelled.groupby(rows["area_id"]).transform("nunique") < len(
-            settings.indicators
-        )
+        expected = max(len(settings.indicators), len(given))
+        incomplete = rates.groupby(rows["area_id"]).transform("nunique") < expected
         typo = other & (incomplete.groupby(rows["indicator"]).transform("mean") > 0.5)
-        cause = f"{{value}} is not one of {', '.join(settings.modelled_as)}"
+        cause = f"{{value}} is not one of {', '.join(settings.surveyed_as)}"
         yield from direct.problems_at(typo, "indicator", cause)
 
 
@@ -140,14 +162,15 @@ def _derived(auxiliary: Table, direct: Table | None, settings: Settings) -> Iter
             yield from table.problems_at(rows[name] < 0, name, "{value} is negative")
         if size := spec.needs.size:
             yield from table.problems_at(rows[size] <= 0, size, "{value} is not positive")
-        if not spec.population:
+    for rate in settings.survey_rates.values():
+        if not rate.population:
             continue
-        population = rows[spec.population]
-        yield from table.problems_at(population <= 0, spec.population, "{value} is not positive")
-        if direct and spec.scale == "proportion":
+        population = rows[rate.population]
+        yield from table.problems_at(population <= 0, rate.population, "{value} is not positive")
+        if direct and rate.scale == "proportion":
             size = direct.rows["area_id"].map(population.groupby(rows["area_id"]).max())
-            above = (direct.rows["indicator"] == spec.count) & (direct.rows["estimate"] > size)
-            cause = f"{{value}} is above the area's {spec.population}, a rate outside [0, 1]"
+            above = (direct.rows["indicator"] == rate.count) & (direct.rows["estimate"] > size)
+            cause = f"{{value}} is above the area's {rate.population}, a rate outside [0, 1]"
             yield from direct.problems_at(above, "estimate", cause)
 
 
@@ -155,12 +178,12 @@ def samples_above_populations(tables: Mapping[str, Table], settings: Settings) -
     """Find areas with more respondents than people, in tables that are otherwise sound."""
     direct = tables["direct"]
     covariates = derive_columns(tables["auxiliary"].rows, settings.derived).set_index("area_id")
-    modelled = direct.rows["indicator"].map(settings.modelled_as)
-    for name, spec in settings.indicators.items():
-        if spec.population:
-            own = Table(direct.file, direct.rows[modelled == name])
-            population = own.rows["area_id"].map(covariates[spec.population])
-            yield from sample_above_population(own, "sample_size", population, spec.population)
+    rates = direct.rows["indicator"].map(settings.surveyed_as)
+    for name, rate in settings.survey_rates.items():
+        if rate.population and (rates == name).any():
+            own = Table(direct.file, direct.rows[rates == name])
+            population = own.rows["area_id"].map(covariates[rate.population])
+            yield from sample_above_population(own, "sample_size", population, rate.population)
 
 
 def sample_above_population(

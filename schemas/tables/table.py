@@ -49,6 +49,10 @@ LAYOUTS = {
         {"month": "month", "province": "id", "indicator": "code", "estimate": "number"},
         {"variance": "number"},
     ),
+    "regions": Layout(
+        {"geography": "id", "region_id": "id", "region_name": "text", "area_id": "id"},
+        {"share": "number", "month": "month"},
+    ),
     "neighbours": Layout({"area_id": "id", "neighbour_id": "id"}, {"month": "month"}),
     "reference": Layout(_AREA_MONTH | {"indicator": "code", "value": "number"}),
 }

@@ -20,18 +20,25 @@ ESTIMATE_COLUMNS = [
     "cv", "lower", "upper", "residual", "quality", "note",
 ]  # fmt: skip
 
+MEASURE_COLUMNS = [
+    "month", "indicator", "geography", "area_id", "area_name", "measure", "estimate", "lower",
+    "upper", "mse", "cv", "quality", "note", "earlier", "direction",
+]  # fmt: skip
+
 _KEYS = {
     "areas": ["area_id", "province"],
     "direct": ["month", "area_id", "indicator"],
     "auxiliary": ["month", "area_id"],
     "totals": ["month", "province", "indicator"],
     "reference": ["month", "area_id", "indicator"],
+    "regions": ["geography", "region_id", "area_id"],
     "neighbours": ["area_id", "neighbour_id"],
     "estimates": ["area_id", "indicator"],
 }
 _MOST_KEYS_TO_TICK = 10**8
 _NOT_NEGATIVE = pa.Check(lambda values: ~(values < 0), error="{value} is negative")
 _WHOLE = pa.Check(lambda values: ~(values > np.floor(values)), error="{value} is not whole")
+_SHARE = pa.Check(lambda values: (values > 0) & (values <= 1), error="{value} is outside (0, 1]")
 _FINITE = pa.Check(lambda values: ~np.isinf(values), error="{value} is not finite")
 
 
@@ -53,12 +60,12 @@ def _among(rows: pd.DataFrame, broken: pd.Series, indicators: list[str]) -> pd.S
 
 
 def _outside_unit(column: str, settings: Settings) -> Rule:
-    rates = [name for name, spec in settings.indicators.items() if spec.scale == "proportion"]
+    rates = [name for name in settings.modelled_as if settings.scale_of(name) == "proportion"]
     return lambda rows: _among(rows, (rows[column] < 0) | (rows[column] > 1), rates)
 
 
 def _negative_count(column: str, settings: Settings) -> Rule:
-    counts = [s.count for s in settings.indicators.values() if s.count and s.scale == "proportion"]
+    counts = [name for name in settings.modelled_as if settings.scale_of(name) == "count"]
     return lambda rows: _among(rows, rows[column] < 0, counts)
 
 
@@ -72,9 +79,11 @@ def _range_rules(column: str, settings: Settings) -> list[pa.Check]:
 def input_schema(name: str, settings: Settings) -> pa.DataFrameSchema:
     columns = {key: _text() for key in _KEYS[name]}
     rules = []
-    if name == "areas":
-        share = pa.Check(lambda s: (s > 0) & (s <= 1), error="{value} is outside (0, 1]")
-        columns |= {"area_name": _text(), "share": _number(share, nullable=True, required=False)}
+    share = _number(_SHARE, nullable=True, required=False)
+    if name == "regions":
+        columns |= {"region_name": _text(), "share": share}
+    elif name == "areas":
+        columns |= {"area_name": _text(), "share": share}
         columns[AREA_TYPE] = pa.Column(required=False)
         for column, limit in PLACE_COLUMNS.items():
             degrees = pa.Check.between(-limit, limit, error="{value} is not in degrees")
@@ -114,9 +123,11 @@ def output_schema(settings: Settings) -> pa.DataFrameSchema:
     columns = {name: pa.Column(nullable=True) for name in ESTIMATE_COLUMNS}
     columns |= {name: _text() for name in ESTIMATE_COLUMNS[:5]}
     columns |= {name: _number() for name in ["synthetic", "unraked", "estimate", "lower", "upper"]}
-    columns |= {"mse": _number(_NOT_NEGATIVE), "gamma": _number()}
+    columns |= {"mse": _number(_NOT_NEGATIVE), "gamma": _number(nullable=True)}
+    modelled = list(settings.indicators)
     rules = [
-        *(rule for name in ["unraked", "lower", "upper"] for rule in _range_rules(name, settings)),
+        *(rule for name in ["lower", "upper"] for rule in _range_rules(name, settings)),
+        _rule("gamma", "has no value", lambda r: _among(r, r["gamma"].isna(), modelled)),
         _rule("lower", "{value} is above the upper limit", lambda r: r["lower"] > r["upper"]),
     ]
     return pa.DataFrameSchema(columns, checks=rules, name="estimates")

@@ -21,7 +21,7 @@ def test_queued_events_are_sent_and_later_ones_still_get_through(prefect):
 
     def is_stored(task_run):
         return any(
-            r.id == task_run and r.state.is_final()
+            r.id == task_run and r.state and r.state.is_final()
             for r in prefect.read_task_runs(task_run_filter=TaskRunFilter(id={"any_": [task_run]}))
         )
 

@@ -108,6 +108,13 @@ class SpaceTimeFit(ModelFit):
         for block in scaled_draws(self._solution.mixed, cells, variance, count, seed):
             yield self.series[["estimate"]].to_numpy() - expit(mean - block)
 
+    def opposite_errors(self, errors: Array) -> Array:
+        estimate = self.series[["estimate"]].to_numpy()
+        rate = estimate - errors
+        squared_odds = np.exp(2 * self._logits.mean[self._months.exists])[:, None]
+        weighted = squared_odds * (1 - rate)  # the odds of two opposite logits multiply to these
+        return estimate - weighted / (weighted + rate)
+
     def effect_variance(self) -> Array:
         return self.areas["model_variance"].to_numpy()
 

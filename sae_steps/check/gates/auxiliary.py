@@ -108,7 +108,7 @@ def _against_earlier(
     for name, text in settings.derived.items():
         if set(Expression(text).columns) <= set(before):
             before = derive_columns(before, {name: text})
-    populations = {spec.population for spec in settings.indicators.values()}
+    populations = {rate.population for rate in settings.survey_rates.values()}
     for name in (column for column in before if column in populations):
         change = (inputs.covariates[name] / before[name] - 1)[common]
         limit = gates.population_change

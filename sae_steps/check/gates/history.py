@@ -51,8 +51,10 @@ def _screen(
     if before:
         expectations += survey.expect_new_rows(month, before.month, before.tables["direct"].rows)
     found: list[Finding] = []
+    for name in month.surveyed:
+        users = (n for n in doubted if name in (n, *month.settings.direct_sources(n)))
+        expectations += survey.expect_variances(month, name) if any(users) else []
     for name, is_doubted in doubted.items():
-        expectations += survey.expect_variances(month, name)
         if is_doubted:
             with suppress(DataError):  # then it is a gap, and is reported as one
                 fitted = fit_indicator(smooth_indicator(month.indicator(name)))

@@ -9,7 +9,7 @@ from scipy.special import ndtr, rel_entr
 from sae_core import DataError
 from sae_core.diagnostics.one_variance import one_variance_scores
 from sae_core.text import Text, both
-from sae_steps.check.residuals import IndicatorResult
+from sae_steps.estimate.result import IndicatorResult
 from sae_steps.estimate.rows import model_warnings, unmixed_chains
 from schemas.plausibility.findings import Finding, Severity
 from schemas.settings.review import Gates

@@ -5,22 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_core import Raking, compare_estimates
+from sae_core import compare_estimates
 from sae_core.text import Text
-from sae_steps.check.residuals import IndicatorResult
 from schemas.plausibility.ranges import Expectation
 from schemas.settings.review import Gates
 
 _BEYOND_CHANCE = 4  # standard errors
+_UNUSUAL = 3
 
 
-def expect_raking(result: IndicatorResult, gates: Gates) -> Iterator[Expectation]:
-    """Expect raking factors near 1, and totals' variances in the areas' units."""
-    if result.raking is None:
-        return
-    groups = result.raking.groups
-    name = str(result.spec.count)
-    yield from expect_factors(name, result.raking, result.spec.raking, gates)
+def expect_raking(
+    name: str, groups: pd.DataFrame, method: str, gates: Gates, *, is_rough: bool = False
+) -> Iterator[Expectation]:
+    """Expect raking factors near 1, and totals' variances in the areas' units.
+
+    `groups` is as in a Raking. Totals that are rough get no warning for what chance explains.
+    """
+    yield from expect_factors(name, groups, method, gates, is_rough=is_rough)
     ratio = groups["total_variance"] / groups["summed_variance"].where(lambda value: value > 0)
     yield Expectation(
         "total_variance",
@@ -36,9 +37,10 @@ def expect_raking(result: IndicatorResult, gates: Gates) -> Iterator[Expectation
     )
 
 
-def expect_factors(name: str, raking: Raking, method: str, gates: Gates) -> Iterator[Expectation]:
+def expect_factors(
+    name: str, groups: pd.DataFrame, method: str, gates: Gates, *, is_rough: bool = False
+) -> Iterator[Expectation]:
     """Expect raking factors near 1. One that is far off, and beyond chance, blocks."""
-    groups = raking.groups
     factor = groups["factor"]
     gap = (groups["total"] - groups["unraked"]).abs()
     # A thinly sampled province's total is itself far off now and then.
@@ -57,8 +59,9 @@ def expect_factors(name: str, raking: Raking, method: str, gates: Gates) -> Iter
     )
     message = Text("the raking factor is not near 1")
     limit = gates.raking_warning
+    warned = ~held & ((gap > _UNUSUAL * chance) | (not is_rough))
     yield Expectation(
-        "raking_factor", "warning", name, message, factor[~held], 1 - limit, 1 + limit
+        "raking_factor", "warning", name, message, factor[warned], 1 - limit, 1 + limit
     )
 
 

@@ -21,12 +21,11 @@ def expect_coverage(
     `earlier` holds the last published month's rows for this indicator, indexed by area.
     """
     gates = inputs.settings.gates
-    spec = inputs.settings.indicators[name]
-    sample = inputs.direct(name)
+    spec = inputs.settings.survey_rates[name]
+    sample = inputs.given(name)
     province = inputs.areas["province"]
-    rows = inputs.tables["direct"].rows
     # A row with sample size 0 states that there was no sample. An absent row may be lost.
-    stated = rows[rows["indicator"].isin([name, spec.count])]
+    stated = inputs.rows_for(name)
     stated = stated[stated["estimate"].notna() | (stated["sample_size"] == 0)]
     present = pd.Series(among(province.index, stated["area_id"]), province.index)
     size_before = pd.Series(None if earlier is None else earlier["sample_size"], dtype=float)
@@ -68,15 +67,14 @@ def expect_coverage(
 
 def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     """Expect a sample in each area that is larger than most sampled ones, or a row that says no."""
-    spec = inputs.settings.indicators[name]
     size = inputs.population_for(name)
     if size is None and inputs.settings.auxiliary.counts:
         size = inputs.covariates[inputs.settings.auxiliary.counts].sum(axis=1)
-    sampled = inputs.direct(name)["direct"].notna()
+    sampled = inputs.given(name)["direct"].notna()
     if size is None or not sampled.any():
         return
-    rows = inputs.tables["direct"].rows
-    stated = rows["indicator"].isin([name, spec.count]) & (rows["sample_size"] == 0)
+    rows = inputs.rows_for(name)
+    stated = rows["sample_size"] == 0
     unexplained = size[~sampled & ~among(size.index, rows["area_id"][stated])]
     smaller = np.sort(size[sampled]).searchsorted(unexplained)
     yield Expectation(
@@ -95,10 +93,10 @@ def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
 
 def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     """Expect design effects that a survey could have."""
-    if inputs.settings.indicators[name].scale != "proportion":
+    if inputs.settings.scale_of(name) != "proportion":
         return
     gates = inputs.settings.gates
-    sample = inputs.direct(name)
+    sample = inputs.given(name)
     p = sample["direct"]
     variance = sample["direct_variance"]
     size = sample["sample_size"]
@@ -117,6 +115,35 @@ def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
         float((~effect.between(low, high)).mean()) if len(effect) else np.nan,
         high=gates.design_effect_share,
     )
+
+
+def expect_implied(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
+    """Expect the rates that `direct_from` uses to fit together, where they are well sampled."""
+    implied = inputs.implied(name)
+    if len(implied):
+        size = inputs.direct(name)["sample_size"][implied.index]
+        message = Text(
+            "the direct estimate that follows from {} is outside [0, 1], and was bounded",
+            ", ".join(inputs.settings.direct_sources(name)),
+        )
+        judged = implied[size >= _STABLE_SAMPLE]
+        yield Expectation("implied_rate", "warning", name, message, judged.round(3), 0, 1)
+
+
+def expect_one_sample_for_each_population(inputs: MonthInputs) -> Iterator[Expectation]:
+    """Expect a rate with a `population` to have as many respondents as others of the same one."""
+    rates = inputs.settings.survey_rates
+    sizes = {name: inputs.given(name)["sample_size"].sum() for name in inputs.surveyed}
+    for name, spec in inputs.settings.indicators.items():
+        if spec.population and name in sizes:
+            most = max(size for n, size in sizes.items() if rates[n].population == spec.population)
+            message = Text(
+                "its sample is only this share of another rate's of {}; if it is a share of fewer "
+                "people, its count is too large",
+                spec.population,
+            )
+            share = float(sizes[name] / max(most, 1))
+            yield Expectation("own_denominator", "warning", name, message, share, low=0.85)
 
 
 def expect_new_rows(

@@ -1,0 +1,1 @@
+"""From fits and their joint draws to counts, rates, changes, means and regions."""

@@ -1,0 +1,87 @@
+"""Changes, means and regions as the public gets them."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from sae_core.measures.measuring import CHANGES, LOOKS_BACK
+from sae_core.text import Text
+from sae_io.exports.public_table import presentations, public_figures, rounded
+from sae_io.language.wording import Label, in_words
+from schemas.months import add_months
+from schemas.settings import Settings
+from schemas.tables.across_tables import TOTAL
+
+MEASURE_KEYS = ["indicator", "measure", "geography", "area_id"]
+MEASURE_LABELS = {
+    "level": Text("Level"),
+    "change_1": Text("Change over 1 month"),
+    "change_12": Text("Change over 12 months"),
+    "mean_3": Text("3-month mean"),
+    "mean_12": Text("12-month mean"),
+}
+DIRECTIONS = {"up": Text("up"), "down": Text("down"), "unclear": Text("unclear"), "": ""}
+NOT_ADJUSTED = Text("not seasonally adjusted")
+STAND_IN = Text("the model's figure stands in for a month that was not published")
+NOT_QUOTED = Text("withheld: it rests on a month that is revised, withdrawn or not yet public")
+NOTES = {each: each for each in ("", STAND_IN, NOT_QUOTED)}  # with their translations
+
+_GEOGRAPHIES = {"area": Text("Area"), "province": Text("Province"), TOTAL: Text("Total")}
+_FIGURES = ["value", "lower", "upper", "cv_percent", "earlier"]
+
+
+def geography_label(name: str) -> str:
+    return _GEOGRAPHIES.get(name) or Label(name if name != name.lower() else in_words(name))
+
+
+def total_label(settings: Settings) -> Label:
+    return Label(settings.publication.total_name, settings.publication.total_name_fr)
+
+
+def public_measures(measures: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Round the rows of measures.csv. A change is the difference of its two rounded ends."""
+    value, earlier = (rounded(measures, name, settings) for name in ("estimate", "earlier"))
+    place = ["indicator", "geography", "area_id"]
+    is_level = measures["measure"] == "level"
+    levels = value[is_level].set_axis(pd.MultiIndex.from_frame(measures.loc[is_level, place]))
+    for name, shown in presentations(settings).items():
+        own = measures["measure"].isin(list(CHANGES)) & (measures["indicator"] == name)
+        now = levels.reindex(pd.MultiIndex.from_frame(measures.loc[own, place])).to_numpy()
+        value[own] = (now - earlier[own]).round(shown.decimals) + 0.0
+    figures = public_figures(measures, value, settings)
+    is_shown = figures["value"].notna()
+    named = measures[["month", "geography", "area_id", "area_name", "indicator", "measure"]]
+    stood_in = measures["note"].str.contains(STAND_IN, regex=False)
+    return named.join(figures).assign(
+        earlier=earlier.where(is_shown),
+        direction=measures["direction"].where(is_shown, ""),
+        quality=measures["quality"],
+        symbol="",
+        note=pd.Series("", measures.index).mask(stood_in & is_shown, str(STAND_IN)),
+        adjustment=str(NOT_ADJUSTED),
+    )
+
+
+def not_quoting(table: pd.DataFrame, months: Collection[str]) -> pd.DataFrame:
+    """Withhold each of a month's measures from which a figure of these `months` would follow."""
+    month = table["month"].iloc[0]
+    quoting = [
+        name
+        for name, periods in LOOKS_BACK.items()
+        if any(add_months(month, period) in months for period in periods)
+    ]
+    hidden = table["measure"].isin(quoting)
+    table = table.copy()
+    table.loc[hidden, _FIGURES] = np.nan
+    table.loc[hidden, ["direction", "quality", "symbol", "note"]] = ["", "", "", str(NOT_QUOTED)]
+    return table
+
+
+def mark_revised(table: pd.DataFrame, before: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Mark changed values with `r`. Gives the marked table, and the rows that it no longer has."""
+    old, new = (each.set_index(MEASURE_KEYS)["value"] for each in (before, table))
+    then = old.reindex(new.index)
+    is_revised = new.index.isin(old.index) & (then != new) & (then.notna() | new.notna())
+    marked = table.assign(symbol=table["symbol"].mask(is_revised.to_numpy(), "r"))
+    return marked, before[~old.index.isin(new.index)]
