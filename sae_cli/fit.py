@@ -148,8 +148,8 @@ def fit(
     if model.needs(model.settings()).months > 1:
         raise DataError(f"the method {choices['method']} needs several months, and so a workspace")
     spec = parse_section(AnyIndicator, choices, "sae fit")
-    if spec.ratio or spec.direct_from:
-        raise DataError("ratio and direct_from relate several indicators, and so need a workspace")
+    if spec.ratio or spec.denominator or spec.direct_from:
+        raise DataError("ratio, denominator and direct_from name other indicators: use a workspace")
     if n is None and (spec.smoother != "none" or spec.estimated_variances):
         wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
         raise DataError(f"{wish} needs sample sizes: name their column with --n")

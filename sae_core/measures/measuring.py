@@ -36,6 +36,7 @@ class Measures:
     correlations: Mapping[str, pd.DataFrame]
 
 
+@np.errstate(invalid="ignore")  # a figure that a formula cannot give has no row
 def measure(
     derivation: Derivation,
     fits: Mapping[str, ModelFit],

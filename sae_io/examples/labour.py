@@ -42,7 +42,9 @@ def write_demo_workspace(
     seed: int = 2024,
     model: str = DEFAULT_MODEL,
 ) -> None:
-    tables = synthetic_tables(areas=areas, months=months, seed=seed)
+    tables = synthetic_tables(
+        areas=areas, months=months, seed=seed, of_same_persons=model == DEFAULT_MODEL
+    )
     tables["direct"] = _with_unsampled_stated(tables["direct"], tables["auxiliary"])
     texts = {f"inputs/{name}.csv": csv_text(table) for name, table in tables.items()}
     settings = labour_settings(model).replace('title = "Labour', 'title = "Synthetic labour')
@@ -66,9 +68,13 @@ def _with_unsampled_stated(direct: pd.DataFrame, auxiliary: pd.DataFrame) -> pd.
 
 
 def synthetic_tables(
-    *, areas: int = 659, months: int = 24, seed: int = 2024
+    *, areas: int = 659, months: int = 24, seed: int = 2024, of_same_persons: bool = False
 ) -> dict[str, pd.DataFrame]:
-    """Make the five input tables, for the `months` that end at LATEST_MONTH."""
+    """Make the five input tables, for the `months` that end at LATEST_MONTH.
+
+    A model of participation needs both rates `of_same_persons`: if they are drawn apart, the
+    employed and the unemployed can outnumber the adults.
+    """
     rng = np.random.default_rng(seed)
     frame = _area_frame(rng, areas)
     membership = _membership(frame)
@@ -82,16 +88,16 @@ def synthetic_tables(
     }
     truth = {name: np.clip(values, 0.005, 0.95) for name, values in truth.items()}
     adults = frame["sample_size"].to_numpy()
-    active = np.minimum(truth["employment_rate"] / (1 - truth["unemployment_rate"]), 0.99)
     jobless = _survey(rng, truth["unemployment_rate"], np.round(adults * 0.65))
-    # The same persons give both rates, so the employed and the unemployed never outnumber them.
-    employed = _survey(rng, active, adults, times=1 - jobless["estimate"])
+    if of_same_persons:
+        working = 1 - truth["unemployment_rate"]
+        active = truth["participation_rate"] = np.minimum(truth["employment_rate"] / working, 0.99)
+        truth["employment_rate"] = active * working
+        employed = _survey(rng, active, adults, times=1 - jobless["estimate"])
+    else:
+        employed = _survey(rng, truth["employment_rate"], adults)
     direct = {"unemployment_rate": jobless, "employment_rate": employed}
-    truth |= {
-        "employment_rate": active * (1 - truth["unemployment_rate"]),
-        "participation_rate": active,
-        "employment": active * (1 - truth["unemployment_rate"]) * population,
-    }
+    truth["employment"] = truth["employment_rate"] * population
 
     def long(columns: dict[str, Array], **constant: str) -> pd.DataFrame:
         keys = {"month": np.repeat(labels, areas), "area_id": np.tile(frame["area_id"], months)}

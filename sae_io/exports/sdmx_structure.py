@@ -75,7 +75,7 @@ def write_structure(
         _add(header, f"message:{tag}").text = text
     _add(header, "message:Sender", id=settings.publication.agency.replace(".", "_"))
     writer.fill(_add(root, "message:Structures"))
-    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    path.write_bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
 def _code_lists(

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ MEASURES_WORKBOOKS = {"en": "measures.xlsx", "fr": "measures-fr.xlsx"}
 
 Column = tuple[str, pd.Series, str]  # header, values and number format
 
+_NO_TIME = datetime(1980, 1, 1, tzinfo=UTC)  # so that the same figures give the same bytes
 _HEADER_ROW = 2
 _MOST_ROWS = 1_000_000  # a sheet holds little more
 _UNITS = {"percent": Text("percent"), "persons": Text("persons"), "number": Text("number")}
@@ -95,6 +97,7 @@ def _write_workbook(
 
     frame = io.BytesIO()
     with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
+        book.set_properties({"created": _NO_TIME})
         _write_notes(book, settings, title, say)
         rows = dict(part for sheet in sheets for part in _lay_out(book, sheet, say))
     write_with_rows(path, frame.getvalue(), rows)

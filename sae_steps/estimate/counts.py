@@ -52,8 +52,10 @@ def derive_counts(inputs: MonthInputs, results: list[IndicatorResult]) -> Counts
     rakings = {}
 
     def rake(name: str, counts: Array) -> Array:
+        if name not in settings.counts:
+            return counts
         _require_finite(inputs, name, counts)
-        if name not in settings.counts or (totals := inputs.totals(name)) is None:
+        if (totals := inputs.totals(name)) is None:
             return counts
         with blaming(name):
             raked, rakings[name] = _rake(
@@ -67,10 +69,10 @@ def derive_counts(inputs: MonthInputs, results: list[IndicatorResult]) -> Counts
     )
     drawn = set(settings.derived_indicators)
     for name in settings.modelled_as:
-        _require_finite(inputs, name, figures["estimate"][name])
         if name in drawn:
+            _require_finite(inputs, name, figures["estimate"][name])
             rows[name] = _derived_rows(inputs, rows, name, figures)
-        elif not np.allclose(figures["estimate"][name], rows[name]["estimate"], rtol=1e-12, atol=0):
+        elif (abs(figures["estimate"][name] / rows[name]["estimate"] - 1) > 1e-12).any():
             rows[name] = rows[name].assign(estimate=figures["estimate"][name])  # raking moved it
             drawn.add(name)
     if rakings and inputs.shares is not None:

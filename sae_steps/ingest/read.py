@@ -85,6 +85,11 @@ def load_inputs(workspace: Workspace, month: str, history: History | None = None
     suites, unused = read_suites(workspace, month, inputs.tables)
     earlier, gaps = (history or history_of(workspace)).before(month)
     notes = (*inputs.notes, *unread_boundaries(workspace, month), *unused, *gaps)
+    notes += tuple(
+        Text("{} has no larger places: its denominator names no indicator of sae.toml", name)
+        for name, spec in settings.indicators.items()
+        if spec.denominator and name not in settings.derivation.ratios
+    )
     if not settings.publication.measures and any(workspace.inputs.glob("regions.*")):
         notes += (Text("regions are not read, since publication.measures is not true"),)
     return replace(inputs, suites=suites, history=earlier, notes=notes)

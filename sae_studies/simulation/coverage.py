@@ -30,6 +30,7 @@ from schemas.settings import Settings, parse_settings
 
 PUBLISHED = "published"
 
+_ESTIMATORS = [DIRECT, PUBLISHED, CURRENT]
 _FIFTHS = ["smallest fifth", "second", "third", "fourth", "largest fifth"]
 _FORMS = {
     "relative_error": ("error", "{:.3f}"),
@@ -117,6 +118,7 @@ def _figures(
     settings = population.settings
     rates = [name for name in settings.modelled_as if name not in settings.derivation.counts]
     found = {(name, e): rows_of(now[e], name) for name in rates for e in now}
+    found = {key: rows for key, rows in found.items() if len(rows)}
     earlier = add_months(draft.inputs.month, -1)
     if earlier not in drawn:
         return found
@@ -157,19 +159,21 @@ def _published_method(settings: Settings) -> Settings:
     theirs = tomllib.loads(labour_settings("published"))["indicators"]
     available = {*settings.derived, *settings.auxiliary_columns}
     indicators = {}
-    for name, spec in settings.indicators.items():
-        like = next((each for each in (name, *settings.direct_sources(name)) if each in theirs), "")
-        model = {key: theirs[like or "unemployment_rate"][key] for key in _MODEL_KEYS}
-        if not like or not available.issuperset(ModelFormula(model["formula"]).columns):
+    for name, rate in settings.survey_rates.items():
+        if settings.direct_sources(name):
+            continue  # they model the rates that the survey gives
+        spec = settings.indicators[settings.modelled_as[name]]
+        model = {key: theirs.get(name, theirs["unemployment_rate"])[key] for key in _MODEL_KEYS}
+        if name not in theirs or not available.issuperset(ModelFormula(model["formula"]).columns):
             model["formula"] = spec.formula
-        kept = {"count", "population", "raking", "raking_level", "raking_totals", "confidence"}
-        kept |= {"ratio", "direct_from"}
-        if spec.raking not in ("none", *PROPORTIONAL):
+        kept = spec.model_dump(include={"raking", "raking_level", "raking_totals", "confidence"})
+        if count := settings.counts.get(str(rate.count)):
+            kept |= count.model_dump(include={"raking", "raking_level"})
+        if kept["raking"] not in ("none", *PROPORTIONAL):
             model["raking"] = "ratio"
-        indicators[name] = spec.model_dump(include=kept) | model
-    return parse_settings(
-        settings.model_dump(exclude_unset=True) | {"indicators": indicators}, "the published method"
-    )
+        indicators[name] = kept | model | {"count": rate.count, "population": rate.population}
+    given = settings.model_dump(exclude_unset=True, exclude={"counts", "rates", "publication"})
+    return parse_settings(given | {"indicators": indicators}, "the published method")
 
 
 def _score(
@@ -212,6 +216,7 @@ def score_listings(study: Study) -> Iterator[Listing]:
     """Lay out each month's and indicator's scores, with the three estimators side by side."""
     for (month, indicator), part in study.table.groupby(level=["month", "indicator"], sort=False):
         wide = part.droplevel(["month", "indicator"]).unstack("estimator")
+        wide = wide.reindex(columns=pd.MultiIndex.from_product([part.columns, _ESTIMATORS]))
         wide = wide.reindex([*_FIFTHS, "unsampled", "all"]).dropna(how="all")
         title = indicator if month == NO_MONTH else f"{indicator}, {month}"
         chance = wide["coverage_se", CURRENT]["all"]
@@ -227,7 +232,7 @@ def score_listings(study: Study) -> Iterator[Listing]:
 def _side_by_side(wide: pd.DataFrame, forms: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
     columns = [wide["sample_size", CURRENT].round().astype(int).rename("mean sample")]
     for measure, (label, form) in forms.items():
-        known = [e for e in (DIRECT, PUBLISHED, CURRENT) if wide[measure, e].notna().any()]
+        known = [e for e in _ESTIMATORS if wide[measure, e].notna().any()]
         for estimator in known:
             heading = f"{label}: {estimator}" if estimator == known[0] else estimator
             shown = wide[measure, estimator].map(form.format, na_action="ignore")

@@ -169,7 +169,7 @@ def _with_only(settings: Settings, modelled: list[str]) -> Settings:
     if len(modelled) == len(settings.indicators):
         return settings
     given = settings.model_dump(exclude_unset=True, exclude={"counts", "rates", "publication"})
-    alone = {"ratio": None, "direct_from": None}
+    alone = dict.fromkeys(["ratio", "denominator", "direct_from"])
     kept = {name: given["indicators"][name] | alone for name in modelled}
     return parse_settings(given | {"indicators": kept}, "sae.toml")
 

@@ -35,9 +35,13 @@ def derivation_of(
             raise ValueError(f"counts.{name} uses no indicator; put known columns under [derived]")
         if count.raking != "none" and set(count.added or [""]) <= formulas.keys():
             raise ValueError(f"counts.{name} is a sum, so rake its parts instead")
-        if count.raking != "none" and not count.published:
-            raise ValueError(f"counts.{name} is raked, so it must be published")
         formulas[name] = formula
+    for name, spec in modelled.items():
+        # Without the indicators that it names, the rate is only left with no larger places.
+        if spec.denominator and {*modelled, *formulas} >= {*Expression(spec.denominator).columns}:
+            top, bottom = ratios[name] = f"numerator:{name}", f"denominator:{name}"
+            formulas[bottom] = Expression(spec.denominator)
+            formulas[top] = Expression(f"`{name}` * `{bottom}`")
     for name, (top, bottom) in ratios.items():
         if top not in formulas or bottom in {*modelled, *rates}:
             raise ValueError(f"the ratio of {name} must be a count over a count or a column")

@@ -51,6 +51,7 @@ class Indicator(ModelSettings):
     outlier_alpha: Fraction = 0.01
     outliers: Literal["keep", "set-aside"] = "keep"
     ratio: Ratio | None = None
+    denominator: Formula | None = None
     direct_from: Formula | None = None
     count: Name | None = None
     population: str | None = None
@@ -85,10 +86,10 @@ class Indicator(ModelSettings):
             raise ValueError("name the auxiliary rate for LBB in lbb_rate, or with --rate")
         if self.estimated_variances and self.smoother != "none" and self.large_area is False:
             raise ValueError("smoothed variances are taken as known, so none is left to estimate")
-        if self.ratio and (self.count or self.population or self.is_raked):
+        if len([each for each in (self.ratio, self.denominator, self.population) if each]) > 1:
             raise ValueError(
-                f"this rate is {self.ratio}, so leave out count, population and raking, and see "
-                f"[counts]: {OWN_DENOMINATOR}"
+                "ratio, denominator and population each say whom the rate is a share of, so keep "
+                f"one, and derive any count under [counts]: {OWN_DENOMINATOR}"
             )
         if self.direct_from and self.scale != "proportion":
             raise ValueError('direct_from needs scale = "proportion"')

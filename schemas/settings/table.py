@@ -31,7 +31,6 @@ class Count(Section):
     raking: Literal["none", "ratio"] = "none"
     raking_level: Literal["province", "national"] = "province"
     totals: Literal["required", "optional"] = "required"
-    published: bool = True
     label: str = ""
     label_fr: str = ""
     unit: Literal["persons", "number"] = "persons"

@@ -98,9 +98,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _table_is_consistent(self) -> Self:
-        names = [
-            n for n in self.derivation.names if n not in self.counts or self.counts[n].published
-        ]
+        names = [name for name in self.derivation.names if name.isidentifier()]
         rules = self.publication
         for name in (each for each in (*rules.order, *rules.widest) if each not in names):
             raise ValueError(f"[publication] names {name}, which is not one of {', '.join(names)}")
@@ -132,8 +130,7 @@ class Settings(Section):
 
     @property
     def derived_indicators(self) -> list[str]:
-        """The published ones of [rates] and [counts]."""
-        return [*self.rates, *(name for name, count in self.counts.items() if count.published)]
+        return [*self.rates, *self.counts]
 
     def confidence_of(self, name: str) -> float:
         return self.indicators[self.modelled_as[name]].confidence

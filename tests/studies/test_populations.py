@@ -68,7 +68,8 @@ def test_in_a_panel_of_finland_space_time_beats_one_month_in_level_and_in_change
         assert "unemployment_rate, 2018-07: monthly change" in result.out, result.err
         table = pd.read_csv(space.root / "scores.csv").query("estimator == 'current'")
         scores[model] = table.query("areas == 'all'").set_index("indicator")
-    new, old = scores.values()
+    old = scores["scaled"]
+    new = scores["space-time"].loc[old.index]
     assert (new.relative_error < old.relative_error).all()
     assert (new.change_error < 0.8 * old.change_error).all()
     assert (new[["coverage", "change_coverage"]] > 0.9).all(axis=None)

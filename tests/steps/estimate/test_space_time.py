@@ -42,7 +42,8 @@ def test_verify_allows_a_two_thousandth_of_a_standard_error_and_no_more(space):
 def test_a_slipped_digit_holds_the_month_also_from_an_unpublished_one(space, month, factor):
     where = {"month": month, "area_id": largest(space), "indicator": "unemployment_rate"}
     space.set_cell("direct", "estimate", lambda rate: rate * factor, **where)
-    assert any(where["area_id"] in line for line in space.review().blocking)
+    said = space("check", space.month).err.splitlines()
+    assert any(f"{where['area_id']}: " in line and not line.startswith("warning") for line in said)
 
 
 def test_an_area_that_breaks_with_its_history_is_a_finding(space):

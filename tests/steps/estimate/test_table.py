@@ -130,7 +130,7 @@ def test_a_count_needs_its_rates_own_denominator(month, model):
 
 def test_so_it_does_in_settings_from_before_there_were_counts(month):
     given = tomllib.loads(labour_settings("published"))
-    del given["counts"], given["publication"], given["indicators"]["unemployment_rate"]["ratio"]
+    del given["publication"], given["indicators"]["unemployment_rate"]["denominator"]
     month.config.write_text(tomlkit.dumps(given))
     month.configure("indicators.unemployment_rate", count="unemployment", population="population")
     done = month("check", month.month)

@@ -17,11 +17,17 @@ def test_the_us_person_records_give_the_us_tables(us, sae, tmp_path):
     assert (
         sae("direct", shared(PERSONS), "--areas", us.path("areas"), "--out", tmp_path).status == 0
     )
+    tables = {}
     for name, keys in (("direct", ["area_id"]), ("totals", ["province"])):
         keys = ["month", "indicator", *keys]
         ours = pd.read_csv(tmp_path / f"{name}.csv", dtype={"area_id": str}).set_index(keys)
         theirs = us.table(name).query("month >= '2023-10'").set_index(keys)
-        assert_allclose(ours.sort_index(), theirs.sort_index(), rtol=1e-6)
+        assert_allclose(ours.loc[theirs.index], theirs, rtol=1e-6)
+        tables[name] = ours.estimate.unstack("indicator")
+    rates = tables["direct"]
+    assert_allclose(rates.participation_rate, rates.employment_rate / (1 - rates.unemployment_rate))
+    jobless = pd.read_parquet(shared(PERSONS)).query("status == 'unemployed'").weight.sum()
+    assert_allclose(tables["totals"].unemployment.sum(), jobless, rtol=1e-6)
 
 
 def start_from_persons(us, **settings):

@@ -12,7 +12,6 @@ from sae_report.review.month_report import Figures
 from sae_steps.check.sign_off import SignOff
 from sae_steps.deliver.series import update_series
 from sae_steps.publish.release_files import write_release
-from schemas.settings.review import Publication
 from tests.shared import shared
 
 
@@ -20,9 +19,12 @@ def read(path, **options):
     return pd.read_csv(path, dtype=str, keep_default_na=False, **options)
 
 
-def test_grades_change_just_above_their_limits():
-    cv = pd.Series([0.165, 0.1651, 0.333, 0.3331, None])
-    assert list(grade(cv, Publication())) == ["", "E", "E", "F", "F"]
+def test_grades_change_just_above_their_limits(small):
+    rows = pd.DataFrame({"cv": [0.165, 0.1651, 0.333, 0.3331, None], "lower": 0.0})
+    rows["upper"] = [0.0501, 0.05, 0.0501, 0.05, 0.05]
+    assert list(grade(rows, "rate", small.workspace.settings)) == ["", "E", "E", "F", "F"]
+    small.configure("publication", widest={"rate": 5})
+    assert list(grade(rows, "rate", small.workspace.settings)) == ["F", "E", "F", "E", "E"]
 
 
 def test_every_format_holds_the_same_figures_and_nothing_withheld(us):
@@ -116,8 +118,9 @@ def test_bad_boundaries_cost_only_the_map(small, content):
     assert "was not drawn" in (small.previewed.path / "report.html").read_text()
 
 
-def test_the_statistics_table_has_four_rows_a_figure_with_counts_to_ten(us):
-    us.configure("publication", unreliable_cv=0.25)
+@pytest.mark.parametrize(("measures", "decimals"), [(True, 0), (False, -1)])
+def test_the_statistics_table_has_four_rows_a_figure(us, measures, decimals):
+    us.configure("publication", unreliable_cv=0.25, measures=measures)
     us.publish()
     rows = us.release().estimates
     table = pd.read_csv(us.release().path / "public/statistics-en.csv", dtype={"DGUID": str})
@@ -135,7 +138,9 @@ def test_the_statistics_table_has_four_rows_a_figure_with_counts_to_ten(us):
         }.items()
     ):
         assert set(table.Statistics[first::4]) == {name}
-        expected = (100 * values).round(1).mask(count, values.round(-1)).mask(rows.quality == "F")
+        expected = (
+            (100 * values).round(1).mask(count, values.round(decimals)).mask(rows.quality == "F")
+        )
         assert_allclose(table.VALUE[first::4], expected)
 
 
@@ -153,7 +158,7 @@ def test_the_public_page_is_the_same_whatever_is_not_public(states, tmp_path):
         own = replace(review, draft=replace(review.draft, estimates=estimates))
         write_release(tmp_path / name, own, Figures(), "published", SignOff([], None, [], 1))
     true, other = (hash_files(tmp_path / name / "public") for name in ("true", "altered"))
-    assert {name for name in true if true[name] != other[name]} <= {"table.xlsx", "table-fr.xlsx"}
+    assert true == other
 
 
 def test_real_boundaries_are_matched_by_the_best_property():

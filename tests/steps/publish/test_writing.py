@@ -45,7 +45,9 @@ def test_a_workbook_keeps_any_name_as_text_across_blocks_of_rows(small, tmp_path
     monkeypatch.setattr("sae_io.exports.csv_writing._ROWS_AT_A_TIME", 3)
     names = ["=1+1", "</t></is>", "A & B", " spaced ", "bell\x07", "_x0041_", "line\nbreak", "007"]
     estimates = small.draft().estimates.assign(area_name=names)
-    table = write_public_tables(tmp_path / "public", estimates, small.workspace.settings, 1, None)
+    table = write_public_tables(
+        tmp_path / "public", estimates, small.workspace.settings, 1, None, {"rate": 1}
+    )
     rows = list(openpyxl.load_workbook(tmp_path / "public/table.xlsx")["Rate"].rows)[3:]
     assert [(unescape(row[1].value), row[1].data_type) for row in rows] == [(n, "s") for n in names]
     assert [(row[3].value, row[3].number_format) for row in rows] == [
