@@ -34,7 +34,7 @@ def regions_of(file: str) -> pd.DataFrame | None:
 
 
 def series(file: str, panel: int) -> Iterator[pd.DataFrame]:
-    """Yield each month's measures beside their true values. The last has other draws' limits too."""
+    """Yield each month's measures beside their true values. The last is drawn twice."""
     whole, regions = population(file), regions_of(file)
     months = month_range(*_SERIES[file])
     drawn = whole.sample(months, np.random.default_rng([SEED, panel]), 300, rotating=True)
@@ -80,7 +80,8 @@ def run(scratch: Path) -> Iterator[Result]:
     changes = rows[rows.direction != ""]
     wrong = changes.groupby(["places", "indicator", "measure"]).is_wrong.mean()
     called = changes[changes.direction != "unclear"]
-    detail = f"{wrong.idxmax()}; {len(called) / len(changes):.1%} are called, {called.is_wrong.mean():.2%} of those wrongly"
+    share, wrongly = len(called) / len(changes), called.is_wrong.mean()
+    detail = f"{wrong.idxmax()}; {share:.1%} are called, {wrongly:.2%} of those wrongly"
     yield Result("highest share of changes called the wrong way", wrong.max(), 0.01, detail)
     twice = rows[rows.other_lower.notna() & (rows.other_upper != rows.upper)]
     half = (twice.upper - twice.lower) / 2

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 from uuid import UUID
 
-from prefect import task
+from prefect import get_run_logger, task
 from prefect.artifacts import (
     create_markdown_artifact,
     create_progress_artifact,
@@ -29,6 +29,7 @@ from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace, open_workspace
 from sae_report import markdown
 from sae_steps.failures import EXPECTED
+from sae_steps.services.backfill import backfill_warnings
 from sae_steps.services.status import workspace_status
 from schemas.months import month_range
 from tasks.deliver import update_series
@@ -65,6 +66,8 @@ def backfill(config: str, first: str, last: str, failed_only: bool = False) -> S
             each.month for each in workspace_status(workspace) if each.state == MonthState.FAILED
         }
         months = [month for month in months if month in failed]
+    for warning in backfill_warnings(workspace, months):
+        get_run_logger().warning(warning)
     outcomes: list[Outcome] = []
     bar = cast(UUID, create_progress_artifact(0, description="Months done"))
     with runner, current_record().wanting_months():

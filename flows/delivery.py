@@ -14,7 +14,7 @@ from sae_io.workspace import Workspace, open_workspace
 from sae_steps.failures import EXPECTED
 from sae_steps.services.deliver import conclude_delivery, require_deliverable
 from sae_steps.services.withdraw import version_to_withdraw
-from tasks.deliver import deliver_release, withdraw_version
+from tasks.deliver import deliver_release, withdraw_version, withdraw_whole_revision
 
 
 @tracked_flow("sae-deliver")
@@ -39,7 +39,9 @@ def deliver(config: str, month: str = "") -> State:
 
 
 @tracked_flow("sae-withdraw", flow_run_name="withdraw {month}")
-def withdraw_month(config: str, month: str, reason: str, by: str = "", version: int = 0) -> State:
+def withdraw_month(
+    config: str, month: str, reason: str, by: str = "", version: int = 0, last: str = ""
+) -> State:
     """Take back a version of a month, from the series and every destination.
 
     Args:
@@ -48,6 +50,7 @@ def withdraw_month(config: str, month: str, reason: str, by: str = "", version: 
         reason: Why. The public notice quotes it.
         by: Your name, for the ledger.
         version: The version to take back. 0 takes the one that the public sees.
+        last: To take back a whole revision, its last month. `month` is then its first.
     """
     month = month.strip()
     try:
@@ -55,10 +58,16 @@ def withdraw_month(config: str, month: str, reason: str, by: str = "", version: 
     except DataError as error:
         return bad_settings(error)
     try:
-        version = version or version_to_withdraw(workspace, month, reason)
-        run = current_run()  # with the version stored, Retry cannot take back another
-        current_client().update_flow_run(run.id, parameters=run.parameters | {"version": version})
-        outcome = withdraw_version(workspace, month, version, reason, by or "the Prefect UI")
+        by = by or "the Prefect UI"
+        if last.strip():
+            outcome = withdraw_whole_revision(workspace, month, last.strip(), reason, by)
+        else:
+            version = version or version_to_withdraw(workspace, month, reason)
+            run = current_run()  # with the version stored, Retry cannot take back another
+            current_client().update_flow_run(
+                run.id, parameters=run.parameters | {"version": version}
+            )
+            outcome = withdraw_version(workspace, month, version, reason, by)
     except DataError as error:
         return bad_parameter(error)
     except EXPECTED as error:

@@ -27,9 +27,12 @@ def deployment_of(client: Any, workspace: Workspace, flow: Any = run_month) -> A
         return None
 
 
-def launch_month(workspace: Workspace, month: str, *labels: str) -> Outcome:
+def launch_month(
+    workspace: Workspace, month: str, *labels: str, keep_method: bool = False
+) -> Outcome:
     """Run a month here. On a served workspace the run belongs to its deployment, as others do."""
-    parameters = {"config": str(workspace.config), "month": month}
+    parameters: dict[str, Any] = {"config": str(workspace.config), "month": month}
+    parameters |= {"keep_method": True} if keep_method else {}  # an older deployment lacks it
     run_tags = [workspace.identity, *labels]
     run = _run_of_deployment(workspace, run_month, parameters, run_tags)
     try:
@@ -53,7 +56,7 @@ def launch_delivery(workspace: Workspace, month: str) -> Outcome:
 
 
 def _run_of_deployment(
-    workspace: Workspace, flow: Any, parameters: dict[str, str], run_tags: list[str]
+    workspace: Workspace, flow: Any, parameters: dict[str, Any], run_tags: list[str]
 ) -> Any:
     with get_client(sync_client=True) as client:
         if deployment := deployment_of(client, workspace, flow):

@@ -6,7 +6,13 @@ from flows.month_run import MonthRun
 from flows.tracking import tracked_flow
 from sae_steps.failures import Refusals
 from sae_steps.publish.publish import keep_unchanged
-from tasks.check import assemble_estimates, check_expectations, check_gates, check_residuals
+from tasks.check import (
+    assemble_estimates,
+    check_expectations,
+    check_gates,
+    check_residuals,
+    run_former_method,
+)
 from tasks.deliver import deliver_release
 from tasks.fit import bootstrap_mse, fit_model
 from tasks.ingest import read_inputs
@@ -17,15 +23,16 @@ from tasks.smooth import smooth_variances
 
 
 @tracked_flow("sae-month")
-def run_month(config: str, month: str = "") -> State:
+def run_month(config: str, month: str = "", keep_method: bool = False) -> State:
     """Estimate, check and publish one month.
 
     Args:
         config: The full path of the workspace's sae.toml.
         month: The month to publish, such as 2023-12. Leave it empty to take the month from the
             run's scheduled time, less the publication lag.
+        keep_method: Correct the month under the settings that it was published with.
     """
-    with MonthRun(config, month) as run:  # locks the month, records its state and notifies
+    with MonthRun(config, month, keep_method) as run:  # locks, records the state and notifies
         while run.has_inputs_to_read():  # a scheduled run waits for them, and again if they change
             inputs = read_inputs(run.workspace, run.month)
 
@@ -47,6 +54,8 @@ def run_month(config: str, month: str = "") -> State:
             figures = draw_figures(run.workspace, draft)
             findings = check_expectations(run.workspace, draft)
             review = check_gates(run.workspace, draft, findings)
+            if review.former_method:
+                review = run_former_method(run.workspace, review)
             run.require_go_ahead(review)
             run.outcome = publish_release(run.workspace, review, figures)
 

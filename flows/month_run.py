@@ -45,6 +45,7 @@ from sae_io.store.drafts import draft_path
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
 from sae_io.store.runs import RunRecord
+from sae_io.store.stored_settings import keeping_method
 from sae_io.workspace import Workspace, open_workspace
 from sae_steps.check.review import Review
 from sae_steps.deliver.everywhere import Deliveries
@@ -74,7 +75,8 @@ class MonthRun:
     workspace: Workspace
     state: State
 
-    def __init__(self, config: str, month: str) -> None:
+    def __init__(self, config: str, month: str, keep_method: bool = False) -> None:
+        self._keep_method = keep_method
         self.month = month.strip()
         self.outcome: Outcome | None = None
         self.deliveries: Deliveries | None = None
@@ -106,6 +108,8 @@ class MonthRun:
         self._lock.enter_context(ReleaseStore(self.workspace).lock(self.month))
         record_attempt(self.workspace, Outcome(self.month, MonthState.RUNNING))
         self.workspace = open_workspace(self._config)  # reading 3
+        if self._keep_method:
+            self.workspace = keeping_method(self.workspace, self.month)
         self._answers = take_answers(self.workspace, self.month, before.draft if before else "")
         if self._answers.is_incomplete and before and before.draft:
             raise _Stop(replace(before, path=str(self.workspace.root / str(before.path))))

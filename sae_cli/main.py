@@ -16,6 +16,7 @@ from sae_cli import (
     monthly,
     operations,
     release_day,
+    revising,
     setup,
     simulate,
     smooth,
@@ -24,7 +25,7 @@ from sae_cli.console import say, show
 from sae_io.system.garbage import collect_rarely
 from schemas.telemetry import switch_off_telemetry
 
-_NEED_LINUX = ("demo", "run", "approve", "deliver", "withdraw", "serve", "backfill")
+_NEED_LINUX = ("demo", "run", "approve", "deliver", "withdraw", "serve", "backfill", "revise")
 
 app = typer.Typer(
     add_completion=False,
@@ -47,6 +48,8 @@ for command in (
     release_day.withdraw,
     operations.serve,
     operations.backfill,
+    revising.revise,
+    revising.compare,
     operations.verify,
     fit.fit,
     smooth.smooth,

@@ -1,6 +1,6 @@
 """Commands for one month of a workspace."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, Month, finish, format_table, say, show, warn
+from sae_cli.options import KeepMethod, LastOfRevision
+from sae_cli.revising import run_revision
 
 if TYPE_CHECKING:
     from sae_io.store.attempts import Outcome
@@ -59,29 +61,35 @@ def _check_serving(workspace: "Workspace") -> list[str]:
 def preview(
     month: Month,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    keep_method: KeepMethod = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Write what a run would to a folder, and exit as it would. No Prefect, no publishing."""
+    from sae_io.store.stored_settings import keeping_method
     from sae_io.workspace import open_workspace
     from sae_steps.services.preview import preview_month
 
-    outcome = preview_month(open_workspace(config), month, out)
+    workspace = open_workspace(config)
+    outcome = preview_month(
+        keeping_method(workspace, month) if keep_method else workspace, month, out
+    )
     warn(outcome.warnings)
     finish(outcome)
 
 
-def run(month: Month, config: Config = DEFAULT_CONFIG) -> None:
+def run(month: Month, keep_method: KeepMethod = False, config: Config = DEFAULT_CONFIG) -> None:
     """Estimate, check and publish a month, as a Prefect flow.
 
     It uses the server of `sae serve`, or the one that is configured, or else an embedded one whose
     history stays in the workspace. Running an unchanged month again changes nothing.
     """
-    finish(run_flow(config, month))
+    finish(run_flow(config, month, keep_method))
 
 
 def approve(
     month: Month,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the manifest.")],
+    last: LastOfRevision = "",
     reject: Annotated[bool, typer.Option("--reject", help="Reject the draft instead.")] = False,
     by: Annotated[str | None, typer.Option(metavar="NAME", help="By default, your login.")] = None,
     draft: Annotated[
@@ -89,20 +97,31 @@ def approve(
     ] = None,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Publish the draft that a month is held with, or reject it.
+    """Publish the draft that a month or a revision is held with, or reject it.
 
     The decision covers that draft alone: it is refused if an input or a setting has changed.
     Where `gates.approvals` asks for more, the month stays held until the last one.
     """
+    from sae_io.store.attempts import MonthState
+    from sae_io.store.revisions import Revision
     from sae_io.workspace import open_workspace
     from sae_steps.deliver.everywhere import announce_doubts
     from sae_steps.deliver.view import current_view
-    from sae_steps.services.approve import decide
+    from sae_steps.services.approve import decide, held_under_its_own_method
+    from sae_steps.services.revise import decide_revision
 
     workspace = open_workspace(config)
+    if last:
+        decided = decide_revision(
+            workspace, month, last, draft, approved=not reject, by=by, reason=reason
+        )
+        if isinstance(decided, Revision):
+            finish(run_revision(workspace, decided))
+        finish(replace(decided, state=MonthState.UNCHANGED, path=None) if reject else decided)
+    keep_method = held_under_its_own_method(workspace, month)
     outcome = decide(workspace, month, draft, approved=not reject, by=by, reason=reason)
     if outcome is None:
-        finish(run_flow(config, month))
+        finish(run_flow(config, month, keep_method))
     if not reject:
         finish(outcome)
     show(outcome.message)
@@ -122,7 +141,7 @@ def _close_forms(workspace: "Workspace", outcome: "Outcome") -> None:
             settle_earlier_runs(client, workspace, outcome)
 
 
-def run_flow(config: Path, month: str) -> "Outcome":
+def run_flow(config: Path, month: str, keep_method: bool = False) -> "Outcome":
     from deployments.connection import prefect_session
     from sae_io.workspace import open_workspace
     from schemas.months import require_month
@@ -132,7 +151,7 @@ def run_flow(config: Path, month: str) -> "Outcome":
     with prefect_session(workspace):
         from flows.launching import launch_month
 
-        outcome = launch_month(workspace, month)
+        outcome = launch_month(workspace, month, keep_method=keep_method)
     warn(outcome.warnings)
     return outcome
 

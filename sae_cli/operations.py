@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sae_cli.console import DEFAULT_CONFIG, Config, format_table, say, show
+from sae_cli.console import DEFAULT_CONFIG, Config, format_table, say, show, warn
 from sae_cli.options import flag
 from sae_cli.progress_bar import progress_bar
 
@@ -49,10 +49,12 @@ def backfill(
     """
     from deployments.connection import prefect_session
     from sae_io.workspace import open_workspace
+    from sae_steps.services.backfill import backfill_warnings
     from schemas.months import month_range
 
     workspace = open_workspace(config)
-    month_range(first, last)
+    months = month_range(first, last)
+    warn([] if failed else backfill_warnings(workspace, months))
     with prefect_session(workspace), progress_bar("months"):
         from flows.backfill import backfill
         from flows.endings import outcomes_of

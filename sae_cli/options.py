@@ -21,6 +21,12 @@ Report = Annotated[Path | None, option("FILE", "Write an offline HTML report.")]
 Rate = Annotated[str | None, option("COL", "The auxiliary rate, for lbb.")]
 Weights = Annotated[str | None, option("A,B,C", "wasm's, for gvf-rb, gvf-hby and deff.")]
 GvfFormula = Annotated[str | None, option("F", "The GVF's terms, in place of log(sample_size).")]
+KeepMethod = Annotated[
+    bool, flag("--keep-method", "Use the settings that the month was published with.")
+]
+LastOfRevision = Annotated[
+    str, typer.Argument(metavar="[LAST]", help="For a revision: its last month, after its first.")
+]
 Seed = Annotated[int, option("N", "The seed of the random numbers.")]
 
 

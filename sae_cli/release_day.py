@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sae_cli.console import DEFAULT_CONFIG, Config, Month, finish, show, warn
-from sae_cli.options import flag, option
+from sae_cli.options import LastOfRevision, flag, option
 
 if TYPE_CHECKING:
     from sae_io.store.attempts import Outcome
@@ -55,10 +55,11 @@ def deliver(
 def withdraw(
     month: Month,
     reason: Annotated[str, option("TEXT", "Why. The public notice quotes it.")],
+    last: LastOfRevision = "",
     version: Annotated[int, option("N", "By default, the version that the public sees.")] = 0,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Take back a version of a month, from the series and every destination.
+    """Take back a version of a month, or a whole revision, from the series and every destination.
 
     They fall back to the last version that was out, or to none. Nothing is deleted from the store.
     Exits with 1 if the files may still be public anywhere.
@@ -66,17 +67,22 @@ def withdraw(
     from sae_core import DataError
     from sae_io.store.attempts import MonthState
     from sae_io.workspace import open_workspace
-    from sae_steps.services.withdraw import version_to_withdraw, withdraw
+    from sae_steps.services.withdraw import version_to_withdraw, withdraw, withdraw_revision
 
     try:
         workspace = open_workspace(config)
     except DataError as error:
         raise DataError(f"{error}\nNothing was withdrawn. Mend that, and try again.") from None
-    version = version or version_to_withdraw(workspace, month, reason)
-    outcome = withdraw(workspace, month, version, reason=reason)
+    if last and version:
+        raise typer.BadParameter("--version is for one month, not for a revision")
+    if last:
+        outcome = withdraw_revision(workspace, month, last, reason=reason)
+    else:
+        version = version or version_to_withdraw(workspace, month, reason)
+        outcome = withdraw(workspace, month, version, reason=reason)
     show(outcome.message)
     warn(outcome.warnings)
-    delivery = _deliver(workspace, month)
+    delivery = _deliver(workspace, "" if last else month)
     if delivery.state == MonthState.HELD:  # an earlier version that waits is another matter
         delivery = replace(delivery, state=MonthState.UNCHANGED)
     finish(delivery)

@@ -4,7 +4,8 @@ import hashlib
 import os
 import re
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,9 @@ class Workspace:
     config: Path
     settings: Settings
     released: bool = False  # a release's own inputs, which later refusals must not lock away
+    keeps_method: bool = False  # the settings are those that a month was published with
+    revision: str = ""  # the one that is being estimated
+    revised: Mapping[str, Path] = field(default_factory=dict)  # its months so far, not yet stored
 
     @property
     def root(self) -> Path:
@@ -41,6 +45,10 @@ class Workspace:
     @property
     def drafts(self) -> Path:
         return self.root / "drafts"
+
+    @property
+    def revisions(self) -> Path:
+        return self.root / "revisions"
 
     @property
     def state(self) -> Path:
@@ -99,13 +107,18 @@ class Workspace:
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         text, _ = decode(Source(path, path.name), path.read_bytes())
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (FileNotFoundError, NotADirectoryError):
         cause = "there is no such file; pass --config, or make a workspace with `sae init DIR`"
         raise refuse(str(path), cause) from None
+    return parse_toml(text, path.name)
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
-        raise refuse(path.name, f"is not valid TOML: {error}{hint}") from None
+        raise refuse(file, f"is not valid TOML: {error}{hint}") from None
 
 
 def config_path(config: Path | str) -> Path:

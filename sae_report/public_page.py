@@ -1,7 +1,7 @@
 """The public page. It is given public tables only, so it cannot hold anything else."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,10 @@ import pandas as pd
 from sae_core.measures.measuring import CHANGES, MEANS
 from sae_core.measures.panel import AREA
 from sae_core.text import Text
+from sae_io.exports.breaks import Breaks
 from sae_io.exports.public_measures import (
     MEASURE_LABELS,
+    NEW_METHOD,
     NOT_ADJUSTED,
     geography_label,
     total_label,
@@ -64,6 +66,11 @@ _WORDS = {  # the script fills in each {name}
     "up": Text("up {amount} from {since}"),
     "down": Text("down {amount} from {since}"),
     "unclear": Text("no clear change from {since}"),
+    "broken": Text("not comparable with {since}, as the method has changed"),
+    "became": Text("Since {month}, it is wholly or partly in: "),
+    "tookIn": Text(
+        "Since {month}, it includes all or part of {names}. Changes compare like with like."
+    ),
     "lastYear": Text("a year ago"),
     "slightly": Text("slightly"),
     "point": Text("{number} point"),
@@ -85,6 +92,7 @@ class PublicMonth:
     table: pd.DataFrame  # as in table.parquet
     settings: Settings  # those that it was published under
     measures: pd.DataFrame | None = None  # as in measures.parquet
+    breaks: Breaks = field(default_factory=Breaks)
 
     @cached_property
     def levels(self) -> pd.DataFrame:
@@ -118,7 +126,7 @@ def public_page(
         months: The months that it shows, oldest first.
         files: The files beside it, which it links to.
         shapes: The map, if there is one.
-        notices: The withdrawals that readers are told of.
+        notices: The revisions and withdrawals that readers are told of.
         relations: Those of the latest month's places.
     """
     month, latest = list(months.items())[-1]
@@ -134,6 +142,7 @@ def public_page(
     _add_measures(indicators, shown, charted, places.index)
     data = place_data(places) | {
         **_geography_data(places, relations, latest.settings),
+        **_former_places(months, places),
         "months": month_data(list(charted)),
         "indicators": indicators,
         "errors": relations["errors"] if relations else {},
@@ -190,6 +199,26 @@ def _geography_data(
     return {"geographies": geographies, "geographyOf": codes.tolist(), "frenchNames": french}
 
 
+def _former_places(months: Mapping[str, PublicMonth], places: pd.DataFrame) -> dict[str, Any]:
+    """Give each old id's successors, and the old names and ids by which a place is also found."""
+    links = {
+        (e["month"], e["old_id"], e["new_id"]): e
+        for m in months.values()
+        for e in m.breaks.successors
+    }
+    named = pd.concat(
+        each.table[["area_id", "area_name"]] for each in months.values()
+    ).drop_duplicates()
+    renamed = named[named["area_name"] != named["area_id"].map(places["area_name"])]
+    return {
+        "successions": [
+            each | {"since": in_each_language(Month(each["month"]))}
+            for _, each in sorted(links.items())
+        ],
+        "formerNames": renamed.groupby("area_id")["area_name"].agg(list).to_dict(),
+    }
+
+
 def _indicator_data(
     name: str, shown: Presentation, months: Mapping[str, PublicMonth], ids: pd.Index
 ) -> dict[str, Any]:
@@ -223,13 +252,20 @@ def _add_measures(
         for kind in (*CHANGES, *MEANS):
             rows = each.measure(kind)
             if kind in CHANGES and len(rows):
-                rows = rows.assign(quality=rows["direction"], symbol="")  # as the script takes it
+                is_broken = rows["note"].str.contains(NEW_METHOD, regex=False)
+                rows = rows.assign(quality=rows["direction"].mask(is_broken, "broken"), symbol="")
             for own in indicators if len(rows) else ():
                 figures = published_figures(rows, own["id"], shown[own["id"]], ids, own["decimals"])
                 own["figures"][position][kind] = figures
 
 
 def _notice(entry: Entry) -> str:
+    if entry.event == "revised":
+        first, last = map(Month, entry.months)
+        day = Day(entry.notice_date)
+        return Text(
+            "The figures of {} to {} were revised on {}: {}", first, last, day, entry.reason
+        )
     return Text(
         "Version {} of {} was withdrawn on {}: {}",
         entry.version,

@@ -1,9 +1,15 @@
 """A month's order for the commands that need no Prefect. flows/month.py has the same as tasks."""
 
+from dataclasses import replace
+
+from sae_core import ConvergenceError, DataError
+from sae_core.text import Text
+from sae_io.store.stored_settings import under_method_of
 from sae_io.workspace import Workspace
 from sae_report.review.month_report import Figures
 from sae_steps.check.draft import Draft, assemble_draft
 from sae_steps.check.expectations import check_expectations
+from sae_steps.check.parallel import side_by_side
 from sae_steps.check.residuals import check_residuals
 from sae_steps.check.review import Review, review_draft
 from sae_steps.estimate.counts import Counts, derive_counts
@@ -14,6 +20,7 @@ from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.published import Published, read_published
 from sae_steps.ingest.read import ingest_month
 from sae_steps.publish.reporting import draw_figures
+from schemas.plausibility.findings import Finding
 
 
 def prepare_release(workspace: Workspace, month: str) -> tuple[Review, Figures]:
@@ -41,4 +48,22 @@ def estimate_counts(inputs: MonthInputs) -> Counts:
 
 def check_gates(workspace: Workspace, draft: Draft) -> Review:
     """Judge a draft, alone and beside what is published."""
-    return review_draft(workspace, draft, check_expectations(workspace, draft))
+    review = review_draft(workspace, draft, check_expectations(workspace, draft))
+    return with_parallel_run(workspace, review) if review.former_method else review
+
+
+def with_parallel_run(workspace: Workspace, review: Review) -> Review:
+    """Estimate the month under its former method too, for the report."""
+    assert review.former_method
+    try:
+        former = under_method_of(review.former_method, workspace)
+        old = estimate_month(ingest_month(former, review.draft.inputs.month))
+    except (DataError, ConvergenceError) as error:
+        reason = Text(
+            "the former method cannot be run beside it: {}", str(error).partition("\n")[0]
+        )
+        return replace(
+            review,
+            findings=[*review.findings, Finding("method_change", "warning", "method", reason)],
+        )
+    return replace(review, parallel=side_by_side(old.measures.rows, review.draft.measures.rows))

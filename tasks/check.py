@@ -11,6 +11,7 @@ from sae_steps.estimate.counts import Counts
 from sae_steps.estimate.fit import Fitted
 from sae_steps.estimate.measures import MonthMeasures
 from sae_steps.estimate.result import IndicatorResult
+from sae_steps.month import with_parallel_run
 from tasks.options import RETRIED
 
 
@@ -36,3 +37,9 @@ def check_expectations(workspace: Workspace, draft: Draft) -> SuiteFindings:
 def check_gates(workspace: Workspace, draft: Draft, findings: SuiteFindings) -> Review:
     """Judge the models, and add what that finds to the suites' `findings`."""
     return review_draft(workspace, draft, findings)
+
+
+@task(task_run_name="run the former method beside it", **RETRIED)
+def run_former_method(workspace: Workspace, review: Review) -> Review:
+    """Estimate the month under the method that it departs from, so the report can show both."""
+    return with_parallel_run(workspace, review)

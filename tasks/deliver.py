@@ -14,7 +14,7 @@ from sae_steps.deliver import series
 from sae_steps.deliver.copying import deliver_to
 from sae_steps.deliver.everywhere import Deliveries, gather_deliveries
 from sae_steps.deliver.takedown import places_to_visit
-from sae_steps.services.withdraw import withdraw
+from sae_steps.services.withdraw import withdraw, withdraw_revision
 from tasks.options import RETRIED, TRIED_ONCE
 
 
@@ -53,3 +53,11 @@ def withdraw_version(
 ) -> Outcome:
     """Enter a version's withdrawal in the ledger, and remove its files from every destination."""
     return withdraw(workspace, month, version, reason=reason, by=by)
+
+
+@task(task_run_name="withdraw the revision", **RETRIED)
+def withdraw_whole_revision(
+    workspace: Workspace, first: str, last: str, reason: str, by: str
+) -> Outcome:
+    """Enter the withdrawal of all a revision's versions at once, and remove their files."""
+    return withdraw_revision(workspace, first, last, reason=reason, by=by)

@@ -23,6 +23,7 @@ from flows.backfill import backfill
 from flows.delivery import deliver, withdraw_month
 from flows.evaluation import evaluate
 from flows.month import run_month
+from flows.revision import revise
 from flows.tracking import DELIVERY, find_runs
 from sae_io.workspace import Workspace
 from sae_report import markdown
@@ -30,7 +31,7 @@ from sae_report import markdown
 SILENCE = timedelta(seconds=90)  # three missed heartbeats
 
 _RUN_COMMAND = shlex.join([sys.executable, "-P", "-m", "deployments.run_main"])
-_FLOWS: list[Any] = [run_month, backfill, deliver, withdraw_month, evaluate]
+_FLOWS: list[Any] = [run_month, backfill, revise, deliver, withdraw_month, evaluate]
 
 
 def register(client: Any, workspace: Workspace) -> list[str]:

@@ -9,6 +9,7 @@ from flows.delivery import deliver
 from flows.launching import deployment_of
 from flows.tracking import DELIVERY, find_runs
 from sae_io.delivery.embargo import Embargo
+from sae_io.delivery.public_view import PublicView
 from sae_io.store.releases import ReleaseStore
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
@@ -16,6 +17,10 @@ from sae_steps.deliver.progress import Stage, delivery_progress
 from sae_steps.deliver.view import current_view
 
 _OURS = "release-time"
+
+
+def _is_revised(view: PublicView, month: str) -> bool:
+    return month in view and bool(view[month].awaited_revision)
 
 
 class ReleaseTimes:
@@ -31,8 +36,10 @@ class ReleaseTimes:
             self._client, [workspace.identity, DELIVERY], ["SCHEDULED", "PENDING", "RUNNING"]
         )
         embargo = Embargo.of(workspace.settings)
-        progress = delivery_progress(workspace, current_view(workspace))
-        wanted = {m: embargo.times[m] for m in progress if progress[m].state == Stage.EMBARGOED}
+        view = current_view(workspace)
+        progress = delivery_progress(workspace, view)
+        embargoed = (view[m] for m in progress if progress[m].state == Stage.EMBARGOED)
+        wanted = {each.month: each.release_time for each in embargoed if each.release_time}
         is_delivering = False
         for run in runs:
             month = run.parameters.get("month")
@@ -48,7 +55,7 @@ class ReleaseTimes:
             (month, store.standing_number(month), embargo.times.get(month))
             for month, each in progress.items()
             if each.state == Stage.UNDELIVERED
-            and (month in embargo.times or each.has_failed)
+            and (month in embargo.times or each.has_failed or _is_revised(view, month))
             and not is_locked(store.lock_path(month))
         }
         if not is_delivering and overdue - self._asked:

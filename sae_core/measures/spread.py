@@ -16,7 +16,8 @@ def pairs_needed(level: float) -> int:
     """Say how many pairs of opposite draws keep the noise in an interval's limits small."""
     z = normal_quantile(level)
     noise_of_one = np.sqrt(level * (1 - level)) / (2 * NormalDist().pdf(z) * z)
-    return min(int(np.ceil((noise_of_one / _NOISE) ** 2)), _MOST_PAIRS)
+    skew = max(z / 1.96, 1)  # which tells more, the further out a limit is
+    return min(int(np.ceil((skew * noise_of_one / _NOISE) ** 2)), _MOST_PAIRS)
 
 
 class Spread:

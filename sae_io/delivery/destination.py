@@ -184,6 +184,7 @@ class Destination:
     def _private_folder_at(self, folder: Path) -> Path | None:
         space = self._workspace
         private = [space.inputs, space.releases, space.series, space.drafts, space.state]
+        private.append(space.revisions)
         for each in (path.resolve() for path in private):
             if each.is_relative_to(folder) or folder.is_relative_to(each):
                 return each

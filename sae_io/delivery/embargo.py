@@ -44,7 +44,10 @@ class Embargo:
         return ""
 
     def local_time(self, month: str) -> str:
-        return f"{self.times[month].astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M:%S %Z}"
+        return self.in_local_time(self.times[month])
+
+    def in_local_time(self, moment: datetime) -> str:
+        return f"{moment.astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M:%S %Z}"
 
     def guards(self, month: str) -> bool:
         """Say whether a message about the month could give away figures that are not out.

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 from sae_io.delivery.embargo import Embargo
 from sae_io.store.entries import Entry
@@ -33,6 +34,8 @@ class MonthView:
     held_back: str  # why the embargo keeps that one back, if it does
     doubts: Sequence[Doubt]  # what else keeps it back
     published: Mapping[int, Entry]
+    release_time: datetime | None = None  # when the embargo on the standing version lifts
+    revisions: Mapping[int, Entry] = field(default_factory=dict)  # that versions are part of
     # For each version, the earlier months that its changes and means may not quote.
     unquoted: Mapping[int, list[str]] = field(default_factory=dict)
 
@@ -45,6 +48,12 @@ class MonthView:
     def seen(self) -> int:
         """The newest version that the public has been given, and that is not withdrawn."""
         return max(self.out - self.withdrawn.keys(), default=0)
+
+    @property
+    def awaited_revision(self) -> str:
+        """The id of the revision that the standing version has yet to go out with, or ""."""
+        is_waiting = self.standing and self.standing not in self.out
+        return self.published[self.standing].revision if is_waiting else ""
 
     @property
     def notices(self) -> list[Entry]:
@@ -72,14 +81,65 @@ def public_view(
     by_month: dict[str, list[Entry]] = {e.month: [] for e in entries if e.event == "published"}
     for entry in entries:
         by_month.get(entry.month, []).append(entry)
+    revisions = {each.revision: each for each in entries if each.event == "revised"}
     view = {
         month: _month_view(month, events, embargo, stale.get(month, ()))
         for month, events in sorted(by_month.items())
     }
+    for revision in revisions.values():
+        view |= _together(revision, view, by_month, embargo)
     return {
         month: replace(each, unquoted=_unquoted(each, view, embargo))
         for month, each in view.items()
     }
+
+
+def _together(
+    revision: Entry, view: PublicView, events: Mapping[str, list[Entry]], embargo: Embargo
+) -> PublicView:
+    """Give the views of a revision's months, of which none goes out until all may."""
+    members = {}
+    for month, each in view.items():
+        if own := [n for n, e in each.published.items() if e.revision == revision.revision]:
+            members[month] = replace(
+                each, revisions={**each.revisions, **dict.fromkeys(own, revision)}
+            )
+    waiting = {m: each for m, each in members.items() if each.awaited_revision == revision.revision}
+    is_out = any(
+        n in each.out
+        for each in members.values()
+        for n, r in each.revisions.items()
+        if r is revision
+    )
+    if is_out or not waiting:
+        return members
+    if left := ", ".join(members.keys() - waiting.keys()):
+        text = f"{left}, of the same revision, was withdrawn or revised again"
+        doubt = Doubt(f"revision:{revision.revision}:{len(waiting)}", text)
+        for month, each in waiting.items():
+            since = events[month][events[month].index(each.published[each.standing]) :]
+            waiting[month] = replace(
+                each, doubts=[*each.doubts, *_not_cleared([doubt], each.standing, since)]
+            )
+    times = [each.release_time for each in waiting.values()]
+    times.append(datetime.fromisoformat(revision.release_at) if revision.release_at else None)
+    until = max((each for each in times if each and each > embargo.now), default=None)
+    held_up = next((m for m, each in waiting.items() if each.doubts or each.held_back), "")
+    if not until and not held_up:
+        return members
+    why = (
+        f"embargoed until {embargo.in_local_time(until)}"
+        if until
+        else f"waiting for {held_up}, with which it was revised"
+    )
+    for month, each in waiting.items():
+        members[month] = replace(
+            each,
+            shown={n: against for n, against in each.shown.items() if n != each.standing},
+            held_back=why if until or month != held_up else each.held_back,
+            release_time=until,
+        )
+    return members
 
 
 def _unquoted(own: MonthView, view: PublicView, embargo: Embargo) -> dict[int, list[str]]:
@@ -129,7 +189,10 @@ def _month_view(
         went_out_in_format_3 = number in delivered and delivered[number].format_version <= 3
         if went_out_in_format_3 and written[number] not in withdrawn:
             shown[number] = written[number]  # what an earlier release delivered stays as it is
-    return MonthView(month, shown, written, out, withdrawn, standing, held_back, doubts, published)
+    time = embargo.times[month] if held_back and embargo.is_timed(month) else None
+    return MonthView(
+        month, shown, written, out, withdrawn, standing, held_back, doubts, published, time
+    )
 
 
 def _doubts_in_ledger(since: list[Entry]) -> Iterator[Doubt]:

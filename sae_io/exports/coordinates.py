@@ -5,7 +5,7 @@ from contextlib import suppress
 from sae_core import DataError
 from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
-from sae_io.workspace import open_workspace
+from sae_io.store.stored_settings import stored_settings
 from schemas.settings import Settings
 
 
@@ -20,7 +20,7 @@ def next_coordinates(store: ReleaseStore, settings: Settings) -> dict[str, int]:
 def coordinates_of(release: Release) -> dict[str, int]:
     """Give a release's numbers. Before format 4 they went by the order of the settings."""
     stated = release.manifest.get("coordinates")
-    return stated or numbered(open_workspace(release.intact("sae.toml")).settings, {})
+    return stated or numbered(stored_settings(release), {})
 
 
 def numbered(settings: Settings, taken: dict[str, int]) -> dict[str, int]:

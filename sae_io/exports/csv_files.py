@@ -12,8 +12,8 @@ from sae_io.exports.public_measures import (
     DIRECTIONS,
     MEASURE_LABELS,
     NOT_ADJUSTED,
-    NOTES,
     geography_label,
+    public_note,
     total_label,
 )
 from sae_io.exports.public_table import (
@@ -189,7 +189,7 @@ def write_measures_csv(path: Path, table: pd.DataFrame, settings: Settings, code
         Text("Direction"): said("direction", DIRECTIONS.__getitem__),
         "STATUS": as_text(table["quality"]),
         "SYMBOL": table["symbol"],
-        Text("Note"): said("note", NOTES.__getitem__),
+        Text("Note"): said("note", public_note),
     }
     _write(path, columns, say)
 

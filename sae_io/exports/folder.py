@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.measures.panel import AREA
+from sae_io.exports.breaks import Breaks
 from sae_io.exports.csv_files import (
     MEASURES_CSV,
     write_changes,
@@ -35,6 +36,7 @@ def write_public_tables(
     version: int,
     revises: Release | None,
     coordinates: Mapping[str, int],
+    breaks: Breaks,
 ) -> pd.DataFrame:
     """Write the public table in every format, and give it."""
     folder.mkdir()
@@ -44,6 +46,7 @@ def write_public_tables(
         table, changes = mark_revisions(table, read_public_table(revises))
         removed = changes[changes["change"] == "removed"]
         write_changes(folder / "changes.csv", changes)
+    table = breaks.marked(table)
     write_long_csvs(folder, table, estimates, settings, coordinates)
     write_sdmx(folder / SDMX_CSV, table, removed, settings)
     write_workbooks(folder, table, changes, settings, version, revises.version if revises else 0)
@@ -57,6 +60,7 @@ def write_public_measures(
     settings: Settings,
     version: int,
     revises: Release | None,
+    breaks: Breaks,
     unquoted: Collection[str] = (),
 ) -> pd.DataFrame:
     """Write the public measures in every format, less any that quote the `unquoted` months."""
@@ -64,7 +68,7 @@ def write_public_measures(
     removed = None
     if revises and (before := read_public_measures(revises)) is not None:
         table, removed = mark_revised(table, before)
-    table = not_quoting(table, unquoted) if unquoted else table
+    table = breaks.marked(not_quoting(table, unquoted) if unquoted else table)
     write_measures_texts(folder, table, settings, removed)
     for code in LANGUAGES:
         write_measures_workbook(folder / MEASURES_WORKBOOKS[code], table, settings, code)

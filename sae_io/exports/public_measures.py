@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_core.measures.measuring import CHANGES, LOOKS_BACK
 from sae_core.text import Text
-from sae_io.exports.public_table import presentations, public_figures, rounded
+from sae_io.exports.public_table import looked_up, presentations, public_figures, rounded
 from sae_io.language.wording import Label, in_words
 from schemas.months import add_months
 from schemas.settings import Settings
@@ -25,7 +25,8 @@ DIRECTIONS = {"up": Text("up"), "down": Text("down"), "unclear": Text("unclear")
 NOT_ADJUSTED = Text("not seasonally adjusted")
 STAND_IN = Text("the model's figure stands in for a month that was not published")
 NOT_QUOTED = Text("withheld: it rests on a month that is revised, withdrawn or not yet public")
-NOTES = {each: each for each in ("", STAND_IN, NOT_QUOTED)}  # with their translations
+NEW_BOUNDARIES = Text("earlier months are put on the present boundaries")
+NEW_METHOD = Text("the method changed within these months")
 
 _GEOGRAPHIES = {"area": Text("Area"), "province": Text("Province"), TOTAL: Text("Total")}
 _FIGURES = ["value", "lower", "upper", "cv_percent", "earlier"]
@@ -33,6 +34,15 @@ _FIGURES = ["value", "lower", "upper", "cv_percent", "earlier"]
 
 def geography_label(name: str) -> str:
     return _GEOGRAPHIES.get(name) or Label(name if name != name.lower() else in_words(name))
+
+
+def public_note(note: str) -> str:
+    """Keep the parts of a note that are for the public, with their translations."""
+    joined = ""
+    for part in (STAND_IN, NEW_BOUNDARIES, NEW_METHOD, NOT_QUOTED):
+        if part in note:
+            joined = Text("{}; {}", joined, part) if joined else part
+    return joined
 
 
 def total_label(settings: Settings) -> Label:
@@ -52,13 +62,12 @@ def public_measures(measures: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     figures = public_figures(measures, value, settings)
     is_shown = figures["value"].notna()
     named = measures[["month", "geography", "area_id", "area_name", "indicator", "measure"]]
-    stood_in = measures["note"].str.contains(STAND_IN, regex=False)
     return named.join(figures).assign(
         earlier=earlier.where(is_shown),
         direction=measures["direction"].where(is_shown, ""),
         quality=measures["quality"],
         symbol="",
-        note=pd.Series("", measures.index).mask(stood_in & is_shown, str(STAND_IN)),
+        note=looked_up(measures["note"], public_note).where(is_shown, ""),
         adjustment=str(NOT_ADJUSTED),
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.text import Text
+from sae_io.exports.breaks import BREAK
 from sae_io.language.wording import Label, in_words
 from schemas.settings import Settings
 from schemas.settings.indicator import Indicator
@@ -80,6 +81,7 @@ def public_notes(settings: Settings) -> list[tuple[str, str]]:
         (rules.caution_symbol, Text("Use with caution: CV above {:.1f}%.", 100 * rules.caution_cv)),
         (rules.unreliable_symbol, unreliable),
         ("r", Text("Revised since the previous version.")),
+        (BREAK, Text("Break in the series: the method or the boundaries changed in this month.")),
         (Text("Totals"), Text("Rounded or withheld figures may not add up to their totals.")),
     ]
     if rules.measures:

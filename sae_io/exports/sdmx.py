@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.measures.panel import AREA
+from sae_io.exports.breaks import BREAK
 from sae_io.exports.csv_files import units_of
 from sae_io.exports.csv_writing import write_csv
 from sae_io.exports.public_measures import NOT_ADJUSTED
@@ -65,8 +66,9 @@ def write_sdmx(
             columns["STATISTIC"] = rows["measure"].str.upper()
         return pd.DataFrame(columns).assign(TIME_PERIOD=table["month"].iloc[0])
 
-    # Normal, of low reliability, or suppressed.
+    # Normal, of low reliability, after a break, or suppressed.
     status = pd.Series("A", table.index).mask(table["quality"] != "", "U")
+    status = status.mask(table["symbol"].str.contains(BREAK), "B")
     rows = keys(table, "R").assign(
         OBS_VALUE=formatted(table, "value", shown),
         UNIT_MEASURE=units_of(table, "sdmx"),
@@ -74,7 +76,7 @@ def write_sdmx(
         LOWER_BOUND=formatted(table, "lower", shown),
         UPPER_BOUND=formatted(table, "upper", shown),
         QUALITY=as_text(table["quality"]),
-        REVISION=table["symbol"],
+        REVISION=table["symbol"].str.strip(f" {BREAK}"),
     )
     if of_measures:
         rows = rows.assign(

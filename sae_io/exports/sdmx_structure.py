@@ -89,7 +89,12 @@ def _code_lists(
         "REF_AREA": names,
         "INDICATOR": {name.upper(): label for name, label in indicators.items()},
         "UNIT_MEASURE": {each["sdmx"]: each["name"] for each in UNITS.values()},
-        "OBS_STATUS": {"A": Text("Normal"), "U": Text("Low reliability"), "Q": Text("Withheld")},
+        "OBS_STATUS": {
+            "A": Text("Normal"),
+            "U": Text("Low reliability"),
+            "B": Text("Break in the series"),
+            "Q": Text("Withheld"),
+        },
     }
     of_measures: dict[str, dict[str, str]] = {
         "GEOGRAPHY": {

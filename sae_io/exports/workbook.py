@@ -15,8 +15,8 @@ from sae_io.exports.public_measures import (
     DIRECTIONS,
     MEASURE_LABELS,
     NOT_ADJUSTED,
-    NOTES,
     geography_label,
+    public_note,
     total_label,
 )
 from sae_io.exports.public_table import looked_up, presentations, public_notes, title_of
@@ -136,7 +136,7 @@ def _measure_columns(
         *figures,
         (Text("Earlier"), rows["earlier"], figures[0][2]),
         (Text("Direction"), said("direction", DIRECTIONS.__getitem__), "@"),
-        (Text("Note"), said("note", NOTES.__getitem__), "@"),
+        (Text("Note"), said("note", public_note), "@"),
     ]
 
 

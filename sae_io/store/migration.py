@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sae_io.store.attempts import MonthState, read_attempts
-from sae_io.store.entries import Entry, decision_entry
+from sae_io.store.entries import Entry, decision_entry, publication_entry
 from sae_io.store.receipts import read_receipts, versions_in_series
-from sae_io.store.release import MANIFEST, Release, StoreError, version_folder, version_folders
-from sae_io.system.durable import sha256_of
+from sae_io.store.release import Release, StoreError, version_folder, version_folders
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 
@@ -28,6 +27,7 @@ def entries_from_files(workspace: Workspace) -> list[Entry]:
     found = [
         *_lost_versions(workspace, releases),
         *_decisions(workspace, releases),
+        *_revisions(releases),
         *map(_publication, releases),
         *_withdrawals(workspace),
     ]
@@ -91,13 +91,20 @@ def _publication(release: Release) -> Entry:
     entry = Entry("published", release.month, "", release.version)
     with suppress(StoreError, KeyError):  # damage is for `sae verify` to report
         return replace(
-            entry,
+            publication_entry(release, release.month, release.version),
             at=release.manifest["created_at"],
-            manifest=sha256_of(release.path / MANIFEST),
-            compared_with=release.manifest.get("revises", 0),
             format_version=release.manifest["format_version"],
         )
     return entry
+
+
+def _revisions(releases: list[Release]) -> set[Entry]:
+    """Find the revisions' own entries, of which each of their versions keeps a copy."""
+    found = set()
+    for release in releases:
+        with suppress(StoreError, KeyError):
+            found.add(Entry(**release.manifest["revision"]))
+    return found
 
 
 def _lost_versions(workspace: Workspace, releases: list[Release]) -> Iterator[Entry]:

@@ -18,7 +18,7 @@ MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
 _TEXT_COLUMNS = [
     "month", "area_id", "area_name", "province", "indicator", "quality", "note", "geography",
-    "measure", "direction",
+    "measure", "direction", "old_id", "new_id",
 ]  # fmt: skip
 
 # What file managers and spreadsheets leave in a folder that someone looked at.
@@ -93,6 +93,12 @@ class Release:
         )
         empty = [each.name for each in table.schema if each.type == pa.null()]
         return table.to_pandas().astype(dict.fromkeys(empty, float))
+
+    def json(self, name: str) -> dict[str, Any] | None:
+        """Read a JSON file that a release may have."""
+        return (
+            json.loads(self.intact(name).read_bytes()) if name in self.manifest["files"] else None
+        )
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

@@ -1,19 +1,20 @@
 """The release store, which with its ledger says what is published."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import asdict, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from filelock import FileLock
 
-from sae_io.store.entries import Entry
+from sae_io.store.entries import Entry, publication_entry
 from sae_io.store.ledger import Ledger
 from sae_io.store.migration import was_published_there, withdrawal_note
-from sae_io.store.release import MANIFEST, Release, version_folder, version_folders
+from sae_io.store.release import Release, version_folder, version_folders
 from sae_io.store.staging import move_into_place, stage, staging_path
-from sae_io.system.durable import lock_at, sha256_of, to_json, write_whole
+from sae_io.system.durable import lock_at, to_json, write_whole
 from sae_io.workspace import Workspace
 from schemas.months import is_month
 
@@ -28,7 +29,14 @@ class ReleaseStore:
 
     @cached_property
     def _entries(self) -> list[Entry]:
-        return self.ledger.read()
+        entries = self.ledger.read()
+        for each in (e for e in entries if e.event == "published" and e.revision):
+            # The ledger's line is what publishes a revision, so finish what a killed run left.
+            target = self.root / version_folder(each.month, each.version)
+            if staging_path(target).exists():
+                with suppress(OSError):
+                    move_into_place(target)
+        return entries
 
     def entries(self) -> list[Entry]:
         """Give the ledger's entries, less the publications that never appeared."""
@@ -104,11 +112,15 @@ class ReleaseStore:
 
     def latest(self, month: str) -> Release | None:
         """Give the version that stands. If it is lost, a superseded one does not stand in."""
+        if revised := self.workspace.revised.get(month):
+            return Release(revised)
         return self.version(month, self.standing_number(month))
 
     def standing_key(self, month: str) -> str:
         """Give the key of that version's figures, or "" if there is none."""
         latest = self.latest(month)
+        if latest and month in self.workspace.revised:
+            return Entry("published", figures=latest.manifest["figures"]).key
         return self.issued(month)[latest.version].key if latest else ""
 
     def newly_published_under(self, release: Release) -> list[str]:
@@ -122,7 +134,10 @@ class ReleaseStore:
 
     def latest_before(self, month: str, count: int) -> list[Release]:
         """Give the versions that stand for the nearest `count` earlier months, oldest first."""
-        earlier = (self.latest(each) for each in reversed(self.months()) if each < month)
+        known = {*self._by_month, *self.workspace.revised}
+        earlier = (
+            self.latest(each) for each in sorted(known)[::-1] if is_month(each) and each < month
+        )
         return list(islice(filter(None, earlier), count))[::-1]
 
     def lock_path(self, month: str, activity: str = "running") -> Path:
@@ -140,42 +155,43 @@ class ReleaseStore:
 
     def publish(
         self,
-        month: str,
-        number: int,
-        fill: Callable[[Path], object],
-        compared_with: int = 0,
-        figures: str = "",
+        fills: Mapping[tuple[str, int], Callable[[Path], object]],
+        revision: str = "",
+        *also: Entry,
     ) -> None:
-        """Have `fill` write a version, record it, and make it appear. Hold the month's lock.
+        """Write versions, record them, and make them appear. Hold their months' locks.
 
-        The entry comes first, so no version is ever visible without one. For as long as its
-        staging folder is there, the entry is only an intention.
+        The entries come first, so no version is ever visible without one. For as long as its
+        staging folder is there, a single version's entry is only an intention. Those of a
+        revision are entered at once, and count from then on.
+
+        Args:
+            fills: For each month and number, what writes that version into a folder.
+            revision: The id of the revision that they go out with.
+            also: Further entries to make at the same moment.
         """
-        unfinished = filter(self._never_appeared, self._recorded(month).values())
-        self.ledger.append(
-            *(Entry("abandoned", month, version=each.version) for each in unfinished)
+        recorded = (each for month, _ in fills for each in self._recorded(month).values())
+        unfinished = filter(self._never_appeared, recorded)
+        self.ledger.append(*(Entry("abandoned", e.month, version=e.version) for e in unfinished))
+        targets = {key: self.root / version_folder(*key) for key in fills}
+        staged = {key: Release(stage(targets[key], fill)) for key, fill in fills.items()}
+        entries = (
+            replace(publication_entry(each, *key), revision=revision)
+            for key, each in staged.items()
         )
-        target = self.root / month / f"v{number}"
-        staged = Release(stage(target, fill))
-        self.ledger.append(
-            Entry(
-                "published",
-                month,
-                version=number,
-                manifest=sha256_of(staged.path / MANIFEST),
-                compared_with=compared_with,
-                figures=figures,
-                rests_on=" ".join(f"{month}:{key}" for month, key in staged.rests_on.items()),
-            )
-        )
-        move_into_place(target)
-        del self._entries, self._by_month
+        self.ledger.append(*also, *entries)
+        for target in targets.values():
+            with suppress(FileNotFoundError) if revision else nullcontext():  # a reader was first
+                move_into_place(target)
+        vars(self).pop("_entries", None)
+        vars(self).pop("_by_month", None)
 
-    def withdraw(self, entry: Entry) -> None:
-        """Record a withdrawal. The version's files stay. Hold the month's lock."""
-        self.ledger.append(entry)
-        note = withdrawal_note(self.workspace, entry.month, entry.version)
-        write_whole(note, to_json(asdict(entry)))
+    def withdraw(self, *entries: Entry) -> None:
+        """Record withdrawals, all or none. The versions' files stay. Hold their months' locks."""
+        self.ledger.append(*entries)
+        for entry in entries:
+            note = withdrawal_note(self.workspace, entry.month, entry.version)
+            write_whole(note, to_json(asdict(entry)))
 
     @cached_property
     def _by_month(self) -> dict[str, list[Entry]]:
@@ -193,4 +209,4 @@ class ReleaseStore:
 
     def _never_appeared(self, entry: Entry) -> bool:
         target = self.root / entry.month / f"v{entry.version}"
-        return staging_path(target).exists() and not target.exists()
+        return not entry.revision and staging_path(target).exists() and not target.exists()

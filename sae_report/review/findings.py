@@ -18,6 +18,8 @@ _OF_PROVINCES = ("raking_factor", "total_variance", "missing_province", "repeate
 _SUBJECTS = {
     "gates": Text("Review"),
     "inputs": Text("Inputs"),
+    "areas": Text("Areas"),
+    "method": Text("Method"),
     "auxiliary": Text("Auxiliary data"),
 }
 

@@ -11,7 +11,7 @@ from sae_core import DataError, compare_estimates
 from sae_core.errors import list_some
 from sae_core.text import Text
 from sae_io.exports.folder import read_public_table
-from sae_io.exports.public_table import presentations, rows_of, title_of
+from sae_io.exports.public_table import Presentation, presentations, rows_of, title_of
 from sae_io.inputs.boundaries import find_boundaries, read_boundaries
 from sae_io.language.wording import Month
 from sae_io.store.release import Release, StoreError
@@ -20,6 +20,7 @@ from sae_report.page import Section, Verdict, render_page
 from sae_report.review.area_panel import MOST_AREA_MONTHS, Explained, panel_data
 from sae_report.review.model_report import indicator_section
 from sae_report.review.month_sections import areas_section, change_section
+from sae_report.review.parallel import parallel_section
 from sae_report.review.subjects import ReportedModel, ReportedMonth
 from sae_report.review.table_sections import clear_changes_section, raking_sections
 from sae_report.review.verdict import column_label, findings_of
@@ -69,7 +70,11 @@ def draw_figures(
 
 def month_report(month: ReportedMonth, figures: Figures, verdict: Verdict) -> str:
     """Render a month's whole report."""
-    sections = [_overview(month, figures), *clear_changes_section(month)]
+    sections = [_overview(month, figures)]
+    if month.parallel is not None:
+        title = Text("Parallel run: the former method beside the new one")
+        sections.append(parallel_section(title, month.parallel, month.settings, has_links=True))
+    sections += clear_changes_section(month)
     sections += [*figures.models, *raking_sections(month)]
     for earlier in month.past_months[-1:]:
         sections.append(_change(Text("Change since {}", Month(earlier.month)), month, earlier))
@@ -129,7 +134,8 @@ def _change(title: str, month: ReportedMonth, earlier: Release) -> Section:
 def _areas(month: ReportedMonth) -> Section:
     as_its_rate = ["sample_size", "gamma", "residual", "note", "cv"]
     settings = month.settings
-    listed, derived = [], []
+    listed: list[tuple[Presentation, pd.DataFrame]] = []
+    derived = listed.copy()
     for name, shown in presentations(settings).items():
         rows = month.rows[name].drop(columns=[] if name in settings.indicators else as_its_rate)
         (derived if name in settings.derived_indicators else listed).append((shown, rows))

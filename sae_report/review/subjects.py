@@ -46,6 +46,8 @@ class ReportedMonth:
     rows: Mapping[str, pd.DataFrame]  # of estimates.csv, by indicator
     measures: pd.DataFrame
     rakings: Mapping[str, pd.DataFrame]  # the groups of each of [counts] that was raked
+    parallel: pd.DataFrame | None  # its levels beside those of the former method
+    revision: str
     findings: list[Finding]
     past_months: Sequence[Release]  # oldest first
     last_version: Release | None

@@ -36,6 +36,9 @@ def verdict_of(
 ) -> Verdict:
     """Word the verdict that heads the report."""
     points = findings_of(month).points()
+    if month.revision:
+        headline = Text("Version {}, in the revision {}", month.version, month.revision)
+        return Verdict("caution" if points else "good", headline, points)
     if state == MonthState.UNCHANGED:
         return Verdict("good", Text("Unchanged: the published version stands"), points)
     if rejection := decisions.rejection:

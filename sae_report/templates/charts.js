@@ -107,13 +107,13 @@ const ringChosen = (box) =>
 /** Draw areas over time. `figures` has value, lower, upper and perhaps direct, for each month. */
 function drawOverTime(box, height, indicator, months, figures, areas) {
   const values = areas.flatMap((area, order) => {
-    let stretch = 0; // a missing month breaks the line
+    let stretch = 0; // a missing month breaks the line, and so does a break in the series
     return months.flatMap((month, t) => {
       const own = figures[t];
-      if (own.value[area] == null || month.number - 1 !== months[t - 1]?.number) stretch += 1;
+      const symbol = own.symbols?.[own.symbolOf[area]] ?? "";
+      if (own.value[area] == null || month.number - 1 !== months[t - 1]?.number || / B$|^B$/.test(symbol)) stretch += 1;
       if (own.value[area] == null) return [];
       const [y, lower, upper, direct] = ["value", "lower", "upper", "direct"].map((key) => unpacked(indicator, own[key]?.[area]));
-      const symbol = own.symbols?.[own.symbolOf[area]] ?? "";
       const lines = [nameOf(area), said(month.name), `${figure(indicator, own.value[area])} ${symbol}`, range(indicator, own.lower[area], own.upper[area])];
       const x = month.number - months[0].number + (order - (areas.length - 1) / 2) * 0.12;
       return [{ x, y, lower, upper, direct, order, lines, symbol, stretch: `${order} ${stretch}` }];

@@ -10,7 +10,18 @@ const positions = new Map((data.ids ?? []).map((id, position) => [id, position])
 const COLOURS = ["#0072b2", "#d55e00"]; // of the chosen place, and of the one compared with it
 
 const choices = () => new URLSearchParams(location.hash.slice(1));
-const chosen = (key) => positions.get(choices().get(key));
+/** Find a place by its id. One that the page no longer has leads to its successor. */
+const placeOf = (id, after = "") => {
+  const next = !positions.has(id) && data.successions?.find((each) => each.old_id === id && each.month > after);
+  return next ? placeOf(next.new_id, next.month) : positions.get(id);
+};
+const chosen = (key) => placeOf(choices().get(key));
+/** List the names and ids under which a place's people were counted before. */
+const formerly = (id, before = "9") => [
+  ...(data.formerNames?.[id] ?? []),
+  ...(data.successions ?? []).filter((each) => each.new_id === id && each.month < before)
+    .flatMap((each) => [each.name, each.old_id, ...formerly(each.old_id, each.month)]),
+];
 const chosenFrom = (key, items, otherwise) =>
   items.find((item) => item.id === choices().get(key)) ?? otherwise;
 
@@ -70,7 +81,7 @@ function search(text) {
   const ranked = [[], [], []];
   plainNames[lang()].forEach((name, area) => {
     const id = data.ids[area].toLowerCase();
-    const whole = `${name} ${id} ${provinces[data.provinceOf[area]]}`;
+    const whole = `${name} ${id} ${provinces[data.provinceOf[area]]} ${plain(formerly(data.ids[area]).join(" "))}`;
     if (name === wanted || id === wanted) ranked[0].push(area);
     else if (words.every((each) => whole.includes(each))) ranked[name.startsWith(wanted) ? 1 : 2].push(area);
   });

@@ -26,6 +26,7 @@ function card(indicator, month, figures, area, order) {
     element("p", { className: "value" }, withSymbol(indicator, figures, area)),
     element("p", {}, intervalOf(indicator, figures, area)),
     sentence(indicator, month, figures, area),
+    ...boundaryNotes(month, area),
     measures(indicator, figures, area),
     ...meanings.map(([each, meaning]) => element("p", {}, element("b", {}, `${each} `), said(meaning))),
   );

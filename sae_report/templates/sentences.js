@@ -6,6 +6,8 @@ const hasFigure = (figures, area) => figures?.value[area] != null;
 const withSymbol = (indicator, figures, area) =>
   `${figure(indicator, figures.value[area])}\u00a0${symbolOf(figures, area)}`.trim();
 
+const placeLink = (place) => element("a", { href: `#place=${encodeURIComponent(data.ids[place])}` }, nameOf(place));
+
 /** Give the size of a difference, which is in points for a percentage. */
 function amount(indicator, whole) {
   const text = figure({ ...indicator, isPercent: false }, Math.abs(whole));
@@ -33,8 +35,7 @@ function offers(indicator, figures, area) {
   const parts = mean ? [` ${word(`${mean}_instead`, { value: withSymbol(indicator, figures[mean], area) })}`] : [];
   if (holder === undefined) return parts;
   const [before, after] = word("regionInstead", { place: "\0", value: withSymbol(indicator, figures, holder) }).split("\0");
-  const link = element("a", { href: `#place=${encodeURIComponent(data.ids[holder])}` }, nameOf(holder));
-  return [...parts, ` ${before}`, link, after];
+  return [...parts, ` ${before}`, placeLink(holder), after];
 }
 
 function sentence(indicator, month, figures, area) {
@@ -43,6 +44,19 @@ function sentence(indicator, month, figures, area) {
     ? [`${word("figure", values)} ${changeSentence(indicator, month, figures, area)}`.trim()]
     : [word(symbolOf(figures, area) ? "withheld" : "absent", values), ...offers(indicator, figures, area)];
   return element("p", { className: "sentence" }, ...parts);
+}
+
+/** Say what became of a place, and what it took in. */
+function boundaryNotes(month, area) {
+  const id = data.ids[area];
+  const onward = data.successions.filter((each) => each.old_id === id && positions.has(each.new_id));
+  const taken = data.successions.filter((each) => each.new_id === id && each.month <= month.id);
+  const links = onward.flatMap((each, i) => [i > 0 && ", ", placeLink(positions.get(each.new_id))]);
+  const names = [...new Set(taken.map((each) => each.name))].join(", ");
+  return [
+    onward.length > 0 && element("p", { className: "successors" }, word("became", { month: said(onward.at(-1).since) }), ...links),
+    taken.length > 0 && element("p", { className: "note" }, word("tookIn", { month: said(taken.at(-1).since), names })),
+  ];
 }
 
 /** Give the margin of error of two places' difference, where the page knows how their errors relate. */

@@ -35,22 +35,33 @@ def check_expectations(workspace: Workspace, draft: Draft) -> SuiteFindings:
 def _expect_inputs(
     workspace: Workspace, inputs: MonthInputs, earlier: Release | None
 ) -> Iterator[Expectation]:
-    yield from expect_auxiliary(inputs, earlier.read("inputs/auxiliary.csv") if earlier else None)
+    auxiliary = earlier and _comparable(inputs, earlier.month, earlier.read("inputs/auxiliary.csv"))
+    yield from expect_auxiliary(inputs, auxiliary)
+    estimates = earlier and _comparable(inputs, earlier.month, earlier.estimates)
     yield from survey.expect_one_sample_for_each_population(inputs)
     for name in inputs.settings.indicators:
         yield from survey.expect_implied(inputs, name)
     for name in inputs.surveyed:
-        before = rows_of(earlier.estimates, name) if earlier else None
+        before = None if estimates is None else rows_of(estimates, name)
         yield from survey.expect_coverage(inputs, name, before)
         yield from survey.expect_large_areas(inputs, name)
         yield from survey.expect_variances(inputs, name)
     direct = _earlier_rows(workspace, inputs, earlier, "direct")
+    direct = {month: _comparable(inputs, month, rows) for month, rows in direct.items()}
     yield from survey.expect_whole_file(inputs, next(reversed(direct.values()), None))
     for month, rows in direct.items():
         yield from survey.expect_new_rows(inputs, month, rows)
     if "totals" in inputs.tables:
         for month, rows in _earlier_rows(workspace, inputs, earlier, "totals").items():
             yield from survey.expect_new_totals(inputs, month, rows)
+
+
+def _comparable(inputs: MonthInputs, month: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave out an earlier month's rows for areas whose boundaries or codes have changed since."""
+    if "area_changes" not in inputs.tables:
+        return rows
+    changed = inputs.crosswalk_from(month, pd.Index(rows["area_id"].unique())).old
+    return rows[~rows["area_id"].isin(changed)]
 
 
 def _earlier_rows(
@@ -78,5 +89,6 @@ def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectati
         if raking := result.raking:
             yield from expect_raking(str(result.spec.count), raking.groups, raking.method, gates)
         if earlier:
-            rows, before = (rows_of(each.estimates, result.name) for each in (draft, earlier))
+            comparable = _comparable(draft.inputs, earlier.month, earlier.estimates)
+            rows, before = (rows_of(each, result.name) for each in (draft.estimates, comparable))
             yield from expect_continuity(result.name, rows, before, gates)

@@ -11,7 +11,8 @@ from sae_io.store.drafts import stored_drafts
 from sae_io.store.entries import Entry
 from sae_io.store.refused import refused_figures
 from sae_io.store.release import Release, StoreError, figures_hash
-from sae_io.workspace import Workspace, open_workspace
+from sae_io.store.stored_settings import stored_settings
+from sae_io.workspace import Workspace
 from sae_steps.check.draft import Draft
 from sae_steps.ingest.month_inputs import digest
 from schemas.plausibility.findings import Finding, summarise
@@ -110,7 +111,7 @@ def _shows_the_same(stored: Release, estimates: pd.DataFrame) -> bool:
     """
     if not differing_columns(stored.estimates, estimates):
         return True
-    settings = open_workspace(stored.intact("sae.toml")).settings
+    settings = stored_settings(stored)
     old = stored.estimates.set_index(KEYS)
     if settings.publication.withhold:
         old = old[old["quality"] != settings.publication.unreliable_symbol]

@@ -3,18 +3,24 @@
 from dataclasses import dataclass
 from itertools import chain
 
+import pandas as pd
+
 from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.text import Text
 from sae_io.delivery.ledger_view import ledger_view
+from sae_io.exports.breaks import Breaks
 from sae_io.exports.coordinates import next_coordinates
 from sae_io.exports.public_table import rows_of
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
+from sae_steps.check.breaks import expect_same_method, find_breaks, method_changes
 from sae_steps.check.draft import Draft
+from sae_steps.check.gates.boundaries import expect_declared_boundaries
 from sae_steps.check.gates.history import screen_unpublished_history
 from sae_steps.check.gates.model import check_model
+from sae_steps.check.gates.revision import expect_no_open_revision
 from sae_steps.check.gates.withdrawn import expect_no_withdrawn_figures
 from sae_steps.check.identity import identify_draft
 from schemas.plausibility.findings import Finding, summarise
@@ -40,6 +46,11 @@ class Review:
     draft_id: str
     revises: Release | None  # the version that the public has seen
     coordinates: dict[str, int]  # each indicator's number in the public files
+    breaks: Breaks
+    former_method: Release | None  # one whose method this draft departs from
+    keeps_method: bool
+    revision: str  # the one that it is part of
+    parallel: pd.DataFrame | None = None  # the levels under the former method, beside these
 
     @property
     def last_month(self) -> Release | None:
@@ -60,7 +71,14 @@ def review_draft(workspace: Workspace, draft: Draft, suites: SuiteFindings) -> R
     store = ReleaseStore(workspace)
     gates = draft.inputs.settings.gates
     past = store.latest_before(inputs.month, _MONTHS_SHOWN)
+    last_month = next(reversed(past), None)
+    issued = (store.version(inputs.month, n) for n in sorted(store.issued(inputs.month))[::-1])
+    last_version = next(filter(None, issued), None)
+    own = store.latest(inputs.month) or last_version
     findings = [
+        *expect_no_open_revision(workspace, inputs.month),
+        *expect_same_method(inputs, last_month, own),
+        *expect_declared_boundaries(inputs, last_month),
         *suites.of_inputs,
         *chain.from_iterable(check_model(result, gates) for result in draft.results),
         *suites.of_results,
@@ -79,15 +97,27 @@ def review_draft(workspace: Workspace, draft: Draft, suites: SuiteFindings) -> R
             Finding("approval", "blocking", "gates", Text("every month needs approval"))
         )
     findings.sort(key=lambda finding: finding.severity)
-    issued = (store.version(inputs.month, n) for n in sorted(store.issued(inputs.month))[::-1])
-    last_version = next(filter(None, issued), None)
     version = store.last_number(inputs.month) + 1
     draft_id = identify_draft(workspace, draft, version, findings)
     # A list of changes quotes earlier values, so none may be withdrawn or yet to go out.
     view = ledger_view(workspace).get(inputs.month)
     revises = store.version(inputs.month, view.seen) if view else None
-    coordinates = next_coordinates(store, inputs.settings)
-    return Review(draft, findings, past, last_version, version, draft_id, revises, coordinates)
+    return Review(
+        draft,
+        findings,
+        past,
+        last_version,
+        version,
+        draft_id,
+        revises,
+        coordinates=next_coordinates(store, inputs.settings),
+        breaks=find_breaks(inputs, last_month),
+        former_method=next(
+            (each for each in (own, last_month) if method_changes(each, inputs)), None
+        ),
+        keeps_method=workspace.keeps_method,
+        revision=workspace.revision,
+    )
 
 
 def _refuse_impossible_rates(draft: Draft, findings: list[Finding]) -> None:

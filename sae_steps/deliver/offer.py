@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sae_io.delivery.ledger_view import ledger_view
 from sae_io.delivery.public_view import MonthView, PublicView
+from sae_io.exports.breaks import BREAKS
 from sae_io.exports.csv_files import LONG_CSV
 from sae_io.exports.folder import MEASURES_PARQUET, MEASURES_TEXTS, PARQUET
 from sae_io.store.entries import Entry
@@ -30,6 +31,7 @@ class Offer:
     releases: dict[str, Release] = field(default_factory=dict)  # the current ones, oldest first
     superseded: list[Release] = field(default_factory=list)  # those that were delivered, and stay
     notices: list[Entry] = field(default_factory=list)
+    revisions: list[Entry] = field(default_factory=list)  # those of the versions that are shown
     lost: list[str] = field(default_factory=list)  # the folders of current versions that are gone
     damage: list[str] = field(default_factory=list)  # what is wrong with others
     published: dict[str, Entry] = field(
@@ -78,6 +80,8 @@ def offer_for(
     for month, each in view.items():
         offer.notices.extend(each.notices)
         numbers = [n for n in each.shown if up_to is None or n <= up_to.get(month, 0)]
+        revisions = (each.revisions[n] for n in numbers if n in each.revisions)
+        offer.revisions.extend(one for one in revisions if one not in offer.revisions)
         for number in numbers:
             is_current = number == numbers[-1]
             try:
@@ -108,7 +112,12 @@ def record_deliveries(workspace: Workspace, versions: Mapping[str, int]) -> list
 
 
 def _require_what_the_series_needs(release: Release) -> None:
-    optional = [SHAPES, RELATIONS, *(f"public/{n}" for n in (*MEASURES_TEXTS, MEASURES_PARQUET))]
+    optional = [
+        SHAPES,
+        RELATIONS,
+        BREAKS,
+        *(f"public/{n}" for n in (*MEASURES_TEXTS, MEASURES_PARQUET)),
+    ]
     names = ["sae.toml", *(f"public/{name}" for name in SERIES_TABLES)]
     for name in names + [each for each in optional if each in release.manifest["files"]]:
         release.intact(name)
@@ -139,7 +148,7 @@ def _reissue(
     target = workspace.state / "reissued" / kind / version_folder(release.month, release.version)
 
     def fill(staging: Path) -> None:
-        for name in {"sae.toml", SHAPES, RELATIONS} & release.manifest["files"].keys():
+        for name in {"sae.toml", SHAPES, RELATIONS, BREAKS} & release.manifest["files"].keys():
             shutil.copyfile(release.intact(name), staging / name)
         write_public_folder(staging / "public", PublicContent.of(release), earlier, unquoted)
         stated = {_REISSUED: against, _UNQUOTED: unquoted}

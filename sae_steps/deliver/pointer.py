@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sae_io.delivery.destination import Destination
+from sae_io.store.entries import Entry
 from sae_io.store.release import Release, version_folder
 from sae_steps.deliver.offer import Offer
 
@@ -53,9 +54,15 @@ def pointer_to(offer: Offer) -> dict[str, Any]:
             {"month": each.month, "version": each.version, "at": each.at, "reason": each.reason}
             for each in offer.notices
         ],
+        **({"revisions": list(map(_revision, offer.revisions))} if offer.revisions else {}),
         **({"compared_with": offer.reissued} if offer.reissued else {}),
         **({"unquoted": offer.unquoted} if offer.unquoted else {}),
     }
+
+
+def _revision(entry: Entry) -> dict[str, str]:
+    first, last = entry.months
+    return {"first": first, "last": last, "on": entry.notice_date, "reason": entry.reason}
 
 
 def public_hashes(release: Release) -> dict[str, str]:

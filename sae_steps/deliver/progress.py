@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 
-from sae_io.delivery.embargo import Embargo
 from sae_io.delivery.public_view import MonthView, PublicView
 from sae_io.store.receipts import versions_in_series
 from sae_io.store.release import version_folder
@@ -40,7 +39,6 @@ def delivery_progress(workspace: Workspace, view: PublicView) -> dict[str, Progr
     Without delivery settings, only the months that need attention are described.
     """
     store = ReleaseStore(workspace)
-    embargo = Embargo.of(workspace.settings)
     wanted = {m: each.public for m, each in view.items() if store.version(m, each.public)}
     found = dict.fromkeys(
         wanted if workspace.settings.delivery.is_in_use else (), Progress(Stage.DELIVERED)
@@ -73,7 +71,7 @@ def delivery_progress(workspace: Workspace, view: PublicView) -> dict[str, Progr
                     behind[month], reason=f"{behind[month].reason}; {found[month].reason}"
                 )
         elif each.held_back:
-            stage = Stage.EMBARGOED if embargo.is_timed(month) else Stage.WAITING
+            stage = Stage.EMBARGOED if each.release_time else Stage.WAITING
             found[month] = Progress(stage, each.held_back)
     return found | behind
 

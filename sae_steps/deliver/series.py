@@ -78,7 +78,7 @@ def write_series(folder: Path, offer: Offer) -> None:
         scratch.unlink()
     if releases:
         join_releases(folder, offer)
-    if offer.notices:
+    if offer.notices or offer.revisions:
         write_whole(folder / NOTICE, _notice(offer))
     if releases or offer.notices:
         write_whole(folder / LISTING, _listing(offer))
@@ -96,9 +96,17 @@ def _listing(offer: Offer) -> str:
 
 
 def _notice(offer: Offer) -> str:
-    return "\n".join(
-        f"Version {each.version} of {each.month} was withdrawn on {each.at[:10]}.\n"
-        f"La version {each.version} de {each.month} a été retirée le {each.at[:10]}.\n"
+    revised = [
+        f"The figures of {first} to {last} were revised on {each.notice_date}.\n"
+        f"Les chiffres de {first} à {last} ont été révisés le {each.notice_date}.\n"
+        f"{each.reason}\n"
+        for each in offer.revisions
+        for first, last in [each.months]
+    ]
+    withdrawn = [
+        f"Version {each.version} of {each.month} was withdrawn on {each.notice_date}.\n"
+        f"La version {each.version} de {each.month} a été retirée le {each.notice_date}.\n"
         f"{each.reason}\n"
         for each in offer.notices
-    )
+    ]
+    return "\n".join([*revised, *withdrawn])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sae_io.exports.breaks import stored_breaks
 from sae_io.exports.csv_files import LONG_CSV
 from sae_io.exports.folder import (
     MEASURES_FILES,
@@ -21,10 +22,11 @@ from sae_io.exports.public_measures import not_quoting
 from sae_io.exports.sdmx_structure import STRUCTURE
 from sae_io.exports.workbook import MEASURES_WORKBOOKS, write_measures_workbook
 from sae_io.store.release import Release
+from sae_io.store.stored_settings import stored_settings
 from sae_io.system.durable import replacing, write_whole
 from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
 from sae_steps.deliver.offer import SERIES_TABLES, Offer
-from sae_steps.publish.public_folder import RELATIONS, SHAPES, stored_json, stored_settings
+from sae_steps.publish.public_folder import RELATIONS, SHAPES
 
 MEASURES_CONTENT = (*MEASURES_FILES, STRUCTURE)
 CONTENT = (*SERIES_TABLES, *MEASURES_CONTENT, PUBLIC_PAGE)
@@ -51,13 +53,17 @@ def join_releases(folder: Path, offer: Offer) -> None:
         measures = read_public_measures(release)
         if measures is not None and (unquoted := offer.unquoted_in_series(month)):
             measures = not_quoting(measures, unquoted)
-        months[month] = PublicMonth(read_public_table(release), stored_settings(release), measures)
+        months[month] = PublicMonth(
+            read_public_table(release), stored_settings(release), measures, stored_breaks(release)
+        )
     if measured := {m: each for m, each in months.items() if each.measures is not None}:
         _join_measures(folder, offer, measured)
     mapped = [each for each in releases if SHAPES in each.manifest["files"]]
-    shapes = stored_json(mapped[-1], SHAPES) if mapped else None
-    relations = stored_json(releases[-1], RELATIONS)
-    page = public_page(months, content_of(offer), shapes, offer.notices, relations)
+    shapes = mapped[-1].json(SHAPES) if mapped else None
+    relations = releases[-1].json(RELATIONS)
+    page = public_page(
+        months, content_of(offer), shapes, [*offer.revisions, *offer.notices], relations
+    )
     write_whole(folder / PUBLIC_PAGE, page)
 
 

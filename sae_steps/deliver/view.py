@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from sae_io.delivery.embargo import Embargo
 from sae_io.delivery.public_view import Doubt, MonthView, PublicView, public_view
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release, StoreError
+from sae_io.store.release import Release, StoreError, is_whole
 from sae_io.store.releases import ReleaseStore
+from sae_io.store.stored_settings import under_method_of
 from sae_io.workspace import Workspace
 from sae_steps.check.identity import repeats_refused
 from sae_steps.ingest.changed_inputs import input_change
@@ -20,11 +21,18 @@ def current_view(workspace: Workspace) -> PublicView:
     store = ReleaseStore(workspace)
     entries = store.entries()
     embargo = Embargo.of(workspace.settings)
-    history = history_of(workspace)
+    histories: dict[str, History] = {}  # by method, since another may read other columns
     stale = {}
     for month, view in public_view(entries, embargo, {}).items():
-        if view.standing != view.seen and (release := store.latest(month)):
+        if view.standing == view.seen:
+            continue
+        release = store.latest(month)
+        if view.awaited_revision and not (release and is_whole(release)):
+            stale[month] = [Doubt("damaged", "it is lost or damaged, and its revision needs it")]
+        elif release:
             try:
+                own = under_method_of(release, workspace)
+                history = histories.setdefault(digest(own.settings.for_results()), history_of(own))
                 stale[month] = [
                     *_changes_beneath(workspace, history, release),
                     *_withdrawn_twins(store, entries, view, release),

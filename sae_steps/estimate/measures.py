@@ -10,9 +10,9 @@ from sae_core import coefficient_of_variation, normal_interval
 from sae_core.measures.measuring import CHANGES, LEVEL, LOOKS_BACK, measure
 from sae_core.measures.panel import AREA, PLACE, Panel, Period
 from sae_core.text import Text
-from sae_io.exports.public_measures import STAND_IN
 from sae_io.exports.public_table import grade
 from sae_steps.estimate.counts import ERROR_COLUMNS, Counts
+from sae_steps.estimate.past import Past
 from sae_steps.estimate.rows import add_note
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.places import names_of, places_above, regions_of
@@ -48,7 +48,8 @@ def measure_month(
     inputs = counts.inputs
     settings = inputs.settings
     regions = regions_of(inputs) if regions is None else regions
-    panel = _panel(counts, published, regions)
+    past = Past(inputs, published)
+    panel = _panel(counts, past, regions)
     found = measure(
         settings.derivation,
         {result.name: result.fit for result in counts.results},
@@ -59,7 +60,6 @@ def measure_month(
     )
     areas = pd.concat({AREA: inputs.areas["area_name"]}, names=PLACE)
     names = pd.concat([areas, names_of(places_above(inputs, regions))])
-    earlier = published.rows.set_index(["indicator", "month", *PLACE])["quality"].sort_index()
     parts = []
     for name in settings.modelled_as:
         own = dict(list(found.rows.xs(name).groupby(level="measure", sort=False)))
@@ -69,13 +69,10 @@ def measure_month(
             rows = part.droplevel("measure")
             months = [add_months(inputs.month, period) for period in LOOKS_BACK[kind]]
             if kind in CHANGES:
-                then = earlier.get((name, months[0]), earlier[:0].droplevel([0, 1]))
-                rows = _change(rows, name, level["quality"], then, settings)
+                rows = _change(rows, name, level["quality"], past.grades(name, months[0]), settings)
             else:
                 rows = _graded(rows.assign(note=""), name, settings)
-            if any((name, month) not in earlier.index for month in months):
-                rows["note"] = add_note(rows["note"], rows["estimate"].notna(), STAND_IN)
-            parts.append(rows.assign(indicator=name, measure=kind))
+            parts.append(past.noted(rows, name, months).assign(indicator=name, measure=kind))
     table = pd.concat(parts)
     table = table.assign(month=inputs.month, area_name=names.reindex(table.index)).reset_index()
     table = (
@@ -89,24 +86,18 @@ def measure_month(
     return MonthMeasures(table, published, rests_on, found.correlations)
 
 
-def _panel(counts: Counts, published: Published, regions: pd.DataFrame | None) -> Panel:
+def _panel(counts: Counts, past: Past, regions: pd.DataFrame | None) -> Panel:
     """Lay out the months that a fit has, up to a year back."""
     inputs = counts.inputs
     fitted = {p for r in counts.results for p in r.fit.mse_by_period().index.unique("period")}
     wanted = fitted & {0}.union(*LOOKS_BACK.values())
-    areas = published.rows[published.rows["geography"] == AREA]
-    figures = {
-        month: rows.pivot(index="area_id", columns="indicator", values="estimate")
-        for month, rows in areas.groupby("month")
-    }
-    figures[inputs.month] = pd.DataFrame({n: rows["estimate"] for n, rows in counts.rows.items()})
+    now = pd.DataFrame({name: rows["estimate"] for name, rows in counts.rows.items()})
     periods = {}
     for period in wanted:
         month = inputs.by_period[period]
         members = places_above(month, regions).set_index(["geography", "region_id", "area_id"])
-        periods[period] = Period(
-            month.known_columns, members["share"], figures.get(month.month, pd.DataFrame())
-        )
+        figures = past.figures(month.month) if period else now
+        periods[period] = Period(month.known_columns, members["share"], figures)
     return Panel(periods)
 
 
@@ -114,9 +105,8 @@ def _compared(inputs: MonthInputs, panel: Panel) -> pd.MultiIndex | None:
     """Choose the places that the public page compares closely: regions, then the largest areas."""
     if not inputs.settings.publication.measures:
         return None
-    size = inputs.population_for(next(iter(inputs.settings.indicators)))
     count = len(panel.present)
-    areas = np.arange(count) if size is None else np.argsort(-size.to_numpy(), kind="stable")
+    areas = np.argsort(-inputs.size.to_numpy(), kind="stable")
     return panel.places[np.append(np.arange(count, len(panel.places)), areas)[:_MOST_COMPARED]]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sae_core import DataError
 from sae_io.store.release import Release
+from sae_io.store.stored_settings import under_method_of
 from sae_io.system.durable import to_json, write_whole
 from sae_io.workspace import Workspace
 from sae_steps.ingest.month_inputs import MonthInputs, digest
@@ -36,6 +37,7 @@ class InputChange:
 
 def input_change(workspace: Workspace, release: Release) -> InputChange:
     """Compare a month's inputs with a release's. They are read only if a file has been touched."""
+    workspace = under_method_of(release, workspace)  # another may read other columns
     key = _key(workspace, snapshot_hash(take_snapshot(workspace, release.month)))
     last_seen = InputChange()
     with suppress(OSError, ValueError, KeyError, TypeError):
@@ -55,7 +57,8 @@ def input_change(workspace: Workspace, release: Release) -> InputChange:
 
 def note_inputs_of(workspace: Workspace, release: Release, inputs: MonthInputs) -> None:
     """Remember the files that a new release was read from, so that its delivery need not read."""
-    _remember(workspace, release, _key(workspace, inputs.snapshot_hash), InputChange())
+    key = _key(under_method_of(release, workspace), inputs.snapshot_hash)
+    _remember(workspace, release, key, InputChange())
 
 
 def _key(workspace: Workspace, snapshot: str) -> str:

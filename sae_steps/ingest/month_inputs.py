@@ -3,7 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from typing import Any
@@ -15,10 +15,12 @@ from sae_core import DataError, counts_to_proportions
 from sae_core.arrays import among
 from sae_core.direct.counts import with_same_design_effect
 from sae_core.formulas.expressions import Expression, derive_columns
+from sae_core.measures.crosswalk import Crosswalk
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_io.exports.csv_writing import csv_text
 from sae_io.store.release import Release, StoreError
-from sae_io.workspace import open_workspace
+from sae_io.store.stored_settings import stored_settings
+from sae_steps.ingest.carrying import carried_tables
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.months import month_number
 from schemas.plausibility.office_suites import OfficeSuite
@@ -158,11 +160,38 @@ class MonthInputs:
             area_type=self.area_type,
         )
 
-    @property
+    @cached_property
     def by_period(self) -> dict[int, "MonthInputs"]:
-        """This month under 0, and the earlier ones that are in use under -1, -2 and so on."""
+        """This month under 0, and those in use before it under -1 and so on, on its boundaries."""
         now = month_number(self.month)
-        return {month_number(each.month) - now: each for each in (*self.history, self)}
+        return {
+            month_number(each.month) - now: self._carried(each) for each in (*self.history, self)
+        }
+
+    def crosswalk_from(self, month: str, areas: pd.Index) -> Crosswalk:
+        """Follow an earlier month's areas through the changes that are declared since."""
+        table = self.tables.get("area_changes")
+        rows = table.rows if table else pd.DataFrame(columns=["month", "old_id", "new_id", "share"])
+        return Crosswalk.through(rows[rows["month"] > month], areas)
+
+    @cached_property
+    def size(self) -> pd.Series:
+        """Each area's population or, if the settings name none, 1."""
+        found = self.population_for(next(iter(self.settings.indicators)))
+        return pd.Series(1.0, self.areas.index) if found is None else found
+
+    def _carried(self, earlier: "MonthInputs") -> "MonthInputs":
+        has_changes = "area_changes" in self.tables
+        if not has_changes or not (
+            crosswalk := self.crosswalk_from(earlier.month, earlier.areas.index)
+        ):
+            return earlier
+        samples = {name: earlier.given(name) for name in earlier.surveyed}
+        areas = self.tables["areas"].rows
+        tables = carried_tables(
+            earlier.tables, samples, earlier.size, crosswalk, areas, self.settings
+        )
+        return replace(earlier, tables=tables)
 
     @cached_property
     def area_type(self) -> pd.Series | None:
@@ -224,7 +253,7 @@ class MonthInputs:
         with suppress(StoreError, DataError):
             if (recorded := stored.manifest["content_hash"]) == self.content_hash:
                 return True
-            then = open_workspace(stored.intact("sae.toml")).settings
+            then = stored_settings(stored)
             is_alike = then.for_results() == self.settings.for_results()
             return is_alike and recorded == self._hash_with(then.for_results(with_unread=True))
         return False
@@ -243,5 +272,14 @@ def digest(value: object) -> str:
 
 
 def _canonical_text(rows: pd.DataFrame) -> str:
-    keys = ("month", "indicator", "geography", "region_id", "area_id", "province", "neighbour_id")
+    keys: tuple[str, ...] = (
+        "month",
+        "indicator",
+        "geography",
+        "region_id",
+        "area_id",
+        "province",
+        "neighbour_id",
+    )
+    keys += ("old_id", "new_id")
     return csv_text(rows.sort_values([key for key in keys if key in rows]))

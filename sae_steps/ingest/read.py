@@ -18,6 +18,7 @@ from sae_io.reading.containers.content import FileChangedError
 from sae_io.store.release import Release
 from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace, open_workspace
+from sae_steps.ingest.area_changes import AREA_CHANGES, read_area_changes
 from sae_steps.ingest.history import History
 from sae_steps.ingest.month_inputs import MonthInputs
 from sae_steps.ingest.neighbours import read_neighbours
@@ -35,11 +36,12 @@ _READING_TRIES = 5
 
 
 def needed_tables(settings: Settings) -> list[str]:
-    """Name the tables that a run reads. It can do without those of `_optional_tables`."""
+    """Name the tables that a run reads. It can do without regions and changes of areas."""
     wanted = {
         "totals": bool(settings.raked_counts),
         "neighbours": settings.needs_neighbours,
         "regions": settings.publication.measures,
+        AREA_CHANGES: True,
     }
     return ["areas", "direct", "auxiliary", *(name for name in wanted if wanted[name])]
 
@@ -112,6 +114,10 @@ def read_month(workspace: Workspace, month: str, names: list[str]) -> MonthInput
         try:
             if name in tabulated:
                 tables[name] = _as_input(tabulated[name], settings, name)
+            elif name == AREA_CHANGES:
+                if not (changes := read_area_changes(workspace, month)):
+                    continue
+                tables[name] = changes
             elif name == "neighbours":
                 tables[name] = read_neighbours(workspace, month, tables.get("areas"))
             else:

@@ -17,6 +17,7 @@ _READ_BY_A_RUN = (
     "auxiliary",
     "totals",
     "regions",
+    "area_changes",
     "persons",
     "replicates",
     "boundaries",

@@ -1,6 +1,5 @@
 """A version's public files, from a draft or again from what is stored."""
 
-import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from sae_io.exports.breaks import Breaks, stored_breaks
 from sae_io.exports.coordinates import coordinates_of
 from sae_io.exports.folder import (
     read_public_measures,
@@ -17,7 +17,7 @@ from sae_io.exports.folder import (
     write_structure_of,
 )
 from sae_io.store.release import Release
-from sae_io.workspace import open_workspace
+from sae_io.store.stored_settings import stored_settings
 from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
 from schemas.settings import Settings
 
@@ -37,6 +37,7 @@ class PublicContent:
     coordinates: Mapping[str, int]
     shapes: dict[str, Any] | None
     relations: dict[str, Any] | None
+    breaks: Breaks
 
     @classmethod
     def of(cls, release: Release) -> Self:
@@ -47,19 +48,10 @@ class PublicContent:
             settings,
             release.version,
             coordinates_of(release),
-            stored_json(release, SHAPES),
-            stored_json(release, RELATIONS),
+            release.json(SHAPES),
+            release.json(RELATIONS),
+            stored_breaks(release),
         )
-
-
-def stored_settings(release: Release) -> Settings:
-    return open_workspace(release.intact("sae.toml")).settings
-
-
-def stored_json(release: Release, name: str) -> dict[str, Any] | None:
-    return (
-        json.loads(release.intact(name).read_bytes()) if name in release.manifest["files"] else None
-    )
 
 
 def write_public_folder(
@@ -75,17 +67,17 @@ def write_public_folder(
     """
     settings, version = content.settings, content.version
     table = write_public_tables(
-        folder, content.estimates, settings, version, revises, content.coordinates
+        folder, content.estimates, settings, version, revises, content.coordinates, content.breaks
     )
     measures = None
     if content.measures is not None:
         measures = write_public_measures(
-            folder, content.measures, settings, version, revises, unquoted
+            folder, content.measures, settings, version, revises, content.breaks, unquoted
         )
     # A deletion needs its code too.
     before = [read_public_table(revises), read_public_measures(revises)] if revises else []
     write_structure_of(folder, [t for t in (*before, table, measures) if t is not None], settings)
     files = [path.name for path in folder.iterdir()]
-    month = {table["month"].iloc[0]: PublicMonth(table, settings, measures)}
+    month = {table["month"].iloc[0]: PublicMonth(table, settings, measures, content.breaks)}
     page = public_page(month, files, content.shapes, relations=content.relations)
     (folder / PUBLIC_PAGE).write_text(page, encoding="utf-8", newline="")

@@ -120,11 +120,9 @@ def publish_or_hold(workspace: Workspace, review: Review, figures: Figures) -> O
         write_release(folder, review, figures, outcome.state, sign_off)
 
     if outcome.state == MonthState.PUBLISHED:
-        compared_with = review.revises.version if review.revises else 0
-        known_as = figures_hash(review.draft.estimates)
-        ReleaseStore(workspace).publish(
-            outcome.month, review.version, fill, compared_with, known_as
-        )
+        view = ledger_view(workspace).get(outcome.month)
+        revision = view.awaited_revision if view else ""  # so that it does not go out alone
+        ReleaseStore(workspace).publish({(outcome.month, review.version): fill}, revision)
         note_inputs_of(workspace, Release(target), review.draft.inputs)
     elif outcome.state == MonthState.UNCHANGED:
         _record_hold(workspace, outcome.month, "")

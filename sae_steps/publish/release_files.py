@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
+from sae_io.exports.breaks import BREAKS, Breaks
 from sae_io.exports.csv_writing import csv_text, write_csv
 from sae_io.store.attempts import MonthState
 from sae_io.store.entries import Entry
-from sae_io.store.release import seal
+from sae_io.store.release import figures_hash, seal
 from sae_io.system.durable import now
 from sae_report.relations import relations_of
 from sae_report.review.month_report import Figures, month_report
@@ -64,7 +65,8 @@ def write_release(
     texts["report.html"] = month_report(month, figures, verdict)
     is_public = inputs.settings.publication.measures
     relations = _relations(review.draft) if is_public else None
-    for name, data in {SHAPES: figures.shapes, RELATIONS: relations}.items():
+    breaks = asdict(review.breaks) if review.breaks != Breaks() else None
+    for name, data in {SHAPES: figures.shapes, RELATIONS: relations, BREAKS: breaks}.items():
         if data:
             texts[name] = json.dumps(data, separators=(",", ":"))
     for name, text in texts.items():
@@ -78,6 +80,7 @@ def write_release(
         review.coordinates,
         figures.shapes,
         relations,
+        review.breaks,
     )
     write_public_folder(folder / "public", content, review.revises)
     seal(folder, _manifest(review, "preview" if is_preview else state, sign_off.decisions))
@@ -117,6 +120,8 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
             each.month: {"source": each.source, "rows_hash": each.rows_hash}
             for each in inputs.history
         },
+        "figures": figures_hash(review.draft.estimates),
+        "keeps_method": review.keeps_method,
         "rests_on": review.draft.rests_on,
         "coordinates": review.coordinates,
         "compared_with": {"month": earlier.month, "version": earlier.version} if earlier else None,
@@ -124,18 +129,23 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
         "raking": {n: groups.to_dict("index") for n, groups in review.draft.counts.rakings.items()},
         "warnings": review.warnings,
         "findings": [asdict(finding) for finding in review.findings],
-        "approvals": [
-            {
-                "draft": each.draft,
-                "approved": each.event == "approved",
-                "by": each.by,
-                **({"account": each.account} if each.account else {}),
-                "reason": each.reason,
-                "at": each.at,
-            }
-            for each in decisions
-        ],
+        "approvals": approvals_of(decisions),
     }
+
+
+def approvals_of(decisions: list[Entry]) -> list[dict[str, Any]]:
+    """Describe decisions as a manifest lists them."""
+    return [
+        {
+            "draft": each.draft,
+            "approved": each.event == "approved",
+            "by": each.by,
+            **({"account": each.account} if each.account else {}),
+            "reason": each.reason,
+            "at": each.at,
+        }
+        for each in decisions
+    ]
 
 
 def _describe_result(result: IndicatorResult) -> dict[str, Any]:

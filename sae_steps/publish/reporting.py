@@ -52,6 +52,8 @@ def reported_month(review: Review) -> ReportedMonth:
         rows={name: rows_of(draft.estimates, name) for name in inputs.settings.modelled_as},
         measures=draft.measures.rows,
         rakings=draft.counts.rakings,
+        parallel=review.parallel,
+        revision=review.revision,
         findings=review.findings,
         past_months=review.past_months,
         last_version=review.last_version,

@@ -1,5 +1,7 @@
 """Approving or rejecting the draft that a month is held with."""
 
+from contextlib import suppress
+
 from sae_core import DataError
 from sae_io.store.attempts import (
     MonthState,
@@ -9,8 +11,9 @@ from sae_io.store.attempts import (
 )
 from sae_io.store.drafts import draft_path, record_decision
 from sae_io.store.entries import Entry
-from sae_io.store.release import Release, changed_files
+from sae_io.store.release import Release, StoreError, changed_files
 from sae_io.store.releases import ReleaseStore
+from sae_io.store.stored_settings import keeping_method
 from sae_io.system.account import current_login
 from sae_io.workspace import Workspace
 from sae_steps.check.sign_off import tally
@@ -60,6 +63,15 @@ def decide(
     return outcome
 
 
+def held_under_its_own_method(workspace: Workspace, month: str) -> bool:
+    """Say whether the month's held draft came from a run with --keep-method."""
+    attempt = read_attempts(workspace).get(month)
+    with suppress(StoreError):
+        held = attempt and attempt.draft and Release(draft_path(workspace, month, attempt.draft))
+        return bool(held and held.manifest.get("keeps_method"))
+    return False
+
+
 def require_reviewer(gates: Gates, account: str, by: str | None) -> None:
     """Refuse a decision by a login that the settings do not list, or under another name."""
     if gates.reviewers and account not in gates.reviewers:
@@ -96,6 +108,8 @@ def _require_current(workspace: Workspace, held: Release) -> None:
         raise DataError(f"the draft was deleted; `sae run {month}` writes it again")
     if faults := changed_files(held):
         raise DataError(f"the draft was edited ({faults[0]}); `sae run {month}` writes it again")
+    if held.manifest.get("keeps_method"):
+        workspace = keeping_method(workspace, month)
     if not ingest_month(workspace, month).are_those_of(held):
         raise DataError(
             f"the inputs or settings of {month} have changed since its draft was made; "

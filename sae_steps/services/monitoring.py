@@ -9,6 +9,7 @@ from sae_io.delivery.embargo import Embargo
 from sae_io.store.attempts import MonthState, attempt_path, read_attempts
 from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
+from sae_io.store.revisions import stored_revisions
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
 from sae_steps.ingest.changed_inputs import input_change
@@ -24,6 +25,11 @@ def find_alarms(workspace: Workspace, deadlines: dict[str, datetime]) -> list[st
         *_late(workspace, months, deadlines),
         *(line for each in months.values() for line in _troubles(workspace, each)),
         *_changed_inputs(workspace),
+        *(
+            each.message
+            for each in stored_revisions(workspace).values()
+            if each.is_open and each.message
+        ),
     ]
     return [*sorted(line.partition("\n")[0] for line in alarms), *_worker(workspace)]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sae_io.delivery.embargo import Embargo
@@ -12,6 +12,7 @@ from sae_io.notifications.outbox import unsent_messages
 from sae_io.store.attempts import STANDING, MonthState, Outcome, read_attempts
 from sae_io.store.release import StoreError
 from sae_io.store.releases import ReleaseStore
+from sae_io.store.revisions import stored_revisions
 from sae_io.system.durable import is_locked
 from sae_io.workspace import Workspace
 from sae_steps.deliver.progress import Stage, delivery_progress
@@ -88,7 +89,27 @@ def workspace_status(workspace: Workspace) -> list[MonthStatus]:
                 draft=attempt.draft if attempt else "",
             )
         )
-    return rows
+    return _with_revisions(workspace, rows)
+
+
+def _with_revisions(workspace: Workspace, rows: list[MonthStatus]) -> list[MonthStatus]:
+    """Add each unfinished revision to its months, and to stale ones the command to run."""
+    stale = [each.month for each in rows if each.state == MonthState.STALE]
+    last = max((each.month for each in rows if each.version), default="")
+    notes = dict.fromkeys(stale, f"run `sae revise {min(stale, default='')} {last} --reason TEXT`")
+    for revision in stored_revisions(workspace).values():
+        if revision.is_open:
+            months = f"{revision.first} {revision.last}"
+            step = f"sae approve {months}" if revision.state == "held" else f"sae revise {months}"
+            headline = revision.message.partition("\n")[0].rstrip(":")
+            text = (
+                f"{headline or f'the revision of {revision} is unfinished'}: `{step} --reason TEXT`"
+            )
+            notes |= dict.fromkeys(revision.months, text)
+    return [
+        replace(each, reason="; ".join(filter(None, [each.reason, notes.get(each.month)])))
+        for each in rows
+    ]
 
 
 def _state_of_run(store: ReleaseStore, attempt: Outcome | None) -> tuple[MonthState, str] | None:
@@ -125,11 +146,11 @@ def _state_in_store(
     if not latest or (store.standing_withdrawal(view.month) and not was_run_again):
         return MonthState.WITHDRAWN, ""
     if changed := history.changed_since(latest):
-        reason = f"it rests on {', '.join(changed)}, changed since; `sae backfill` renews it"
+        reason = f"it rests on {', '.join(changed)}, changed since"
         return MonthState.STALE, reason
     with suppress(StoreError):
         if since := ", ".join(store.newly_published_under(latest)):
-            reason = f"its changes and means rest on {since}, published since; run it again"
+            reason = f"its changes and means rest on {since}, published since"
             return MonthState.STALE, reason
     return MonthState.PUBLISHED, ""
 

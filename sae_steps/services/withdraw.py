@@ -1,7 +1,7 @@
 """Taking a published version back."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from sae_core import DataError
@@ -88,6 +88,44 @@ def withdraw(
     return Outcome(month, MonthState.WITHDRAWN, message, warnings=warnings)
 
 
+def withdraw_revision(
+    workspace: Workspace, first: str, last: str, *, reason: str, by: str = ""
+) -> Outcome:
+    """Withdraw every version of the range's latest revision at once. A delivery must follow.
+
+    A reason that was given before repeats that withdrawal, and takes no earlier revision.
+    """
+    if not printable(reason):
+        raise DataError("a withdrawal needs a reason, for the public notice")
+    entries = ReleaseStore(workspace).entries()
+    own = [each for each in entries if each.event == "revised" and each.months == [first, last]]
+    if not own:
+        raise DataError(f"there is no revision of {first} to {last}; see ledger.jsonl")
+    versions = [e for e in entries if e.event == "published" and e.revision == own[-1].revision]
+    with ExitStack() as locks:
+        for month in sorted({each.month for each in versions}):
+            locks.enter_context(ReleaseStore(workspace).lock(month))
+        view = ledger_view(workspace)
+        new = [
+            _withdrawal(workspace, view[each.month], each.version, reason, by)
+            for each in versions
+            if each.version not in view[each.month].withdrawn
+        ]
+        if new:
+            _record(workspace, *new)
+    view = ledger_view(workspace)
+    take_down_everywhere(workspace, view)
+    withdrawals = [view[each.month].withdrawn[each.version] for each in versions]
+    for each in withdrawals:
+        keep_refused_figures(workspace, each)
+    message = "\n".join(describe_withdrawal(view[each.month], each) for each in withdrawals)
+    warnings = notify(workspace, "withdrawn", "revision", message) if new else []
+    for each in versions:
+        if view[each.month].standing > each.version:
+            warnings.append(f"{each.month} v{view[each.month].standing} came later, and stands")
+    return Outcome(last, MonthState.WITHDRAWN, message, warnings=warnings)
+
+
 def describe_withdrawal(view: MonthView, entry: Entry) -> str:
     """Say who withdrew a version and why, and what stands now."""
     left = f"v{view.standing} stands" if view.standing else "no version stands"
@@ -112,18 +150,18 @@ def _withdrawal(workspace: Workspace, view: MonthView, version: int, reason: str
     return entry
 
 
-def _record(workspace: Workspace, entry: Entry) -> None:
-    """Enter a withdrawal. If the workspace's own disk is full, remove the files first."""
+def _record(workspace: Workspace, *new: Entry) -> None:
+    """Enter withdrawals. If the workspace's own disk is full, remove the files first."""
     try:
-        ReleaseStore(workspace).withdraw(entry)
+        ReleaseStore(workspace).withdraw(*new)
     except OSError:
         entries = ReleaseStore(workspace).entries()
         take_down_everywhere(
-            workspace, public_view([*entries, entry], Embargo.of(workspace.settings), {})
+            workspace, public_view([*entries, *new], Embargo.of(workspace.settings), {})
         )
         try:
-            if entry not in entries:
-                ReleaseStore(workspace).withdraw(entry)
+            if new[0] not in entries:
+                ReleaseStore(workspace).withdraw(*new)
         except OSError as error:
             raise StoreError(
                 f"the withdrawal could not be recorded: {error}. Its files were removed wherever "
@@ -137,6 +175,9 @@ def _what_remains(workspace: Workspace, entry: Entry) -> Iterator[str]:
     store = ReleaseStore(workspace)
     month = entry.month
     view = current_view(workspace)[month]
+    if revision := view.revisions.get(entry.version):
+        months = " ".join(revision.months)
+        yield f"the rest of its revision stands; `sae withdraw {months}` takes back all of it"
     if view.held_back and not view.doubts:
         yield f"v{view.standing} will go out at the month's time, unless it is withdrawn too"
     for number in view.shown:
@@ -146,4 +187,5 @@ def _what_remains(workspace: Workspace, entry: Entry) -> Iterator[str]:
     history = history_of(workspace)
     later = filter(None, (store.latest(each) for each in store.months() if each > month))
     if stale := [each.month for each in later if month in history.changed_since(each)]:
-        yield f"these months rest on it, and are not taken back: {list_some(stale)}; backfill them"
+        command = f"sae revise {stale[0]} {stale[-1]} --reason TEXT"
+        yield f"these months rest on it, and are not taken back: {list_some(stale)}; {command}"

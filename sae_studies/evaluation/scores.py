@@ -54,18 +54,19 @@ def candidates_of(
         overlays[path.stem if path.stem not in (*overlays, DIRECT) else str(path)] = read_toml(path)
     for name, keys in variations.items():
         shared = {key: value for key, value in keys.items() if key not in base["indicators"]}
-        changes = {each: _merged(shared, keys.get(each, {})) for each in base["indicators"]}
+        changes = {each: merged(shared, keys.get(each, {})) for each in base["indicators"]}
         overlays[name] = {"indicators": changes}
     return {
-        name: Candidate(Workspace(workspace.config, parse_settings(_merged(base, overlay), name)))
+        name: Candidate(Workspace(workspace.config, parse_settings(merged(base, overlay), name)))
         for name, overlay in overlays.items()
     }
 
 
-def _merged(base: Any, overlay: Any) -> Any:
+def merged(base: Any, overlay: Any) -> Any:
+    """Lay one set of settings over another, table by table."""
     if not (isinstance(base, dict) and isinstance(overlay, dict)):
         return overlay
-    return base | {key: _merged(base.get(key), value) for key, value in overlay.items()}
+    return base | {key: merged(base.get(key), value) for key, value in overlay.items()}
 
 
 def evaluate_month(

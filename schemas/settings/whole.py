@@ -33,7 +33,7 @@ AREA_TYPE = "area_type"
 
 TableName = Literal[
     "areas", "direct", "auxiliary", "totals", "regions", "reference", "neighbours", "persons",
-    "replicates",
+    "replicates", "area_changes",
 ]  # fmt: skip
 
 

@@ -53,6 +53,7 @@ LAYOUTS = {
         {"geography": "id", "region_id": "id", "region_name": "text", "area_id": "id"},
         {"share": "number", "month": "month"},
     ),
+    "area_changes": Layout({"month": "month", "old_id": "id", "new_id": "id", "share": "number"}),
     "neighbours": Layout({"area_id": "id", "neighbour_id": "id"}, {"month": "month"}),
     "reference": Layout(_AREA_MONTH | {"indicator": "code", "value": "number"}),
 }

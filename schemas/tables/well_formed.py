@@ -32,6 +32,7 @@ _KEYS = {
     "totals": ["month", "province", "indicator"],
     "reference": ["month", "area_id", "indicator"],
     "regions": ["geography", "region_id", "area_id"],
+    "area_changes": ["month", "old_id", "new_id"],
     "neighbours": ["area_id", "neighbour_id"],
     "estimates": ["area_id", "indicator"],
 }
@@ -67,6 +68,11 @@ def _outside_unit(column: str, settings: Settings) -> Rule:
 def _negative_count(column: str, settings: Settings) -> Rule:
     counts = [name for name in settings.modelled_as if settings.scale_of(name) == "count"]
     return lambda rows: _among(rows, rows[column] < 0, counts)
+
+
+def _is_not_whole(changes: pd.DataFrame) -> pd.Series:
+    summed = changes.groupby(["month", "old_id"])["share"].transform("sum")
+    return (summed - 1).abs() > 0.0015  # thirds to three places pass
 
 
 def _range_rules(column: str, settings: Settings) -> list[pa.Check]:
@@ -110,6 +116,10 @@ def input_schema(name: str, settings: Settings) -> pa.DataFrameSchema:
         columns["estimate"] = _number()
         columns["variance"] = _number(_NOT_NEGATIVE, nullable=True, required=False)
         rules = _range_rules("estimate", settings)
+    elif name == "area_changes":
+        columns["share"] = _number(_SHARE)
+        cause = "the old area's shares in this month do not add up to 1; list what it keeps too"
+        rules = [_rule("share", cause, _is_not_whole)]
     elif name == "neighbours":
         cause = "{value} is the area itself"
         rules = [_rule("neighbour_id", cause, lambda rows: rows["neighbour_id"] == rows["area_id"])]

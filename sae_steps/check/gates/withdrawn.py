@@ -7,7 +7,7 @@ from sae_core import DataError
 from sae_core.text import Text
 from sae_io.store.release import Release, StoreError
 from sae_io.store.releases import ReleaseStore
-from sae_io.workspace import open_workspace
+from sae_io.store.stored_settings import stored_settings
 from sae_steps.check.draft import Draft
 from sae_steps.check.identity import differing_columns, repeats_refused
 from schemas.plausibility.findings import Finding
@@ -36,7 +36,7 @@ def _repeated_uncorrected(draft: Draft, release: Release) -> list[str]:
     """Name the indicators that stay the same, where only a time model's earlier months changed."""
     inputs = draft.inputs
     with suppress(StoreError, DataError):
-        then = open_workspace(release.intact("sae.toml")).settings
+        then = stored_settings(release)
         is_corrected = then.for_results() != inputs.settings.for_results() or any(
             release.intact(f"inputs/{name}.csv").read_bytes() != text.encode()
             for name, text in inputs.stored.items()

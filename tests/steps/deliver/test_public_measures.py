@@ -3,7 +3,6 @@
 import shutil
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -16,10 +15,10 @@ from sae_io.exports.sdmx import code_of
 from sae_steps.deliver.takedown import take_down_everywhere
 from sae_steps.services.verify import verify_release
 from sae_steps.services.withdraw import withdraw
+from tests.small_series import MONTHS, TIME_MODEL, write_small_series
 from tests.steps.deliver.conftest import AT
-from tests.workspaces import Space, write_small_workspace
+from tests.workspaces import Space
 
-MONTHS = ["2023-10", "2023-11", "2023-12", "2024-01", "2024-02"]
 KEYS = ["indicator", "geography", "area_id"]
 
 
@@ -27,15 +26,10 @@ KEYS = ["indicator", "geography", "area_id"]
 def published(tmp_path_factory):
     """A small time model with a count and a region. Its last three months are published."""
     space = Space(tmp_path_factory.mktemp("measures") / "office", None, MONTHS[-1])
-    write_small_workspace(space.root, MONTHS)
-    rng = np.random.default_rng(0)
-    space.edit("direct", lambda t: t.assign(estimate=t.estimate + rng.normal(0, 0.03, len(t))))
-    space.edit("auxiliary", lambda t: t.assign(people=5000 + 300 * (t.index // len(MONTHS))))
+    write_small_series(space, **TIME_MODEL)
     space.path("regions").write_text(
         "geography,region_id,region_name,area_id\nzone,Åland 1,=Z,a\nzone,Åland 1,=Z,b\n"
     )
-    model = {"method": "rao-yu", "sampling_autocorrelation": [0], "minimum_months": 3}
-    space.configure("indicators.rate", count="poor", population="people", **model)
     space.configure("publication", measures=True, agency="OECD.SDD.TPS", dataflow="DSD_LFS@DF_SAE")
     for month in MONTHS[2:]:
         assert space.publish(month).state == "published"

@@ -23,7 +23,14 @@ from tests.shared import shared
 from tests.true_measures import KEYS, true_measures
 from tests.workspaces import Space
 
-SIX = ["unemployment_rate", "employment_rate", "participation_rate", "employment", "unemployment", "labour_force"]  # fmt: skip
+SIX = [
+    "unemployment_rate",
+    "employment_rate",
+    "participation_rate",
+    "employment",
+    "unemployment",
+    "labour_force",
+]
 REGIONS = """geography,region_id,region_name,area_id,share
 zone,W,The West,001,1
 zone,W,The West,002,0.25

@@ -1,0 +1,1 @@
+"""A revision: several months, estimated in order and published as one."""
