@@ -59,6 +59,9 @@ def fit(
     prior_sensitivity: Annotated[
         bool, flag("--prior-sensitivity", "Refit under each prior, and show the shifts.")
     ] = False,
+    read_neighbours: Annotated[
+        list[str] | None, option("KEY=VALUE", "As --read, for the file of --neighbours.")
+    ] = None,
     seed: Annotated[int | None, option("N", "For chains and bootstraps; by default 0.")] = None,
     proportion: Annotated[bool, flag("--proportion", "Keep results in [0, 1].")] = False,
     benchmark: Annotated[str, option("NAME", _BENCHMARKS)] = "none",
@@ -161,7 +164,7 @@ def fit(
     columns = AreaColumns(
         area, response, variance, se, n, group, total, province, places, area_type
     )
-    pairs = source_of(neighbours, None) if neighbours else None
+    pairs = source_of(neighbours, read_neighbours) if neighbours else None
     _write_out(fit_table(source_of(file, read), columns, spec, pairs), summary, report)
 
 

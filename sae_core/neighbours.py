@@ -8,8 +8,10 @@ import pandas as pd
 
 from sae_core.arrays import Array
 from sae_core.errors import DataError, list_some
+from sae_core.text import Text
 
 PAIR = ["area_id", "neighbour_id"]
+ISLANDS = Text("areas {} have no neighbour, and borrow from none")
 
 _SMOOTHING_ROUNDS = 200
 

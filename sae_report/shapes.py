@@ -21,7 +21,8 @@ def map_shapes(polygons: pd.Series) -> dict[str, Any]:
     import shapely
 
     owners, ids = pd.factorize(polygons.index)
-    points, ring_of = shapely.get_coordinates(polygons.to_numpy(), return_index=True)
+    outer_rings = shapely.get_exterior_ring(polygons.to_numpy())
+    points, ring_of = shapely.get_coordinates(outer_rings, return_index=True)
     points = _on_grid(_projected(points))
     lengths = np.bincount(ring_of)
     starts = np.cumsum(lengths) - lengths

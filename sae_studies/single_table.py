@@ -12,9 +12,11 @@ from sae_core.diagnostics.wild_values import wild_values
 from sae_core.formulas.expressions import Expression
 from sae_core.intervals import normal_quantile
 from sae_core.models.interface import PLACE_COLUMNS
+from sae_core.neighbours import PAIR
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
-from sae_io.reading.cells.matching import match_ids
+from sae_io.inputs.pairs import usable_pairs
+from sae_io.reading.cells.matching import match_ids, noting_like_ids, one_spelling
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from sae_steps.check.gates.results import expect_factors
@@ -26,7 +28,7 @@ from schemas.problems import InputError
 from schemas.settings.indicator import Indicator
 from schemas.settings.review import Gates
 from schemas.tables.across_tables import sample_above_population, unknown_neighbours
-from schemas.tables.table import LAYOUTS, Layout, Table
+from schemas.tables.table import LAYOUTS, PAIR_WEIGHTS, Layout, Table
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,14 @@ def read_area_table(
     rates |= {spread: 0} if is_cv else {}
     options = source.options.model_copy(update={"cv_percent": False, "margin_confidence": None})
     read = read_table(
-        replace(source, options=options), Layout(kinds, optional, rates=rates, area=columns.area)
+        replace(source, options=options),
+        Layout(kinds, optional, rates=rates, area=columns.area, keys=(columns.area,)),
     )
     if read.rows.empty and not read.problems:
         raise source.refuse("has no rows")
+    for name in dict.fromkeys(filter(None, [columns.group, columns.province])):
+        read = read if name == columns.area else one_spelling(read, name)
+    read = noting_like_ids(read, columns.area)
     rows = read.rows
     area = rows[columns.area]
     table = Table(read.file, rows.assign(area_id=area))
@@ -216,16 +222,16 @@ def _unread_flags(columns: AreaColumns, spec: Indicator) -> Iterator[str]:
 
 def _read_pairs(source: Source, ids: pd.Series, file: str) -> Table:
     """Read the neighbours of the areas in `file`."""
-    pairs = read_table(source, Layout(LAYOUTS["neighbours"].required))
-    for column in pairs.rows:
+    pairs = read_table(
+        source, Layout(LAYOUTS["neighbours"].required, dict.fromkeys(PAIR_WEIGHTS, "number"))
+    )
+    for column in PAIR:
         pairs = match_ids(pairs, column, ids)
+    pairs = usable_pairs(pairs)
     rows = pairs.rows
     problems = [
         *pairs.problems,
         *(p for name in rows for p in pairs.problems_at(rows[name].isna(), name, "has no value")),
-        *pairs.problems_at(
-            rows["area_id"] == rows["neighbour_id"], "neighbour_id", "{value} is the area itself"
-        ),
         *unknown_neighbours(pairs, ids, file),
     ]
     if problems:

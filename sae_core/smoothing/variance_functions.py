@@ -14,6 +14,10 @@ _NO_DESIGN_EFFECT = (
     "too few areas: the design effect needs one with a positive variance and an estimate strictly "
     "between 0 and 1"
 )
+_FEWEST_CASES = 10
+_FEWEST_TO_COMPARE = 5
+_FAR_ABOVE = 6
+_MATTERS = 0.1
 
 
 def is_usable(variance: Array) -> Array:
@@ -26,6 +30,22 @@ def is_usable(variance: Array) -> Array:
     largest = np.fmax.reduce(variance, axis=1, keepdims=True)
     floor = NEGLIGIBLE * np.maximum(median(variance, axis=1, keepdims=True), NEGLIGIBLE * largest)
     return (variance > 0) & (variance >= floor)
+
+
+def overbearing(estimate: Array, variance: Array, size: Array) -> Array:
+    """Mark, (batch, m), the few areas whose variance would set the pooled design effect alone.
+
+    Such an area is well sampled, has several times the design effect of the other well-sampled
+    ones, and by itself raises the pooled one by a part that matters.
+    """
+    binomial = np.where(np.isnan(variance), 0, size * estimate * (1 - estimate))
+    found = size**2 * np.nan_to_num(variance)
+    is_judged = (binomial >= _FEWEST_CASES) & (found > 0)
+    effect = np.where(is_judged, found, np.inf) / np.where(is_judged, binomial, 1)
+    count = is_judged.sum(axis=1, keepdims=True)
+    usual = np.take_along_axis(np.sort(effect), np.maximum(count - 1, 0) // 2, axis=1)
+    is_high = is_judged & (count >= _FEWEST_TO_COMPARE) & (effect > _FAR_ABOVE * usual)
+    return is_high & (found > _MATTERS * (found * ~is_high).sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True)
@@ -155,7 +175,10 @@ class VarianceSample:
     @cached_property
     def pooled_design_effect(self) -> Array:
         """A ratio of sums over the areas that have a variance, so that zeros count too."""
-        size = self.size * ~np.isnan(self.variance)
+        is_counted = ~np.isnan(self.variance) & ~overbearing(
+            self.estimate, self.variance, self.size
+        )
+        size = self.size * is_counted
         binomial = row_dot(size * self.estimate, 1 - self.estimate)
         found = row_dot(size**2, np.nan_to_num(self.variance))
         if not ((binomial > 0) & (found > 0)).all():

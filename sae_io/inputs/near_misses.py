@@ -5,7 +5,10 @@ from pathlib import Path
 
 from sae_io.workspace import Workspace
 
-_KEPT_ASIDE = re.compile(r"notes?|read_?me|codebook|meta|old|backup|\.bak|\.orig|~$", re.IGNORECASE)
+_KEPT_ASIDE = re.compile(
+    r"(?<![a-z])(notes?|read_?me|codebook|meta(data)?|old|backup|bak|orig)(?![a-z])|~$",
+    re.IGNORECASE,
+)
 _COMPANION = re.compile(
     r"\.(log|lst|sas|do|sps|r|py|md|pdf|docx?|sha\d+|md5|sig|asc|done|ready|ok)", re.I
 )

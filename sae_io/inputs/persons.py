@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.arrays import Array
-from sae_io.reading.cells.slips import may_hold_months
+from sae_io.reading.cells.slips import is_a_date, may_hold_months
 from sae_io.reading.containers.content import unchanging
 from sae_io.reading.containers.files import read_raw
 from sae_io.reading.containers.parquet import parquet_errors, read_parquet
@@ -31,8 +31,9 @@ class PersonFile:
         self._streams = _is_parquet(source.path)
         wanted = wanted_by(source, layout)
         if self._streams:
+            names = {*wanted.names, *(_date_columns(source) if source.implied_month else ())}
             self._raw = read_parquet(
-                source, source.path, lambda name: name in wanted.names or may_hold_months(name)
+                source, source.path, lambda name: name in names or may_hold_months(name)
             )
         else:
             self._raw = read_raw(source, wanted)
@@ -119,6 +120,19 @@ class PersonFile:
                 for name, column in zip(block.column_names, block.columns, strict=True):
                     values = column.cast(pa.float64(), safe=False).to_numpy()
                     yield name, values if every_row else values[positions]
+
+
+def _date_columns(source: Source) -> list[str]:
+    """Give the plain names of a Parquet file's columns that begin with a date."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with parquet_errors(source):
+        file = pq.ParquetFile(source.path)
+        names = [each.name for each in file.schema_arrow if not pa.types.is_floating(each.type)]
+        rows = next(file.iter_batches(1, columns=names), None)
+    first = rows.to_pylist()[0] if rows else {}
+    return [plain_name(name) for name, value in first.items() if is_a_date(str(value))]
 
 
 def _is_parquet(path: Path) -> bool:

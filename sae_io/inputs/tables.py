@@ -9,7 +9,7 @@ from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.text import Text
 from sae_io.examples.starter import TEMPLATES
 from sae_io.inputs.near_misses import is_being_copied, is_kept_aside, near_misses
-from sae_io.reading.cells.matching import KnownPlaces, match_ids, one_spelling
+from sae_io.reading.cells.matching import KnownPlaces, match_ids, noting_like_ids, one_spelling
 from sae_io.reading.containers.files import EXTENSIONS
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
@@ -94,7 +94,7 @@ def require_input(workspace: Workspace, name: str, month: str) -> Source:
 def layout_of(settings: Settings, name: str) -> Layout:
     layout = LAYOUTS[name]
     if name == "auxiliary":
-        return Layout(layout.required | settings.auxiliary_columns)
+        return replace(layout, required=layout.required | settings.auxiliary_columns)
     if name == "areas":  # a column that is read but unused would still change the fingerprint
         places = dict.fromkeys(PLACE_COLUMNS if settings.needs_places else (), "number")
         types = {AREA_TYPE: "category"} if settings.areas.types else {}
@@ -107,7 +107,7 @@ def layout_of(settings: Settings, name: str) -> Layout:
     indicators = {
         each: settings.scale_of(each) == "proportion" for each in settings.indicators_in(name)
     }
-    return Layout(layout.required | extra, layout.optional, indicators)
+    return replace(layout, required=layout.required | extra, indicators=indicators)
 
 
 def read_input(
@@ -134,12 +134,15 @@ def read_input(
         known=KnownPlaces(areas) if areas else {},
     )
     table = require_rows(read_table(source, layout, [month]), month, source.notes)
-    return one_spelling(table, "province") if name == "areas" else matched_to(areas, table)
+    if name == "areas":
+        return noting_like_ids(one_spelling(table, "province"), "area_id")
+    return matched_to(areas, table)
 
 
 def require_rows(table: Table, month: str, hints: Iterable[str] = ()) -> Table:
     if table.rows.empty:
-        cause = "; ".join([f"has no rows for {month}", *hints])
+        lack = f"has no rows for {month}" if "month" in table.rows else "has no rows yet"
+        cause = "; ".join([lack, *hints])
         absent = Problem(table.file, cause, awaited=not table.problems)
         raise InputError([absent, *table.problems])
     return table

@@ -17,6 +17,7 @@ MOST_FILE_BYTES = 4 * 10**9  # packed or unpacked
 MOST_ROWS = 50_000_000
 MOST_COLUMNS = 10_000
 MOST_CELLS = 500_000_000
+HIDDEN = " (missing codes)"  # ends the name of a converted file's column of such codes
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class RawTable:
     cells: pd.DataFrame
     reading: dict[str, Any]
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and code
+    hidden: dict[str, pd.Series] = field(default_factory=dict)  # the codes under missing cells
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -94,14 +97,21 @@ def plain_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.strip(" \t\r\n\ufeff\u200b").casefold())
 
 
+def folded(text: str) -> str:
+    """Strip a value of its case and spacing. Its accents stay: Habo and Håbo are two places."""
+    return " ".join(unicodedata.normalize("NFKC", text).strip("\ufeff\u200b").casefold().split())
+
+
 def count_known(row: Collection[str], expected: Collection[str]) -> int:
     return len({plain_name(cell[:200]) for cell in row}.intersection(expected))
 
 
 def number_as_text(value: float) -> str:
     """Write a stored number so that no rule for thousands can read it as another."""
-    if float(value).is_integer() and abs(value) < 1e18:
+    if float(value).is_integer() and abs(value) <= 2**53:  # beyond that, digits are lost
         return str(int(value))
+    if float(value).is_integer():
+        return f"{value:.16e}"
     text = repr(float(value))
     return text + "0" if re.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{3}", text) else text
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from sae_io.reading.cells.slips import codes_for_missing, other_months, total_rows
+from sae_io.reading.cells.stray_rows import nested_areas, stray_rows, unchosen_breakdown
 from sae_io.reading.cells.typing_cells import Typist
 from sae_io.reading.containers.files import read_raw
-from sae_io.reading.layouts import statcan
+from sae_io.reading.layouts import sdmx, statcan
 from sae_io.reading.layouts.arranging import PRECISIONS, Columns, arrange, expected_names
 from sae_io.reading.layouts.units import from_percent, missing_percent_signs, to_our_units
 from sae_io.reading.layouts.unused_options import check_options
@@ -46,12 +47,22 @@ def type_table(
 ) -> Table:
     """Choose, arrange and type a file's cells. What cannot be read is in the table's problems."""
     raw = with_labels(source, raw, layout)
-    cells, reading = _chosen_rows(source, raw, layout)
-    arranged = _arranged(source, cells, layout)
+    cells, reading, notes = _chosen_rows(source, raw, layout)
     delimiter = "," if "layout" in reading else reading.get("delimiter", "")
+    if "number" in layout.kinds.values() or "auto" in layout.kinds.values():
+        notes += sdmx.attribute_notes(source, cells)
+        cells = sdmx.with_multipliers(source, cells, layout, delimiter)
+    arranged = _arranged(source, cells, layout)
+    is_searched = not source.released and not source.private
+    if is_searched and (strays := list(stray_rows(source, cells, arranged, layout))):
+        raise InputError(strays)
     typist = Typist(source, arranged, dict.fromkeys(PRECISIONS, "number") | layout.kinds, delimiter)
     rows = typist.rows(months)
     problems = [*typist.problems, *missing_percent_signs(source, rows, typist.numbers, layout)]
+    if is_searched and (breakdowns := list(unchosen_breakdown(source, cells, rows, layout))):
+        raise InputError(breakdowns)
+    if is_searched and layout.area in layout.keys and not layout.indicators:
+        problems += nested_areas(source, cells, rows[layout.area])
     if not source.released:
         problems += _slips(source, rows, layout, list(typist.numbers))
     if reading.get("last_line_unterminated") and reading["last_line"] in rows.index:
@@ -74,22 +85,25 @@ def type_table(
         rows[[name for name in layout.kinds if name in rows]],
         reading | typist.reading,
         tuple(problems),
-        (*source.notes, *typist.notes),
+        (*source.notes, *raw.notes, *notes, *typist.notes),
         private=source.private,
     )
 
 
-def _chosen_rows(source: Source, raw: RawTable, layout: Layout) -> tuple[pd.DataFrame, dict]:
+def _chosen_rows(
+    source: Source, raw: RawTable, layout: Layout
+) -> tuple[pd.DataFrame, dict, list[str]]:
     cells = raw.cells
     options = source.options
     reading = raw.reading | {"last_line": int(cells.index[-1]) if len(cells) else 0}
     if statcan.is_long_table(cells):
         reading["layout"] = "Statistics Canada long table"
-        return statcan.from_long_table(source, cells, layout), reading
+        return statcan.from_long_table(source, cells, layout), reading, []
     if options.select or options.exclude:
-        chosen = Columns(source, cells, raw.labels).chosen(options.select, options.exclude)
-        return cells[chosen], reading | {"rows_left_out": int((~chosen).sum())}
-    return cells, reading
+        columns = Columns(source, cells, raw.labels)
+        chosen = columns.chosen(options.select, options.exclude)
+        return cells[chosen], reading | {"rows_left_out": int((~chosen).sum())}, columns.notes
+    return cells, reading, []
 
 
 def _arranged(source: Source, cells: pd.DataFrame, layout: Layout) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from sae_core.text import Text
 from sae_report.page import Point
 from sae_report.tables import AreaLink, Listing, table_of
-from schemas.plausibility.findings import Finding
+from schemas.plausibility.findings import Finding, limits_of
 
 _MOST_FINDINGS = 300
 _MOST_IN_A_LINE = 6
@@ -55,7 +55,12 @@ class Findings:
         first = group[0]
         valued = [each for each in group if each.area]
         places = [(self._place(each), each.value) for each in valued[:_MOST_IN_A_LINE]]
-        remark = "" if first.limit is None else Text("Limit: {}.", first.limit)
+        limits = limits_of(group)
+        remark = (
+            Text("Limit: {}.", Text("{} or {}", limits[0], limits[-1]) if limits[1:] else limits[0])
+            if limits
+            else ""
+        )
         if not valued and first.value is not None:
             remark = Text("Value: {}. {}", first.value, remark)
         if len(valued) > len(places):

@@ -57,12 +57,15 @@ def draw_figures(
     if path is None:
         return Figures(models)
     try:
-        shapes = map_shapes(read_boundaries(path, areas.index, settings.report.boundary_id))
+        boundaries = read_boundaries(path, areas.index, settings.report.boundary_id)
+        shapes = map_shapes(boundaries.polygons)
     except DataError as error:
         return Figures(
             models, None, Text("{} was not drawn: {}", workspace.label(path), str(error))
         )
     note = Text("Look for an area unlike its neighbours.")
+    for each in boundaries.notes:
+        note = Text("{} {}.", note, each)
     if len(shapeless := areas.index.difference(shapes["ids"])):
         note = Text("{} There is no shape for {}.", note, list_some(shapeless))
     return Figures(models, shapes, note)

@@ -1,6 +1,7 @@
 """All that Great Expectations checks: the office's own suites, the inputs and the results."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.check.draft import Draft
 from sae_steps.check.gates import survey
-from sae_steps.check.gates.auxiliary import expect_auxiliary
+from sae_steps.check.gates.auxiliary import expect_auxiliary, expect_fresh_auxiliary
 from sae_steps.check.gates.results import expect_continuity, expect_raking
 from sae_steps.check.review import SuiteFindings
 from sae_steps.ingest.month_inputs import MonthInputs
@@ -41,12 +42,20 @@ def _expect_inputs(
     yield from survey.expect_one_sample_for_each_population(inputs)
     for name in inputs.settings.indicators:
         yield from survey.expect_implied(inputs, name)
+    yield from expect_fresh_auxiliary(inputs, partial(_rows_in, workspace, inputs, "auxiliary"))
+    direct = _earlier_rows(workspace, inputs, earlier, "direct")
+    others = [*direct.values()] or [
+        _rows_in(workspace, inputs, "direct", add_months(inputs.month, 1))
+    ]
     for name in inputs.surveyed:
         before = None if estimates is None else rows_of(estimates, name)
         yield from survey.expect_coverage(inputs, name, before)
-        yield from survey.expect_large_areas(inputs, name)
+        yield from survey.expect_large_areas(
+            inputs, name, [each for each in others if each is not None]
+        )
         yield from survey.expect_variances(inputs, name)
-    direct = _earlier_rows(workspace, inputs, earlier, "direct")
+        yield from survey.expect_each_variance(inputs, name)
+        yield from survey.expect_possible_zeros(inputs, name)
     direct = {month: _comparable(inputs, month, rows) for month, rows in direct.items()}
     yield from survey.expect_whole_file(inputs, next(reversed(direct.values()), None))
     for month, rows in direct.items():
@@ -72,12 +81,25 @@ def _earlier_rows(
     before = add_months(inputs.month, -1)
     if earlier and f"inputs/{name}.csv" in earlier.manifest["files"]:
         found[earlier.month] = earlier.read(f"inputs/{name}.csv")
-    if before not in found:
-        try:
-            found[before] = read_input(workspace, name, before, inputs.tables["areas"]).rows
-        except DataError:
-            return found  # that month's problems are its own
+    if before not in found and (rows := _rows_in(workspace, inputs, name, before)) is not None:
+        found[before] = rows
     return found
+
+
+def _rows_in(
+    workspace: Workspace, inputs: MonthInputs, name: str, month: str
+) -> pd.DataFrame | None:
+    """Give another month's rows: as the time model has them, as published, or from the inputs."""
+    for each in inputs.history:
+        if each.month == month and name in each.tables:
+            return each.tables[name].rows
+    release = ReleaseStore(workspace).latest(month)
+    if release and f"inputs/{name}.csv" in release.manifest["files"]:
+        return release.read(f"inputs/{name}.csv")
+    try:
+        return read_input(workspace, name, month, inputs.tables["areas"]).rows
+    except DataError:
+        return None  # that month's problems are its own
 
 
 def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectation]:

@@ -17,7 +17,7 @@ from sae_io.store.releases import ReleaseStore
 from sae_io.workspace import Workspace
 from sae_steps.check.breaks import expect_same_method, find_breaks, method_changes
 from sae_steps.check.draft import Draft
-from sae_steps.check.gates.boundaries import expect_declared_boundaries
+from sae_steps.check.gates.boundaries import expect_declared_boundaries, without_shapeless_islands
 from sae_steps.check.gates.history import screen_unpublished_history
 from sae_steps.check.gates.model import check_model
 from sae_steps.check.gates.revision import expect_no_open_revision
@@ -91,6 +91,7 @@ def review_draft(workspace: Workspace, draft: Draft, suites: SuiteFindings) -> R
             for text in each.spec.warnings
         ),
     ]
+    findings = list(without_shapeless_islands(inputs, findings))
     _refuse_impossible_rates(draft, findings)
     if gates.always_hold:
         findings.append(

@@ -11,12 +11,17 @@ from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.text import Text
-from sae_io.inputs.boundaries import centroids, find_boundaries, read_boundaries, unread_boundaries
+from sae_io.inputs.boundaries import (
+    content_hash,
+    find_boundaries,
+    read_boundaries,
+    unread_boundaries,
+)
+from sae_io.inputs.geometry import centroids
 from sae_io.inputs.suites import read_suites
 from sae_io.inputs.tables import MISSING, layout_of, read_input
 from sae_io.reading.containers.content import FileChangedError
 from sae_io.store.release import Release
-from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace, open_workspace
 from sae_steps.ingest.area_changes import AREA_CHANGES, read_area_changes
 from sae_steps.ingest.history import History
@@ -177,16 +182,23 @@ def _with_places(workspace: Workspace, month: str, areas: Table) -> Table:
         return areas
     try:
         ids = tuple(rows["area_id"].unique())
-        places = _places_in(path, sha256_of(path), ids, workspace.settings.report.boundary_id)
+        places, notes = _places_in(
+            path, content_hash(path), ids, workspace.settings.report.boundary_id
+        )
     except DataError as error:
         return replace(
             areas, notes=(*areas.notes, Text("{} gave no places: {}", workspace.label(path), error))
         )
     rows = rows.drop(columns=list(PLACE_COLUMNS), errors="ignore").join(places, on="area_id")
-    return replace(areas, rows=rows, reading=areas.reading | {"places_from": workspace.label(path)})
+    file = workspace.label(path)
+    notes = (*areas.notes, *(Text("{}: {}", file, each) for each in notes))
+    return replace(areas, rows=rows, reading=areas.reading | {"places_from": file}, notes=notes)
 
 
 @lru_cache(maxsize=1)
-def _places_in(path: Path, content: str, ids: tuple[str, ...], id_property: str) -> pd.DataFrame:
+def _places_in(
+    path: Path, content: str, ids: tuple[str, ...], id_property: str
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Find the areas' centres. Each month of a window asks again, of the same `content` hash."""
-    return centroids(read_boundaries(path, pd.Index(ids), id_property))
+    boundaries = read_boundaries(path, pd.Index(ids), id_property)
+    return centroids(boundaries.polygons), boundaries.notes

@@ -19,6 +19,7 @@ from sae_core.formulas.expressions import Expression
 from sae_core.text import Text
 from sae_io.inputs.persons import PersonFile, open_persons
 from sae_io.inputs.tables import matched_to, read_input, require_input, require_rows
+from sae_io.reading.cells.matching import one_spelling
 from sae_io.reading.raw import Source, plain_name
 from sae_io.system.durable import sha256_of
 from sae_io.workspace import Workspace
@@ -70,6 +71,10 @@ def tabulate(
     with ExitStack() as stack:
         file = stack.enter_context(open_persons(source, layout, months))
         persons = matched_to(areas, require_rows(file.table, month or "any month"))
+        for name in [] if areas else ["area_id", "province"]:
+            persons = one_spelling(persons, name)
+        for name in dict.fromkeys(filter(None, [spec.strata, spec.cluster, spec.household])):
+            persons = one_spelling(persons, name, keeps_case=True)
         rows = in_scope(persons, spec, areas)
         # Replicate weights carry the whole design, so only linearisation needs the others.
         others = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sae_core.smoothing.variance_functions import overbearing
 from sae_io.store.release import Release
 from sae_steps.ingest.indicator_table import IndicatorTable
 from schemas.tables.well_formed import ESTIMATE_COLUMNS
@@ -17,6 +18,16 @@ class Correction:
     explanation: str
     columns: tuple[str, ...]  # those that it can change
     concerns: Callable[[IndicatorTable], bool]
+
+
+def _has_overbearing_area(table: IndicatorTable) -> bool:
+    sample = table.sample.dropna(subset="direct")
+    columns = (
+        sample[name].to_numpy(float) for name in ("direct", "direct_variance", "sample_size")
+    )
+    estimate, variance, size = columns
+    is_there = overbearing(estimate[None], variance[None], size).any()
+    return bool(is_there) or any(map(_has_overbearing_area, table.earlier.values()))
 
 
 CORRECTIONS = (
@@ -62,6 +73,12 @@ CORRECTIONS = (
         "an outlier is now judged against a prediction that uses its neighbours",
         _EVERYTHING,
         lambda table: table.spec.needs.neighbours and table.spec.outliers == "set-aside",
+    ),
+    Correction(
+        "pooled-design-effect",
+        "one area's variance can no longer set the design effect of all",
+        _EVERYTHING,
+        lambda table: table.spec.smoother == "predicted" and _has_overbearing_area(table),
     ),
 )
 

@@ -24,6 +24,11 @@ class Finding:
     limit: float | None = None
 
 
+def limits_of(findings: list[Finding]) -> list[float]:
+    """List the limits that these findings passed, which may be a lower and an upper one."""
+    return sorted({each.limit for each in findings if each.limit is not None})
+
+
 def summarise(findings: list[Finding], severity: Severity) -> list[str]:
     """Write one line for each check and subject, with the areas that it concerns."""
     grouped: dict[tuple[str, str], list[Finding]] = {}
@@ -37,6 +42,7 @@ def summarise(findings: list[Finding], severity: Severity) -> list[str]:
             for f in group
             if f.value is not None
         ]
-        limit = "" if group[0].limit is None else f"; limit {group[0].limit:.4g}"
+        limits = " or ".join(f"{each:.4g}" for each in limits_of(group))
+        limit = limits and f"; limit {limits}"
         lines.append(f"{subject}: {message}" + (f" ({list_some(values)}{limit})" if values else ""))
     return lines

@@ -2,6 +2,7 @@
 
 import codecs
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
@@ -23,6 +24,7 @@ class Reading(Section):
     delimiter: Annotated[str, Field(pattern=r"^[,;\t| ]?$")] = ""
     decimal: Literal["", ".", ","] = ""
     date_order: Literal["", "dmy", "mdy", "ymd"] = ""
+    timezone: str = ""  # in which a time that is written in UTC has its month
     percent: bool = False
     cv_percent: bool = False
     margin_confidence: Fraction | None = None
@@ -34,6 +36,15 @@ class Reading(Section):
     select: Choice = Field(default_factory=dict)
     exclude: Choice = Field(default_factory=dict)
     series: dict[str, Choice] = Field(default_factory=dict)
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone_exists(cls, name: str) -> str:
+        try:
+            ZoneInfo(name or "UTC")
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as Europe/Paris") from None
+        return name
 
     @field_validator("encoding")
     @classmethod

@@ -29,6 +29,8 @@ class Gates(Section):
     auxiliary_change: Positive = 2
     repeated_share: Share = 0.5
     missing_province: bool = True
+    zeros_p_value: Share = 1e-6
+    stale_auxiliary: bool = True
     boundary_change: bool = False
     method_change: bool = False
     unsampled_population: Share = 0.5

@@ -22,6 +22,7 @@ class Layout:
     rates: dict[str, int] = field(default_factory=dict)  # the power of 100 that `percent` removes
     known: Mapping[str, dict[str, str]] = field(default_factory=dict)  # see KnownPlaces
     area: str = "area_id"  # the column that says which area a row is
+    keys: tuple[str, ...] = ()  # the columns that no two rows may share, in a table of figures
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -29,6 +30,7 @@ class Layout:
 
 
 _AREA_MONTH = {"month": "month", "area_id": "id"}
+PAIR_WEIGHTS = ("weight", "weights", "w", "wij", "value")  # what a pair's weight may be called
 LAYOUTS = {
     "areas": Layout(
         {"area_id": "id", "area_name": "text", "province": "id"},
@@ -43,19 +45,26 @@ LAYOUTS = {
             "sample_size": "number",
         },
         {"missing_reason": "text"},
+        keys=(*_AREA_MONTH, "indicator"),
     ),
-    "auxiliary": Layout(_AREA_MONTH),
+    "auxiliary": Layout(_AREA_MONTH, keys=tuple(_AREA_MONTH)),
     "totals": Layout(
         {"month": "month", "province": "id", "indicator": "code", "estimate": "number"},
         {"variance": "number"},
+        keys=("month", "province", "indicator"),
     ),
     "regions": Layout(
         {"geography": "id", "region_id": "id", "region_name": "text", "area_id": "id"},
         {"share": "number", "month": "month"},
     ),
     "area_changes": Layout({"month": "month", "old_id": "id", "new_id": "id", "share": "number"}),
-    "neighbours": Layout({"area_id": "id", "neighbour_id": "id"}, {"month": "month"}),
-    "reference": Layout(_AREA_MONTH | {"indicator": "code", "value": "number"}),
+    "neighbours": Layout(
+        {"area_id": "id", "neighbour_id": "id"},
+        {"month": "month"} | dict.fromkeys(PAIR_WEIGHTS, "number"),
+    ),
+    "reference": Layout(
+        _AREA_MONTH | {"indicator": "code", "value": "number"}, keys=(*_AREA_MONTH, "indicator")
+    ),
 }
 
 

@@ -120,10 +120,7 @@ def input_schema(name: str, settings: Settings) -> pa.DataFrameSchema:
         columns["share"] = _number(_SHARE)
         cause = "the old area's shares in this month do not add up to 1; list what it keeps too"
         rules = [_rule("share", cause, _is_not_whole)]
-    elif name == "neighbours":
-        cause = "{value} is the area itself"
-        rules = [_rule("neighbour_id", cause, lambda rows: rows["neighbour_id"] == rows["area_id"])]
-    else:
+    elif name == "reference":
         columns["value"] = _number(nullable=True)
         rules = _range_rules("value", settings)
     return pa.DataFrameSchema(columns, checks=rules, name=name)

@@ -13,29 +13,12 @@ from sae_io.reading.cells.dates import find_order, parse_month
 from sae_io.reading.raw import Source
 from sae_io.reading.tables import read_table
 from schemas.problems import InputError
-from schemas.settings.reading import Reading
 from schemas.tables.table import LAYOUTS, Layout
 from tests.reading.dialects import archive_of, ods_of
 
 RATES = Layout({"area_id": "id", "rate": "number", "jobs": "number"}, rates={"rate": 1})
 TEXT = "area_id,rate,jobs\nOak Falls,0.04,310\nPine Gap,0.07,120\nAsh Vale,0.05,560\n"
 DIRECT = replace(LAYOUTS["direct"], indicators={"poverty": True})
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(content, layout=RATES, **options):
-        path = tmp_path / "t"
-        if callable(content):
-            content(str(path))
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        table = read_table(Source(path, "t", Reading(**options)), layout)
-        if table.problems:
-            raise InputError(table.problems)
-        return table
-
-    return run
 
 
 def workbook(fill):

@@ -54,7 +54,9 @@ def test_detailed_boundaries_are_simplified_and_keep_their_shape():
 
 def test_a_real_map_has_west_on_the_left_and_north_at_the_top():
     path = shared("data/statcan/ca_cma_ca_2016.geojson")
-    shapes = map_shapes(read_boundaries(path, pd.Index(["933", "835", "535", "205"]), "CMAUID"))
+    shapes = map_shapes(
+        read_boundaries(path, pd.Index(["933", "835", "535", "205"]), "CMAUID").polygons
+    )
     places = pd.DataFrame({"x": shapes["x"], "y": shapes["y"]}, shapes["ids"])
     assert list(places.x.sort_values().index) == ["933", "835", "535", "205"]  # Vancouver first
     assert (places.y.idxmin(), places.y.idxmax()) == ("835", "535")  # Edmonton and Toronto

@@ -21,7 +21,7 @@ from sae_core.models.fit import ModelFit, Refit, ReportParts
 from sae_core.models.resampling import floored, raised_variance
 from sae_core.models.solution import Solution, scaled_draws
 from sae_core.models.spatial.autocorrelation import spatial_autocorrelation
-from sae_core.neighbours import adjacency
+from sae_core.neighbours import ISLANDS, adjacency
 from sae_core.text import Text
 
 SPATIAL_METHODS = ("mix", "reml", "ml")
@@ -138,9 +138,7 @@ def fit_spatial(
     )
     warnings: list[str] = []
     if (islands := data.index[order][touching.sum(axis=1) == 0]).size:
-        warnings.append(
-            Text("areas {} have no neighbour, and borrow from none", list_some(islands))
-        )
+        warnings.append(Text(ISLANDS.template, list_some(islands)))
     fit = _search(problem)
     has_effects = fit.log_likelihood > Mixed(replace(problem, terms=()), {}).log_likelihood + 1e-6
     if not has_effects and method == "mix":

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
+from zoneinfo import ZoneInfo
 
 from sae_io.reading.raw import plain_name
 from schemas.months import is_month
@@ -29,6 +30,12 @@ _FORMS = [
 ]
 _THREE_NUMBERS = re.compile(rf"(\d\d?)[_/.](\d\d?)[_/.](\d{{4}}|\d\d){_TIME}", re.ASCII)
 _TWO_NUMBERS = re.compile(r"(\d\d?)[_/](\d\d)", re.ASCII)
+_TIMESTAMP = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?"
+    r" ?(?P<zone>Z|UTC|GMT|[+-]00(?::?00)?)?",
+    re.IGNORECASE,
+)
+_FURTHEST_EAST = datetime.timedelta(hours=14)
 _SERIAL = re.compile(r"(\d{5})(?:\.\d+)?", re.ASCII)
 # Excel's day numbers for 2000 to 2099. A smaller one could as well be SAS's, counted from 1960.
 _EXCEL_DAYS = range(36526, 73051)
@@ -105,3 +112,42 @@ def _date(year: str, month: int, day: int) -> datetime.date | None:
 def _month_of(date: datetime.date | None) -> str | None:
     text = date.isoformat()[:7] if date else ""
     return text if is_month(text) else None
+
+
+def in_zone(text: str, zone: str) -> str:
+    """Give the local date of a time that is written in UTC, and any other text as it is."""
+    moment = _as_utc(text)
+    return f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%d}" if moment else text
+
+
+def may_be_next_month(text: str) -> bool:
+    """Say whether a time in UTC is so late in its month that somewhere the next one has begun."""
+    moment = _as_utc(text)
+    return bool(moment and (moment + _FURTHEST_EAST).month != moment.month)
+
+
+def _as_utc(text: str) -> datetime.datetime | None:
+    """Read a time that says it is in UTC, or that looks like Europe's midnight with no zone."""
+    match = _TIMESTAMP.fullmatch(text.strip())
+    if not match:
+        return None
+    year, month, day, hour, minute, second = (int(each or 0) for each in match.groups()[:6])
+    if not match["zone"] and (hour < 21 or minute or second):
+        return None
+    try:
+        return datetime.datetime(year, month, day, hour, minute, second, tzinfo=datetime.UTC)
+    except ValueError:
+        return None
+
+
+def parse_day(text: str, order: str) -> datetime.date | None:
+    """Read a date, or the first day of a month, in a form that no plain number could have."""
+    month = parse_month(text, order)
+    plain = plain_name(text[:60])
+    if month is None or _SERIAL.fullmatch(plain) or _TWO_NUMBERS.fullmatch(plain):
+        return None
+    if order in (dates := _by_order(plain)):
+        return dates[order]
+    match = next(filter(None, (form.fullmatch(plain) for form in _FORMS)), None)
+    day = match.groupdict().get("day") if match else None
+    return _date(month[:4], int(month[5:]), int(day or 1))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_io.reading.cells.dates import parse_month
+from sae_io.reading.cells.dates import parse_day, parse_month
 from sae_io.reading.raw import Source, as_text, plain_name
 from schemas.problems import Problem
 from schemas.tables.table import Table
@@ -22,6 +22,8 @@ _TOTAL = re.compile(
 )
 _FEWEST_TO_ADD_UP = 6
 
+_ORDERS = ("dmy", "mdy", "ymd")
+_MOST_DATES = 5000
 _TIME_NAME = re.compile(r"perio|month|mnth|mois|date|wave|time|y+_?mm?$")
 _NOT_SURVEY_TIME = re.compile(r"birth|dob|naiss|start|end|hire|interview|since|last|sample")
 _MONTH_NUMBER = re.compile(r"(surv|survey|ref|hr|i)?_?(month|mnth|mois)")
@@ -49,7 +51,7 @@ def total_rows(source: Source, table: Table, area: str, numbers: list[str]) -> I
     for name in dict.fromkeys([area, *rows.columns.intersection(["area_name"])]):
         texts = pd.Series(rows[name].unique()).dropna()
         hinted = texts[texts.str.contains("tota|sum|ensemble|all", case=False)]
-        if totals := [text for text in hinted if _TOTAL.fullmatch(plain_name(text))]:
+        if totals := [text for text in hinted if is_called_a_total(text)]:
             where |= rows[name].isin(totals)
     for name in numbers if len(rows) >= _FEWEST_TO_ADD_UP else ():
         values = rows[name].to_numpy()
@@ -60,26 +62,59 @@ def total_rows(source: Source, table: Table, area: str, numbers: list[str]) -> I
     yield from table.problems_at(where, area, f"{{value}} is a total and not an area; {advice}")
 
 
+def is_called_a_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(plain_name(text)))
+
+
 def may_hold_months(name: str) -> bool:
     """Say whether a plain column name could be that of the survey's month."""
     return bool(_TIME_NAME.search(name)) and not _NOT_SURVEY_TIME.search(name)
 
 
+def is_a_date(text: str) -> bool:
+    return any(parse_day(text, order) for order in _ORDERS)
+
+
 def other_months(source: Source, cells: pd.DataFrame) -> Iterator[Problem]:
     """Find a column of several months in a file whose rows are all about to be given one."""
     for name, column in cells.items():
-        plain = plain_name(str(name))
-        first = as_text(column[:1]).fillna("")
-        plainly_a_month = first.str.fullmatch(
-            r"\d{4}[-M/]\d\d"
-        ).all() and not _NOT_SURVEY_TIME.search(plain)
-        if not (may_hold_months(plain) or plainly_a_month):
-            continue
-        texts = as_text(pd.Series(column.dropna().unique())).dropna()
-        months = {parse_month(text, "dmy") or parse_month(text, "mdy") for text in texts[:1000]}
-        numbered = _MONTH_NUMBER.fullmatch(plain) and len(texts) > 1
-        if numbered or (None not in months and len(months) > 1):
+        if _holds_survey_months(column) or _is_named_and_holds_months(
+            plain_name(str(name)), column
+        ):
             remedy = source.advice("columns.month", f'"{name}"')
             otherwise = source.advice("constants.month", f'"{source.implied_month}"')
             cause = f"holds several months; {remedy}. If all rows are of one month, {otherwise}"
             yield Problem(source.file, cause, column=str(name))
+
+
+def _holds_survey_months(column: pd.Series) -> bool:
+    """Judge a column of dates by its values, whatever its name.
+
+    Births and hirings spread over many years. One month's interviews run on from day to day, for
+    a few weeks. The dates of several months' surveys do neither.
+    """
+    first = as_text(column[:1]).dropna()
+    if first.empty or not is_a_date(first.iloc[0]):
+        return False
+    texts = as_text(pd.Series(column.unique()))
+    if texts.hasnans or len(texts) > _MOST_DATES:
+        return False
+    readings = ([parse_day(text, order) for text in texts] for order in _ORDERS)
+    for days in (np.unique(np.array(each, "datetime64[D]")) for each in readings if all(each)):
+        gaps = np.diff(days).astype(int)
+        months = len(np.unique(days.astype("datetime64[M]")))
+        is_recent = gaps.sum() <= 400 and (gaps.max(initial=0) >= 14 or gaps.sum() > 45)
+        is_regular = months == len(days) <= min(240, len(column) / 2) and gaps.max(initial=0) <= 366
+        if months > 1 and (is_recent or is_regular):
+            return True
+    return False
+
+
+def _is_named_and_holds_months(name: str, column: pd.Series) -> bool:
+    """Judge a column that says it is of time. Its months may be plain numbers."""
+    if not may_hold_months(name):
+        return False
+    texts = as_text(pd.Series(column.dropna().unique())).dropna()
+    months = {parse_month(text, "dmy") or parse_month(text, "mdy") for text in texts[:1000]}
+    is_numbered = bool(_MONTH_NUMBER.fullmatch(name)) and len(texts) > 1
+    return is_numbered or (None not in months and len(months) > 1)

@@ -10,7 +10,14 @@ import pandas as pd
 
 from sae_core.errors import list_some
 from sae_core.text import Text
-from sae_io.reading.cells.dates import find_order, needs_order, parse_month
+from sae_io.reading.cells.dates import (
+    find_order,
+    in_zone,
+    may_be_next_month,
+    needs_order,
+    parse_month,
+)
+from sae_io.reading.cells.matching import Matcher, loose
 from sae_io.reading.cells.numbers import (
     MISSING,
     Convention,
@@ -21,11 +28,12 @@ from sae_io.reading.cells.numbers import (
     parse_numbers,
     plain_numbers,
 )
-from sae_io.reading.raw import Source, as_text, each_distinct, plain_name, with_distinct
+from sae_io.reading.raw import Source, as_text, each_distinct, folded, plain_name, with_distinct
 from schemas.problems import Problem
 from schemas.tables.table import Table
 
 _EXCEL_TEXT = re.compile(r'^="(.*)"$|^\'(\d+)$')
+_EXPONENT = r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE][0-9]+"
 _MONEY = "[$€£] ?[0-9][0-9 ,.]*|[0-9][0-9 ,.]*[$€£]"
 _NO_CATEGORY = [mark for mark in MISSING if mark not in ("x", "f")]  # those two are common codes
 _WORDS = ("id", "key", "text", "code", "category")
@@ -34,9 +42,16 @@ _DITTO = ['"', '""', "''", "〃", "”", "“", "„", "»", '-"-', "-do-", "do.
 
 def _categories(text: pd.Series, ours: dict[str, str]) -> pd.Series:
     """Give each category one spelling, whatever the order of rows, and blank missing marks."""
-    keys = each_distinct(text, lambda each: plain_name(re.sub(r"^([0-9]+)\.0$", r"\1", each)))
+    keys = each_distinct(text, lambda each: folded(re.sub(r"^([0-9]+)\.0$", r"\1", each)))
     spelling = text.groupby(keys).transform("min").mask(keys.isin(_NO_CATEGORY))
-    return keys.map(ours).fillna(spelling) if ours else spelling
+    return _relabelled(text, ours).fillna(spelling) if ours else spelling
+
+
+def _relabelled(text: pd.Series, ours: dict[str, str]) -> pd.Series:
+    """Give our value for each of theirs that `labels` names, and NaN for the others."""
+    values = Matcher(text.dropna().unique())
+    found = {value: label for theirs, label in ours.items() for value in values.spellings(theirs)}
+    return each_distinct(text, found.get)
 
 
 class Typist:
@@ -51,6 +66,7 @@ class Typist:
         self.reading: dict[str, Any] = {}
         self.notes: list[str] = []
         self._dittoed: list[str] = []
+        self._rounded: list[str] = []
 
     def rows(self, months: Collection[str] | None) -> pd.DataFrame:
         cells = self._whole
@@ -75,6 +91,12 @@ class Typist:
         for name in [] if self._source.released else self._dittoed:
             cause = "{value} is a ditto mark; write the value in every row"
             self._flag(rows, as_text(cells[name]).str.lower().isin(_DITTO), name, cause)
+        for name in [] if self._source.released else self._rounded:
+            cause = (
+                "{value} is an id that was rounded to exponent form, so digits are lost; "
+                "export the column as text"
+            )
+            self._flag(rows, as_text(cells[name]).str.fullmatch(_EXPONENT), name, cause)
         return rows
 
     def _without_declared(self, cells: pd.DataFrame) -> pd.DataFrame:
@@ -100,12 +122,21 @@ class Typist:
             advice = self._source.advice("date_order", '"dmy"') + ", mdy or ymd"
             self._flag(cells, two_ways, "month", f"{{value}} could be day or month first; {advice}")
             self._flag(cells, text.isna(), "month", "has no value")
-            other = months.isna() & text.notna() & ~two_ways
+            is_late = months.isna() & text.fillna("").map(may_be_next_month).astype(bool)
+            cause = (
+                "{value} is a time in UTC in the last hours of a month, so it could belong to the "
+                "next; " + self._source.advice("timezone", '"Europe/Paris"') + ", or another"
+            )
+            self._flag(cells, is_late, "month", cause)
+            other = months.isna() & text.notna() & ~two_ways & ~is_late
             self._flag(cells, other, "month", "{value} is not a month, such as 2023-12")
         return months
 
     def _distinct_months(self, cells: pd.Series) -> pd.Series:
         text = as_text(cells)
+        if zone := self._source.options.timezone:
+            text = text.map(partial(in_zone, zone=zone), na_action="ignore")
+        text = text.mask(text.fillna("").map(may_be_next_month).astype(bool))
         order = self._source.options.date_order or find_order(text.dropna())
         if order:
             self.reading["date_order"] = order
@@ -120,17 +151,23 @@ class Typist:
         if kind in ("id", "key") and text[:1].str.endswith(".0").all():
             floats = text.dropna().str.fullmatch(r"[0-9]+\.0").all()
             text = text.str.removesuffix(".0") if floats else text
-        labels = self._source.options.labels.get(name, {})
-        ours = {plain_name(theirs): label for label, theirs in labels.items()}
+        ours = {
+            theirs: label for label, theirs in self._source.options.labels.get(name, {}).items()
+        }
         if kind == "key":
-            text = text.mask(text.str.lower().isin(list(set(_NO_CATEGORY) - set(ours))))
+            text = text.mask(
+                text.str.lower().isin(list(set(_NO_CATEGORY) - set(map(folded, ours))))
+            )
+        if kind in ("id", "key", "category") and text.str.fullmatch(_EXPONENT).any():
+            self._rounded.append(name)
         if kind == "code":
-            return each_distinct(text, lambda each: ours.get(plain_name(each), plain_name(each)))
+            codes = {plain_name(theirs): label for theirs, label in ours.items()}
+            return each_distinct(text, lambda each: codes.get(plain_name(each), plain_name(each)))
         if kind in ("category", "auto"):
             levels = _categories(text, ours)
-            self._note_like_levels(name, pd.Series(levels.dropna().unique()))
+            self._note_levels(name, text[~text.isin(list(ours))], levels)
             return levels
-        return each_distinct(text, lambda each: ours.get(plain_name(each), each)) if ours else text
+        return _relabelled(text, ours).fillna(text) if ours else text
 
     @cached_property
     def _convention(self) -> Convention:
@@ -147,13 +184,22 @@ class Typist:
                 money = as_text(rows[name]).str.fullmatch(_MONEY).any()
                 if not (money or (numbers.values.notna() | numbers.ambiguous).any()):
                     return with_distinct(rows[name], partial(self._words, name))
-                cause = "{value} is not a number; for categories use C(column)"
+                advice = self._source.advice("missing", '["{value}"]')
+                cause = (
+                    f"{{value}} is not a number; for categories use C(column); for none, {advice}"
+                )
                 self._flag(rows, numbers.unreadable, name, cause)
                 return numbers.values
             infinite = as_text(rows[name]).str.lower().str.fullmatch("[+-]?inf(inity)?")
             self._flag(rows, infinite, name, "{value} is not finite")
             mark = f" with {self._convention.mark!r} as the decimal mark" * self._convention.shown
-            self._flag(rows, numbers.unreadable & ~infinite, name, "{value} is not a number" + mark)
+            is_mark = numbers.unreadable & ~as_text(rows[name]).str.contains("[0-9]", na=True)
+            advice = self._source.advice(
+                "missing", '["CODE"]' if self._source.private else '["{value}"]'
+            )
+            cause = f"{{value}} is not a number; if it means that there is none, {advice}"
+            self._flag(rows, is_mark & ~infinite, name, cause)
+            self._flag(rows, numbers.unreadable & ~is_mark, name, "{value} is not a number" + mark)
             advice = self._source.advice("decimal", '"."') + ' or ","'
             cause = f"{{value}} could have a decimal mark or a thousands separator; {advice}"
             self._flag(rows, numbers.ambiguous, name, cause)
@@ -170,9 +216,17 @@ class Typist:
                 Text("{} has flags, which do not change its values: {}", name, listed)
             )
 
-    def _note_like_levels(self, name: str, levels: pd.Series) -> None:
-        alike = levels[levels.astype("str").str.rstrip(".,;").duplicated(keep=False)]
+    def _note_levels(self, name: str, text: pd.Series, levels: pd.Series) -> None:
+        """Name the spellings that were taken as one category, and those that look alike."""
+        known = pd.Series(levels.dropna().unique()).astype("str")
+        alike = known[known.str.rstrip(".,;").map(loose).duplicated(keep=False)]
         if len(alike):
-            self.notes.append(
-                Text("{} has {}, which are different categories", name, list_some(map(repr, alike)))
+            advice = self._source.advice(f"labels.{name}.ONE", '"OTHER"')
+            message = Text(
+                "{} has {}, which are different categories", name, list_some(map(repr, alike))
             )
+            self.notes.append(Text("{}; {}", message, Text("to join two, {}", advice)))
+        given = pd.Series(text.dropna().unique()).astype("str")
+        if len(joined := given[given.map(folded).duplicated(keep=False)]):
+            listed = list_some(map(repr, joined))
+            self.notes.append(Text("{} has {}, which were taken as the same", name, listed))

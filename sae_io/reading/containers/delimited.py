@@ -30,6 +30,9 @@ def read_delimited(source: Source, content: bytes, expected: Collection[str]) ->
     if not data or data.isspace():
         raise source.refuse("is empty")
     head = data[:_HEAD_BYTES].decode(errors="ignore")
+    if b"```" in data and (fence := re.search(rb"(?m)^ *```", data)):
+        cause = "is a Markdown code fence, and no part of the table; delete the lines with ```"
+        raise source.refuse(cause, data.count(b"\n", 0, fence.start()) + 1)
     delimiter, header, line, offset = _find_header(source, head, expected)
     reading = {"format": "text", "encoding": encoding, "delimiter": delimiter, "header_line": line}
     count = _count_lines(data, offset)

@@ -17,6 +17,10 @@ from sae_io.reading.raw import number_as_text
 _LITERAL_TEXT = re.compile(r'"[^"]*"|[\\_*].')  # a % in it does not scale the number
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"')
+
+Merge = tuple[int, int, int]  # a merged cell's first row, last row and first column, from 0
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,16 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     hidden: bool
     uncalculated: Callable[[], str] = str  # the first formula's cell that has no real value, as B3
+    merged: Callable[[], list[Merge]] = list
+    hidden_rows: Callable[[], int] = int
 
 
 def cell_text(value: Any, number_format: str = "") -> str:
     """Write a cell's value as text, with a % sign if it is shown with one."""
     if value is None:
         return ""
+    if isinstance(value, datetime.datetime) and value.time() != datetime.time():
+        return f"{value:%Y-%m-%d %H:%M:%S}"
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"
     if not isinstance(value, int | float) or isinstance(value, bool):
@@ -60,6 +68,8 @@ def xlsx_sheets(content: bytes) -> dict[str, Sheet]:
             partial(rows, sheet),
             hidden=sheet.sheet_state != "visible",
             uncalculated=partial(_first_uncalculated, archive, sheet.title),
+            merged=partial(_merged, archive, sheet.title),
+            hidden_rows=partial(_hidden_rows, archive, sheet.title),
         )
         for sheet in book.worksheets
     }
@@ -73,6 +83,18 @@ def _sheet_member(archive: zipfile.ZipFile, title: str) -> str:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+
+
+def _merged(archive: zipfile.ZipFile, title: str) -> list[Merge]:
+    from openpyxl.utils import range_boundaries
+
+    ranges = _MERGED.findall(archive.read(_sheet_member(archive, title)))
+    corners = (range_boundaries(each.decode()) for each in ranges)
+    return [(top - 1, bottom - 1, left - 1) for left, top, _, bottom in corners]
+
+
+def _hidden_rows(archive: zipfile.ZipFile, title: str) -> int:
+    return len(_HIDDEN_ROW.findall(archive.read(_sheet_member(archive, title))))
 
 
 def _first_uncalculated(archive: zipfile.ZipFile, title: str) -> str:
@@ -110,6 +132,12 @@ def xls_sheets(content: bytes) -> dict[str, Sheet]:
     def rows(sheet: Any) -> Iterator[Row]:
         return ([text(cell) for cell in row] for row in sheet.get_rows())
 
-    return {
-        sheet.name: Sheet(partial(rows, sheet), sheet.visibility > 0) for sheet in book.sheets()
-    }
+    def described(sheet: Any) -> Sheet:
+        return Sheet(
+            partial(rows, sheet),
+            sheet.visibility > 0,
+            merged=lambda: [(top, end - 1, left) for top, end, left, _ in sheet.merged_cells],
+            hidden_rows=lambda: sum(row.hidden for row in sheet.rowinfo_map.values()),
+        )
+
+    return {sheet.name: described(sheet) for sheet in book.sheets()}

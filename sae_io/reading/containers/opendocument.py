@@ -5,7 +5,7 @@ from functools import partial
 from itertools import repeat
 from xml.etree.ElementTree import Element, fromstring
 
-from sae_io.reading.containers.excel import Sheet, cell_text
+from sae_io.reading.containers.excel import Merge, Sheet, cell_text
 from sae_io.reading.containers.footnotes import Row
 from sae_io.reading.raw import MOST_COLUMNS
 
@@ -28,6 +28,8 @@ def ods_sheets(content: bytes) -> dict[str, Sheet]:
             partial(_rows, table),
             hidden=table.get(f"{_TABLE}style-name") in hidden_styles,
             uncalculated=partial(_first_uncalculated, table),
+            merged=partial(_merged, table),
+            hidden_rows=partial(_hidden_rows, table),
         )
         for table in document.iter(f"{_TABLE}table")
     }
@@ -64,21 +66,44 @@ def _text(cell: Element) -> str:
     if kind in ("float", "percentage", "currency"):
         return cell_text(float(cell.attrib[f"{_OFFICE}value"]), "%" * (kind == "percentage"))
     if kind == "date":
-        return cell.attrib[f"{_OFFICE}date-value"][:10]
+        return cell.attrib[f"{_OFFICE}date-value"].removesuffix("T00:00:00")
     for space in cell.iter(f"{_TEXT}s"):
         space.text = " " * min(int(space.get(f"{_TEXT}c", 1)), 100)
     return "\n".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
 
 
+def _placed_cells(table: Element) -> Iterator[tuple[int, int, Element]]:
+    """Yield each cell with its row and column, from 0."""
+    line = 0
+    for row in table.iter(f"{_TABLE}table-row"):
+        column = 0
+        for cell in row:
+            yield line, column, cell
+            column += _repeats(cell, "columns")
+        line += _repeats(row, "rows")
+
+
 def _first_uncalculated(table: Element) -> str:
     from openpyxl.utils import get_column_letter
 
-    line = 1
-    for row in table.iter(f"{_TABLE}table-row"):
-        column = 1
-        for cell in row:
-            if cell.get(f"{_TABLE}formula") and not len(cell) and not _text(cell):
-                return f"{get_column_letter(column)}{line}"
-            column += _repeats(cell, "columns")
-        line += _repeats(row, "rows")
+    for line, column, cell in _placed_cells(table):
+        if cell.get(f"{_TABLE}formula") and not len(cell) and not _text(cell):
+            return f"{get_column_letter(column + 1)}{line + 1}"
     return ""
+
+
+def _merged(table: Element) -> list[Merge]:
+    return [
+        (line, line + int(span) - 1, column)
+        for line, column, cell in _placed_cells(table)
+        if (span := cell.get(f"{_TABLE}number-rows-spanned"))
+    ]
+
+
+def _hidden_rows(table: Element) -> int:
+    rows = table.iter(f"{_TABLE}table-row")
+    return sum(
+        _repeats(row, "rows")
+        for row in rows
+        if row.get(f"{_TABLE}visibility", "visible") != "visible"
+    )

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from sae_io.reading.containers.parquet import read_parquet
-from sae_io.reading.raw import RawTable, Source
+from sae_io.reading.raw import HIDDEN, RawTable, Source
 
 _SAS_MAGIC = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _CONVERSION_SECONDS = 900
@@ -52,7 +52,9 @@ def read_statistical(source: Source, content: bytes, kind: str) -> RawTable:
         advice = "; if its text is the trouble, " + source.advice("encoding", '"windows-1252"')
         raise source.refuse(f"is a truncated or damaged {kind} file ({reason}){advice}")
     labels, _, table = done.stdout.partition(b"\n")
-    return RawTable(read_parquet(source, table, None).cells, {"format": kind}, json.loads(labels))
+    cells = read_parquet(source, table, None).cells
+    hidden = {n.removesuffix(HIDDEN): cells.pop(n) for n in list(cells) if n.endswith(HIDDEN)}
+    return RawTable(cells, {"format": kind}, json.loads(labels), hidden)
 
 
 def _ends_in_a_row(content: bytes) -> bool:

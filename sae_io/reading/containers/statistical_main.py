@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from sae_io.reading.raw import MOST_CELLS, number_as_text
+from sae_io.reading.raw import HIDDEN, MOST_CELLS, number_as_text
 
 _DATE_FORMATS: dict[str, tuple[str, Any]] = {
     "%-?tm": ("1960-01", "M"),  # Stata
@@ -21,16 +21,18 @@ _DATE_FORMATS: dict[str, tuple[str, Any]] = {
 
 def convert(kind: str, path: str, encoding: str) -> bytes:
     read = getattr(pyreadstat, f"read_{kind}")
-    options = {"encoding": encoding} if encoding else {}
+    options: dict[str, Any] = {"encoding": encoding} if encoding else {}
     declared = read(path, metadataonly=True, **options)[1]
     if (declared.number_rows or 0) * declared.number_columns > MOST_CELLS:
         sys.exit(f"it has more than {MOST_CELLS:,} cells, the limit")
+    options |= {} if kind == "xport" else {"user_missing": True}
     try:
         table, about = read(path, **options)
     except UnicodeDecodeError:
-        table, about = read(path, encoding="windows-1252")
+        table, about = read(path, **options | {"encoding": "windows-1252"})
     if declared.number_rows and len(table) != declared.number_rows:
         sys.exit(f"it has {len(table)} of its {declared.number_rows} rows")
+    _set_aside_missing_codes(table, about)
     for name, display in about.original_variable_types.items():
         if pd.api.types.is_numeric_dtype(table[name]):
             table[name] = _as_dates(table[name], str(display))
@@ -39,6 +41,20 @@ def convert(kind: str, path: str, encoding: str) -> bytes:
         for name, pairs in about.variable_value_labels.items()
     }
     return json.dumps(labels).encode() + b"\n" + table.to_parquet(index=False)
+
+
+def _set_aside_missing_codes(table: pd.DataFrame, about: Any) -> None:
+    """Empty the cells whose codes the file declares missing, and keep the codes beside them."""
+    for name in list(table):
+        values = table[name]
+        is_missing = values.isin(about.missing_user_values.get(name, []))
+        for limits in about.missing_ranges.get(name, []):
+            is_missing |= values.notna() & values.between(limits["lo"], limits["hi"])
+        if is_missing.any():
+            table[name + HIDDEN] = values[is_missing].map(_text).astype("str")
+            table[name] = values.mask(is_missing)
+            if name in about.missing_user_values:  # its letters made the column one of objects
+                table[name] = table[name].astype(float)
 
 
 def _text(code: str | float) -> str:

@@ -8,6 +8,7 @@ from itertools import islice
 from string import ascii_uppercase, digits
 
 from sae_core.errors import list_some
+from sae_core.text import Text
 from sae_io.reading.containers.excel import Sheet, xls_sheets, xlsx_sheets
 from sae_io.reading.containers.footnotes import Row, filled
 from sae_io.reading.containers.grid import (
@@ -32,6 +33,7 @@ def read_workbook(source: Source, content: bytes, wanted: Wanted) -> RawTable:
             name = _choose_sheet(source, sheets, wanted)
             rows = list(_limited(source, sheets[name].rows()))
             uncalculated = sheets[name].uncalculated()
+            merged, hidden_rows = sheets[name].merged(), sheets[name].hidden_rows()
     except InputError:
         raise
     except Exception as error:  # the libraries raise all kinds on a damaged file
@@ -47,10 +49,16 @@ def read_workbook(source: Source, content: bytes, wanted: Wanted) -> RawTable:
         raise source.refuse(f"the sheet {name} is empty")
     refuse_as_displayed(source, rows[:HEADER_ROWS], header_score(header, wanted.names)[0])
     body = [[*row, *[""] * (len(header) - len(row))] for row in rows[line:]]
+    for top, bottom, column in merged:  # a merged cell shows its value beside every row
+        for row in body[top - line + 1 : bottom - line + 1] if line <= top < len(rows) else ():
+            if column < len(header) and filled(row):
+                row[column] = body[top - line][column]
     cells, notes = tidy_grid(source, header, range(line + 1, len(rows) + 1), body, ragged=True)
     if hidden := [each for each, sheet in sheets.items() if sheet.hidden and each != name]:
         notes["hidden_sheets_skipped"] = hidden
-    return RawTable(cells, {"format": kind, "sheet": name, "header_line": line, **notes})
+    unseen = Text("{} rows are hidden or filtered out, and were read all the same", hidden_rows)
+    reading = {"format": kind, "sheet": name, "header_line": line, **notes}
+    return RawTable(cells, reading, notes=(unseen,) if hidden_rows else ())
 
 
 def _open(content: bytes) -> tuple[str, dict[str, Sheet]]:

@@ -6,8 +6,10 @@ from itertools import pairwise, product
 import pandas as pd
 
 from sae_core.errors import list_some
+from sae_core.text import Text
+from sae_io.reading.cells.matching import Matcher
 from sae_io.reading.cells.numbers import is_missing
-from sae_io.reading.raw import Source, as_text, each_distinct, plain_name
+from sae_io.reading.raw import Source, as_text, folded, plain_name
 from schemas.settings.reading import Choice
 from schemas.tables.table import Layout
 
@@ -56,6 +58,7 @@ class Columns:
         self.source = source
         self.cells = cells
         self.labels = labels or {}
+        self.notes: list[str] = []
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(cells.columns):
             self._positions.setdefault(_squeezed(name), []).append(position)
@@ -92,16 +95,34 @@ class Columns:
         """Mark, for each column of `choice`, the rows that have one of its values."""
         for name, values in choice.items():
             cells = as_text(self.require(name))
-            codes = each_distinct(cells, plain_name)
+            self._require_filled(name, cells)
             labels = self.labels.get(str(self.require(name).name), {})
-            code_of = {plain_name(label): code for code, label in labels.items()}
-            given = [values] if isinstance(values, str) else values
-            wanted = [code_of.get(plain_name(value), value) for value in given]
-            for value in wanted if must_occur else ():
-                if not (codes == plain_name(value)).any():
+            by_label, present = Matcher(labels.values(), labels), Matcher(cells.dropna().unique())
+            wanted: set[str] = set()
+            for value in [values] if isinstance(values, str) else values:
+                code = by_label.match(value) or value
+                found = present.spellings(code)
+                if not found and (must_occur or present.candidates(code)):
                     seen = "" if self.source.private else list_some(cells.dropna().unique(), 20)
                     raise self.source.refuse(f"no row has {value!r}; it has {seen}", column=name)
-            yield codes.isin([plain_name(value) for value in wanted])
+                if found and folded(min(found)) != folded(code):
+                    self.notes.append(
+                        Text("{} of {} was taken to mean {}", value, name, min(found))
+                    )
+                wanted |= found
+            yield cells.isin(list(wanted))
+
+    def _require_filled(self, name: str, cells: pd.Series) -> None:
+        """Refuse a column that names each block of rows only once, as merged cells are saved."""
+        given = cells.dropna()
+        if (
+            1 < len(given) < len(cells) / 2 + 1
+            and cells[:1].notna().all()
+            and given.is_unique
+            and cells.hasnans
+        ):
+            cause = "is empty under each of its values, as merged cells are; write it in every row"
+            raise self.source.refuse(cause, int(cells.index[cells.isna()][0]), name)
 
     def chosen(self, select: Choice, exclude: Choice) -> pd.Series:
         keep = pd.Series(True, self.cells.index)

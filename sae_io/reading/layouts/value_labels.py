@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sae_core.errors import list_some
-from sae_io.reading.cells.matching import loose
+from sae_io.reading.cells.matching import loose, place_of
 from sae_io.reading.layouts.arranging import Columns
 from sae_io.reading.raw import RawTable, Source, as_text
 from schemas.tables.table import Layout
@@ -16,6 +16,7 @@ _LIKE_AN_ID = re.compile(r"\S*\d\S*|[A-Z]{1,5}")
 
 def with_labels(source: Source, raw: RawTable, layout: Layout) -> RawTable:
     """Put labels in place of codes where they are the values, and note each choice."""
+    raw = _with_named_codes(source, raw, layout)
     if not raw.labels:
         return raw
     cells = raw.cells.copy()
@@ -34,13 +35,41 @@ def with_labels(source: Source, raw: RawTable, layout: Layout) -> RawTable:
         )
         if taken[name] == "labels":
             ours = layout.known.get(name, {}) if kind == "id" else {}
-            pairs = {code: ours.get(loose(label), label) for code, label in pairs.items()}
+            pairs = {code: place_of(label, ours) or label for code, label in pairs.items()}
             cells[theirs] = text.map(pairs).astype("str")
             labels[theirs] = {
                 label: code for code, label in pairs.items()
             }  # `select` may use either
     reading = raw.reading | ({"value_labels": taken} if taken else {})
     return replace(raw, cells=cells, labels=labels, reading=reading)
+
+
+def _with_named_codes(source: Source, raw: RawTable, layout: Layout) -> RawTable:
+    """Put back the codes that a file declares missing, but that the settings name."""
+    options = source.options
+    columns = Columns(source, raw.cells)
+    named: dict[str, list[str]] = {}
+    for name, kind in layout.kinds.items() if raw.hidden else ():
+        if (own := columns.find(name)) is not None and kind == "code":
+            named[str(own.name)] = [
+                *layout.known.get(name, {}),
+                *options.labels.get(name, {}).values(),
+            ]
+    for name, values in [*options.select.items(), *options.exclude.items()] if raw.hidden else ():
+        named.setdefault(str(columns.require(name).name), []).extend(
+            [values] if isinstance(values, str) else values
+        )
+    cells, all_labels = raw.cells, dict(raw.labels)
+    for name in named.keys() & raw.hidden.keys():
+        codes, wanted = raw.hidden[name], set(map(loose, named[name]))
+        labels = raw.labels.get(name, {})
+        kept = [c for c in codes.dropna().unique() if {loose(c), loose(labels.get(c, c))} & wanted]
+        if kept:
+            cells = cells.assign(**{name: as_text(cells[name]).mask(codes.isin(kept), codes)})
+        if labels:  # a code that is named as a code must not turn into its label
+            as_code = {code for code in kept if loose(code) in wanted}
+            all_labels[name] = {c: label for c, label in labels.items() if c not in as_code}
+    return replace(raw, cells=cells, labels=all_labels)
 
 
 def _choose(source: Source, name: str, kind: str, pairs: dict[str, str], layout: Layout) -> str:
@@ -50,7 +79,7 @@ def _choose(source: Source, name: str, kind: str, pairs: dict[str, str], layout:
     if name == "indicator":
         known |= {each: each for each in layout.indicators}
     by_code, by_label = (
-        pd.Series([known.get(loose(each)) for each in side], dtype="str")
+        pd.Series([place_of(each, known) for each in side], dtype="str")
         for side in (pairs, pairs.values())
     )
     if by_code.count() != by_label.count():

@@ -1,6 +1,6 @@
 """Is the auxiliary table plausible, alone and beside the last published month's?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from sae_core.diagnostics.wild_values import wild_values
 from sae_core.formulas.expressions import Expression, derive_columns
 from sae_core.text import Text
 from sae_steps.ingest.month_inputs import MonthInputs
+from schemas.months import add_months
+from schemas.plausibility.findings import Severity
 from schemas.plausibility.ranges import Expectation
 
 _FEWEST_AREAS = 12  # with fewer, columns line up by chance
@@ -60,6 +62,33 @@ def expect_auxiliary(inputs: MonthInputs, earlier: pd.DataFrame | None) -> Itera
         )
     if before is not None:
         yield from _against_earlier(inputs, rows, before)
+
+
+def expect_fresh_auxiliary(
+    inputs: MonthInputs, rows_in: Callable[[str], pd.DataFrame | None]
+) -> Iterator[Expectation]:
+    """Expect a column to have moved if it did in each of the last two or three months.
+
+    `rows_in` gives an earlier month's table. So a yearly or a constant column is never in doubt.
+    """
+    now = inputs.tables["auxiliary"].rows
+    suspects = list(now.select_dtypes("number"))
+    steps = 0
+    for back in range(1, 5):
+        before = rows_in(add_months(inputs.month, -back)) if suspects else None
+        if before is None:
+            break
+        both = now.merge(before, on="area_id", suffixes=("", " before"))
+        same = {n: (both[n] == both[f"{n} before"]).mean() for n in suspects if n in before}
+        suspects = [n for n, share in same.items() if (share > 0.95 if back == 1 else share < 0.5)]
+        now, steps = before, back
+    month = add_months(inputs.month, -1)
+    for name in suspects if steps >= 3 else ():
+        message = Text(
+            "it usually moves, yet repeats {}: the auxiliary rows look sent again", month
+        )
+        severity: Severity = "blocking" if inputs.settings.gates.stale_auxiliary else "warning"
+        yield Expectation("repeated_auxiliary", severity, name, message, 1.0, high=0.95)
 
 
 def _shift_ratio(

@@ -1,13 +1,17 @@
 """Are the areas those of the month before, but for the changes that are declared?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
+from sae_core.errors import list_some
 from sae_core.formulas.expressions import Expression, derive_columns
+from sae_core.neighbours import ISLANDS
 from sae_core.text import Text
 from sae_io.store.release import Release
 from sae_steps.ingest.month_inputs import MonthInputs
+from sae_steps.ingest.neighbours import SHAPELESS
 from schemas.plausibility.findings import Finding, Severity
 
 _MOST_GROWTH = 0.25
@@ -54,3 +58,19 @@ def _size_in(release: Release, inputs: MonthInputs) -> pd.Series:
         if set(Expression(text).columns) <= set(rows):
             rows = derive_columns(rows, {name: text})
     return rows.get(inputs.size.name, pd.Series(float("nan"), rows.index))
+
+
+def without_shapeless_islands(inputs: MonthInputs, findings: list[Finding]) -> Iterator[Finding]:
+    """Take out of the model's list of islands the areas that only lack a shape, which is told."""
+    pairs = inputs.tables.get("neighbours")
+    for each in findings:
+        if (
+            pairs
+            and SHAPELESS in pairs.reading
+            and getattr(each.message, "template", "") == ISLANDS
+        ):
+            known = [*pairs.reading[SHAPELESS], *pairs.rows["area_id"], *pairs.rows["neighbour_id"]]
+            if len(islands := inputs.areas.index.difference(known)):
+                yield replace(each, message=Text(ISLANDS.template, list_some(islands)))
+        else:
+            yield each

@@ -1,6 +1,6 @@
 """Are the direct estimates and totals plausible, alone and beside an earlier month's?"""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.plausibility.ranges import Expectation
 
 _STABLE_SAMPLE = 30  # a variance from fewer respondents is too erratic to judge
+_FEW_CASES = 10
+_FAR_OFF = 6
 
 
 def expect_coverage(
@@ -65,8 +67,13 @@ def expect_coverage(
         )
 
 
-def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
-    """Expect a sample in each area that is larger than most sampled ones, or a row that says no."""
+def expect_large_areas(
+    inputs: MonthInputs, name: str, other_months: Collection[pd.DataFrame]
+) -> Iterator[Expectation]:
+    """Expect a sample in each area that is larger than most sampled ones, or a row that says no.
+
+    An area that has no row in `other_months` of the table either has not lost one.
+    """
     size = inputs.population_for(name)
     if size is None and inputs.settings.auxiliary.counts:
         size = inputs.covariates[inputs.settings.auxiliary.counts].sum(axis=1)
@@ -76,6 +83,8 @@ def expect_large_areas(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     rows = inputs.rows_for(name)
     stated = rows["sample_size"] == 0
     unexplained = size[~sampled & ~among(size.index, rows["area_id"][stated])]
+    if other_months:
+        unexplained = unexplained[among(unexplained.index, pd.concat(other_months)["area_id"])]
     smaller = np.sort(size[sampled]).searchsorted(unexplained)
     yield Expectation(
         "unsampled_size",
@@ -115,6 +124,56 @@ def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
         float((~effect.between(low, high)).mean()) if len(effect) else np.nan,
         high=gates.design_effect_share,
     )
+
+
+def expect_each_variance(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
+    """Expect no well-sampled area's design effect to be many times that of the others."""
+    if inputs.settings.scale_of(name) != "proportion":
+        return
+    sample = inputs.given(name).dropna(subset="direct")
+    p, variance, size = (sample[each] for each in ("direct", "direct_variance", "sample_size"))
+    effect = (variance * size / (p * (1 - p)))[(size * p * (1 - p) >= _FEW_CASES) & (variance > 0)]
+    ratio = effect / effect.median()
+    lines = inputs.rows_for(name).reset_index(names="line").set_index("area_id")["line"]
+    for area in ratio[(ratio > _FAR_OFF) & (len(ratio) >= 5)].nlargest(10).index:
+        message = Text(
+            "{}, line {}: the variance gives this many times the other areas' design effect",
+            inputs.tables["direct"].file,
+            int(lines[area]),
+        )
+        yield Expectation("area_variance", "warning", name, message, ratio[[area]], high=_FAR_OFF)
+
+
+def expect_possible_zeros(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
+    """Expect few estimates of 0 from samples that are too large to give one.
+
+    An area's own rate is taken to vary about the others' with a CV of a half.
+    """
+    from scipy.special import pdtrc
+
+    sample = inputs.given(name).dropna(subset="direct")
+    is_zero, size = sample["direct"] == 0, sample["sample_size"]
+    if inputs.settings.scale_of(name) != "proportion" or is_zero.all() or not is_zero.any():
+        return
+    rest = sample[~is_zero]
+    effects = (
+        rest["direct_variance"] * rest["sample_size"] / (rest["direct"] * (1 - rest["direct"]))
+    )
+    # Leaving out the zeros overstates the rate where samples are small, so those count as they are.
+    counted = sample[~is_zero | (size < size[~is_zero].median() / 2)]
+    rate = np.average(counted["direct"], weights=counted["sample_size"])
+    chance = (1 + size * rate / np.fmax(effects.median(), 1.5) / 4) ** -4
+    is_unlikely = chance < 0.02
+    suspects = size[is_zero & is_unlikely]
+    if (
+        len(suspects)
+        and pdtrc(len(suspects) - 1, chance[is_unlikely].sum())
+        < inputs.settings.gates.zeros_p_value
+    ):
+        message = Text(
+            "estimates are 0, which samples of this size cannot give: blanks may have been filled"
+        )
+        yield Expectation("impossible_zeros", "blocking", name, message, suspects, high=0)
 
 
 def expect_implied(inputs: MonthInputs, name: str) -> Iterator[Expectation]:

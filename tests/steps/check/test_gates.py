@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from schemas.months import add_months
+from schemas.plausibility.findings import summarise
 from schemas.plausibility.ranges import Expectation, run_suite
 
 
@@ -168,3 +169,47 @@ def test_a_range_check_names_each_value_and_the_limit_that_it_passed():
     values = pd.Series([0.5, np.inf, np.nan, -1], list("abcd"))
     found = run_suite("suite", [Expectation("check", "blocking", "subject", "why", values, 0, 1)])
     assert [(each.area, each.limit) for each in found] == [("b", 1), ("d", 0)]
+
+
+def test_zeros_that_no_such_sample_gives_hold_a_first_month(us):
+    rows = us.table("direct").query("month == @us.month and indicator == 'unemployment_rate'")
+    us.edit(
+        "direct", lambda t: t.assign(estimate=t.estimate.mask(t.index.isin(rows.index[:35]), 0))
+    )
+    assert any("samples of this size cannot give" in line for line in us.review().blocking)
+
+
+def test_one_variance_is_named_and_does_not_set_the_others(us):
+    clean = us.draft().estimates.query("indicator == 'unemployment_rate'")
+    line = us.set_cell(
+        "direct", "variance", lambda v: 20 * v, area_id="06", indicator="unemployment_rate"
+    )
+    review = us.review()
+    assert any(f"direct.csv, line {line}: the variance" in each for each in review.warnings)
+    rows = review.draft.estimates.query("indicator == 'unemployment_rate'")
+    assert rows.smoothed_variance.mean() == pytest.approx(clean.smoothed_variance.mean(), rel=0.1)
+
+
+def test_auxiliary_rows_that_usually_move_must_have_moved(us):
+    last = us.table("auxiliary").query("month == '2023-11'").assign(month=us.month)
+    us.edit("auxiliary", lambda t: pd.concat([t[t.month != us.month], last]))
+    assert "ei_beneficiaries: it usually moves, yet repeats 2023-11" in us.review().blocking[0]
+    by_year = (
+        us.table("auxiliary").assign(year=lambda t: t.month.str[:4]).groupby(["area_id", "year"])
+    )
+    us.edit("auxiliary", lambda t: t.assign(**by_year[list(t.columns[2:])].transform("first")))
+    assert us.review().blocking == us.review("2023-02").blocking == []
+
+
+def test_a_warning_gives_the_limit_that_was_passed():
+    expected = Expectation("f", "warning", "s", "m", pd.Series({"a": 0.9, "b": 1.184}), 0.95, 1.05)
+    findings = run_suite("t", [expected])
+    assert summarise(findings, "warning") == ["s: m (a: 0.9, b: 1.184; limit 0.95 or 1.05)"]
+
+
+def test_a_file_about_households_is_no_old_copy(small):
+    (small.root / "inputs/direct_household.csv").write_text("x")
+    assert "direct_household.csv has a like name" in small("check", small.month).err
+    (small.root / "inputs" / small.month).mkdir()
+    (small.root / "inputs" / small.month / "direct_household.csv").write_text("x")
+    assert small("check", small.month).status == 2

@@ -76,7 +76,7 @@ def west_to_east(tmp_path, properties, geometries=None):
         for x, own in enumerate(pd.DataFrame(properties).to_dict("records"))
     ]
     (tmp_path / "b").write_text(json.dumps({"features": features}))
-    return list(read_boundaries(tmp_path / "b", pd.Index(["1", "2", "3"])).index)
+    return list(read_boundaries(tmp_path / "b", pd.Index(["1", "2", "3"])).polygons.index)
 
 
 def test_a_row_counter_never_keys_the_map(tmp_path):

@@ -166,4 +166,4 @@ def test_real_boundaries_are_matched_by_the_best_property():
 
     path = shared("data/statcan/ca_cma_ca_2016.geojson")
     ids = {each["properties"]["CMAUID"] for each in json.loads(path.read_bytes())["features"]}
-    assert set(read_boundaries(path, pd.Index(sorted(ids))).index) == ids
+    assert set(read_boundaries(path, pd.Index(sorted(ids))).polygons.index) == ids
