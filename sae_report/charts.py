@@ -46,6 +46,7 @@ class Chart:
     column_names: Sequence[str] = ()  # for x = 0, 1, 2 and so on
     row_names: Sequence[str] = ()  # likewise for y, from the top
     is_thinned: bool = False
+    indicator: str = ""  # the one that choosing an area here opens
 
     def points(self, x: Any, y: Any, colour: str = BLUE, label: str = "") -> None:
         """Add points. If `x` or `y` is a Series indexed by area, each point knows its area."""

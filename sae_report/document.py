@@ -17,7 +17,16 @@ from sae_report.library import chart_library
 from sae_report.tables import is_numeric, table_body
 
 _MOST_PLAIN_BYTES = 1_000_000  # of data; more is compressed
+_SCRIPTS = ["common", "finder", "tables", "pointing", "charts", "map", "panning"]
 _OWN_SCRIPTS = {"report": ["report"], "public": ["sentences", "public"]}
+COMMON_WORDS = {  # of both pages' scripts, which fill in each {name}
+    "found": Text("Matches: {count}"),
+    "more": Text("Show more"),
+    "rows": Text("Rows shown: {count}"),
+    "range": Text("{lower} to {upper}"),
+    "none": Text("No figure"),
+    "cross": Text("a month whose figure is withheld"),
+}
 
 
 def render_document(
@@ -34,7 +43,7 @@ def render_document(
         code: body.render(content, title=title, say=language(code), Text=Text) for code in languages
     }
     marks = {code: [language(code).decimal, language(code).group] for code in languages}
-    scripts = [chart_library(), _script("common", "tables", "charts", "map", *_OWN_SCRIPTS[kind])]
+    scripts = [chart_library(), _script(*_SCRIPTS, *_OWN_SCRIPTS[kind])]
     return templates.get_template("document.html").render(
         title=title,
         bodies=bodies,

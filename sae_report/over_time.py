@@ -28,17 +28,6 @@ def month_data(months: Sequence[str]) -> list[dict[str, Any]]:
     ]
 
 
-def place_data(areas: pd.DataFrame) -> dict[str, Any]:
-    """List the areas, from area_name and province indexed by id."""
-    codes, provinces = pd.factorize(areas["province"].fillna(""))
-    return {
-        "ids": areas.index.astype(str).tolist(),
-        "names": areas["area_name"].astype(str).tolist(),
-        "provinceOf": codes.tolist(),
-        "provinces": provinces.tolist(),
-    }
-
-
 def presentation_data(name: str, shown: Presentation, decimals: int) -> dict[str, Any]:
     """Describe an indicator whose figures are whole numbers of the last of `decimals` places."""
     return {

@@ -1,6 +1,6 @@
 """A report, from sections of charts and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_io.language.wording import LANGUAGES
 from sae_report.charts import Chart
-from sae_report.document import render_document
+from sae_report.document import COMMON_WORDS, in_each_language, render_document
 from sae_report.tables import AreaLink, Listing
 
 
@@ -20,6 +20,7 @@ class Section:
     charts: list[Chart] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
     map_note: str = ""  # the section that has one shows the map
+    indicator: str = ""  # the one that choosing an area here opens
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Point:
     message: str
     places: Sequence[tuple[AreaLink | str, float | None]] = ()
     remark: str = ""
+    advice: str = ""
+    indicator: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Verdict:
     headline: str
     points: Sequence[Point] = ()
     notes: Sequence[str] = ()
-    command: str = ""
+    commands: Mapping[str, str] = field(default_factory=dict)  # by what each is for
+    outcome: Listing | None = None  # what the public would get
 
 
 def render_page(
@@ -47,11 +51,26 @@ def render_page(
     sections: list[Section],
     areas: dict[str, Any] | None = None,
     languages: Sequence[str] = LANGUAGES,
+    meanings: Mapping[str, str] | None = None,
 ) -> str:
-    """Render a report. With `areas`, from `panel_data`, an area can be chosen and explained."""
+    """Render a report.
+
+    Args:
+        title: Its heading.
+        verdict: What it starts with, if anything.
+        sections: The rest.
+        areas: From `panel_data`, so that an area can be chosen and explained.
+        languages: Those that it is in.
+        meanings: Those of the symbols in its tables and its panel.
+    """
     ids = pd.Index(areas["ids"] if areas else [])
     charts = [chart.as_data(ids) for section in sections for chart in section.charts]
-    data = {"charts": charts, **(areas or {})}
-    return render_document(
-        "report", title, data, languages, verdict=verdict, sections=sections, has_areas=bool(areas)
-    )
+    meanings = meanings or {}
+    data = {
+        "charts": charts,
+        "words": {key: in_each_language(text) for key, text in COMMON_WORDS.items()},
+        "meanings": {symbol: in_each_language(text) for symbol, text in meanings.items()},
+        **(areas or {}),
+    }
+    content = {"verdict": verdict, "sections": sections, "meanings": meanings}
+    return render_document("report", title, data, languages, has_areas=bool(areas), **content)

@@ -13,10 +13,11 @@ _GRID = 20_000  # along the longer side
 _MOST_CORNERS = 30_000
 
 
-def map_shapes(polygons: pd.Series) -> dict[str, Any]:
+def map_shapes(polygons: pd.Series, provinces: pd.Series | None = None) -> dict[str, Any]:
     """Give the `size` of the map, and for each of its `ids` an `x`, a `y` and `outlines`.
 
     An outline is its first corner and then the steps between corners, as x, y, x, y and so on.
+    With each area's province, by id, the provinces' outlines are given too, as `borders`.
     """
     import shapely
 
@@ -31,20 +32,41 @@ def map_shapes(polygons: pd.Series) -> dict[str, Any]:
     largest = pd.Series(extent).groupby(owners).idxmax().to_numpy()
     centres = np.round((low + high)[largest] / 2).astype(int)
     outlines: list[list[list[int]]] = [[] for _ in ids]
+    borders = []
     if len(ids) <= MOST_OUTLINES:
-        for ring, line in enumerate(_simplified(shapely.linestrings(points, indices=ring_of))):
-            corners = np.round(shapely.get_coordinates(line)).astype(int)
-            if len(corners) >= 4:
-                outlines[owners[ring]].append(
-                    np.diff(corners[:-1], axis=0, prepend=0).ravel().tolist()
-                )
+        lines, tolerance = _simplified(shapely.linestrings(points, indices=ring_of))
+        kept = np.flatnonzero(shapely.get_num_coordinates(lines) >= 4)
+        for ring in kept:
+            outlines[owners[ring]].append(_steps(lines[ring]))
+        if provinces is not None and provinces.nunique() > 1:
+            borders = _borders(lines[kept], provinces.reindex(ids[owners[kept]]), tolerance)
     return {
         "size": np.ceil(points.max(axis=0)).tolist(),
         "ids": ids.tolist(),
         "x": centres[:, 0].tolist(),
         "y": centres[:, 1].tolist(),
         "outlines": outlines if any(outlines) else None,
+        "borders": borders,
     }
+
+
+def _steps(ring: Any) -> list[int]:
+    corners = np.round(np.asarray(ring.coords)).astype(int)
+    return np.diff(corners[:-1], axis=0, prepend=0).ravel().tolist()
+
+
+def _borders(lines: Array, provinces: pd.Series, tolerance: float) -> list[list[int]]:
+    """Outline each province, given the province of each of the areas' simplified outlines."""
+    import shapely
+
+    # Neighbours were simplified apart, so they are grown until the gaps between them close.
+    reach = 2 * tolerance
+    areas = shapely.make_valid(np.array([shapely.Polygon(line.coords) for line in lines]))
+    grown = shapely.buffer(areas, reach, join_style="mitre")
+    whole = [shapely.union_all(grown[at]) for at in provinces.groupby(provinces).indices.values()]
+    shrunk = shapely.simplify(shapely.buffer(whole, -reach, join_style="mitre"), tolerance)
+    parts = shapely.get_parts(shrunk)
+    return [_steps(part.exterior) for part in parts if not part.is_empty]
 
 
 def shapes_for(shapes: dict[str, Any] | None, ids: pd.Index) -> dict[str, Any] | None:
@@ -78,8 +100,8 @@ def _on_grid(points: Array) -> Array:
     return points * (_GRID / (points.max() or 1))
 
 
-def _simplified(lines: Array) -> Array:
-    """Drop ever more detail until the corners are few enough. A ring may shrink to nothing."""
+def _simplified(lines: Array) -> tuple[Array, float]:
+    """Drop detail until the corners are few, and give the tolerance too. A ring may vanish."""
     import shapely
 
     tolerance = 1.0
@@ -87,5 +109,5 @@ def _simplified(lines: Array) -> Array:
         lines = shapely.simplify(lines, tolerance, preserve_topology=False)
         corners = shapely.get_num_coordinates(lines)
         if corners[corners >= 4].sum() <= _MOST_CORNERS:
-            return lines
+            return lines, tolerance
         tolerance *= 1.5

@@ -13,7 +13,9 @@ def write_small_series(space, months=MONTHS, **model):
     """Eight areas of unequal size, with a rate, its count, and the starter's strict gates."""
     write_small_workspace(space.root, months)
     rng = np.random.default_rng(0)
-    space.edit("direct", lambda t: t.assign(estimate=t.estimate + rng.normal(0, 0.03, len(t))))
+    space.edit(
+        "direct", lambda t: t.assign(estimate=t.estimate + rng.normal(0, 0.03, len(t))).round(6)
+    )
     space.edit("auxiliary", lambda t: t.assign(people=5000 + 300 * (t.index // len(months))))
     space.configure("indicators.rate", count="poor", population="people", **model)
     space.configure("publication", measures=True)
@@ -36,7 +38,7 @@ def redraw(space, month, *changes, declared=True):
     rows["area_id"] = rows.new_id.where(is_moved, rows.area_id)
     rows = rows.assign(poor=rows.estimate * rows.people).groupby(keys, as_index=False)
     rows = rows.agg({"people": "sum", "poor": "sum", "variance": "mean", "indicator": "first"})
-    rows = rows.assign(estimate=rows.pop("poor") / rows.people, sample_size=200)
+    rows = rows.assign(estimate=(rows.pop("poor") / rows.people).round(9), sample_size=200)
     space.edit("auxiliary", lambda _: rows[[*keys, "people"]])
     space.edit("direct", lambda _: rows.drop(columns="people"))
     space.edit("areas", lambda _: rows[keys].assign(area_name="Town", province="P"))

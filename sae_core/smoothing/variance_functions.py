@@ -16,8 +16,9 @@ _NO_DESIGN_EFFECT = (
 )
 _FEWEST_CASES = 10
 _FEWEST_TO_COMPARE = 5
-_FAR_ABOVE = 6
-_MATTERS = 0.1
+# Times the usual design effect, and the part by which that raises the pooled one. A clean month of
+# the US survey reaches 6.5 and 0.23.
+_OVERBEARING = ((10, 0.1), (6, 0.5))
 
 
 def is_usable(variance: Array) -> Array:
@@ -44,8 +45,11 @@ def overbearing(estimate: Array, variance: Array, size: Array) -> Array:
     effect = np.where(is_judged, found, np.inf) / np.where(is_judged, binomial, 1)
     count = is_judged.sum(axis=1, keepdims=True)
     usual = np.take_along_axis(np.sort(effect), np.maximum(count - 1, 0) // 2, axis=1)
-    is_high = is_judged & (count >= _FEWEST_TO_COMPARE) & (effect > _FAR_ABOVE * usual)
-    return is_high & (found > _MATTERS * (found * ~is_high).sum(axis=1, keepdims=True))
+    marked = np.zeros_like(is_judged)
+    for times, part in _OVERBEARING:
+        is_high = is_judged & (count >= _FEWEST_TO_COMPARE) & (effect > times * usual)
+        marked |= is_high & (found > part * (found * ~is_high).sum(axis=1, keepdims=True))
+    return marked
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import pandas as pd
 
 from sae_core.text import Text
 from sae_io.exports.csv_writing import write_quoted_csv
+from sae_io.exports.place_names import PlaceNames
 from sae_io.exports.public_measures import (
     DIRECTIONS,
     MEASURE_LABELS,
     NOT_ADJUSTED,
     geography_label,
     public_note,
-    total_label,
 )
 from sae_io.exports.public_table import (
     Presentation,
@@ -25,13 +25,24 @@ from sae_io.exports.public_table import (
     with_decimals,
 )
 from sae_io.language.statcan_names import HEADERS
-from sae_io.language.wording import LANGUAGES, Language, language
+from sae_io.language.wording import LANGUAGES, Language, in_words, language
 from schemas.settings import Settings
-from schemas.tables.across_tables import TOTAL
 
 LONG_CSV = {"en": "table-en.csv", "fr": "table-fr.csv"}
 STATISTICS_CSV = {"en": "statistics-en.csv", "fr": "statistics-fr.csv"}
 MEASURES_CSV = {"en": "measures-en.csv", "fr": "measures-fr.csv"}
+CHANGES_CSV = {"en": "changes.csv", "fr": "changes-fr.csv"}
+CHANGE_HEADERS = {
+    "indicator": Text("Indicator"),
+    "area_id": Text("Area id"),
+    "area_name": Text("Area name"),
+    "change": Text("Change"),
+    "value_before": Text("Value before"),
+    "value": Text("Value"),
+    "quality_before": Text("Quality before"),
+    "quality": Text("Quality"),
+}
+_CHANGES = {"revised": Text("revised"), "added": Text("added"), "removed": Text("removed")}
 
 Columns = dict[str, Any]  # each a Series, or a string that fills it
 
@@ -60,6 +71,7 @@ def write_long_csvs(
     estimates: pd.DataFrame,
     settings: Settings,
     coordinates: Mapping[str, int],
+    names: PlaceNames,
 ) -> None:
     """Write, in each language, one file with a row for each figure and one with its statistics.
 
@@ -76,6 +88,7 @@ def write_long_csvs(
         say = language(code)
         labels = as_text(looked_up(indicator, {name: say(p.label) for name, p in shown.items()}))
         words = {"Characteristics": labels, "UOM": units_of(table, "name", say)}
+        words["GEO"] = as_text(names.in_language(table, code)["area_name"])
         columns = neutral | words | {"SCALAR_FACTOR": say(Text("units"))}
         _write(folder / LONG_CSV[code], columns, say)
         variants = [
@@ -88,10 +101,9 @@ def write_long_csvs(
             }
             for number, (name, values) in enumerate(zip(_STATISTICS, statistics, strict=True), 1)
         ]
-        names = list(columns)
-        columns = {
-            name: columns.get(name, "") for name in [*names[:4], Text("Statistics"), *names[4:]]
-        }
+        order = list(columns)
+        order.insert(4, Text("Statistics"))
+        columns = {name: columns.get(name, "") for name in order}
         _write(folder / STATISTICS_CSV[code], columns | {"DECIMALS": places}, say, variants)
 
 
@@ -143,7 +155,7 @@ def _long_columns(
     decimals = {name: str(max(each.decimals, 0)) for name, each in shown.items()}
     return {
         "REF_DATE": table["month"],
-        "GEO": as_text(table["area_name"]),
+        "GEO": "",
         "DGUID": as_text(table["area_id"]),
         Text("Characteristics"): "",
         "UOM": "",
@@ -170,9 +182,7 @@ def write_measures_csv(path: Path, table: pd.DataFrame, settings: Settings, code
 
     columns = {
         "REF_DATE": table["month"],
-        "GEO": as_text(
-            table["area_name"].mask(table["geography"] == TOTAL, say(total_label(settings)))
-        ),
+        "GEO": as_text(table["area_name"]),
         "DGUID": as_text(table["area_id"]),
         Text("Geography"): said("geography", geography_label),
         Text("Characteristics"): said("indicator", lambda name: shown[name].label),
@@ -194,7 +204,29 @@ def write_measures_csv(path: Path, table: pd.DataFrame, settings: Settings, code
     _write(path, columns, say)
 
 
-def write_changes(path: Path, changes: pd.DataFrame) -> None:
-    texts = {name: as_text(changes[name]) for name in changes.select_dtypes(exclude="number")}
-    # Quoted, so that a spreadsheet that splits on semicolons cannot cut a formula out of a name.
-    write_quoted_csv(path, dict(changes.assign(**texts).items()))
+def write_changes(
+    folder: Path, changes: pd.DataFrame, settings: Settings, names: PlaceNames
+) -> None:
+    """Write what a version changed. Programs read the English file by its names and codes."""
+    french = language("fr")
+    english = changes.assign(label=_labels(changes, settings, language("en")))
+    worded = changes_in_words(names.in_language(changes, "fr"), settings, french)
+    worded = worded.rename(columns=lambda name: french(CHANGE_HEADERS[name]))
+    for code, rows in {"en": english, "fr": worded}.items():
+        texts = {name: as_text(rows[name]) for name in rows.select_dtypes(exclude="number")}
+        # Quoted, so that a spreadsheet which splits on ";" cannot cut a formula out of a name.
+        columns = dict(rows.assign(**texts).items())
+        write_quoted_csv(folder / CHANGES_CSV[code], columns, _SEPARATORS[code])
+
+
+def changes_in_words(changes: pd.DataFrame, settings: Settings, say: Language) -> pd.DataFrame:
+    """Translate a list of changes. English keeps the indicators' names, which programs read."""
+    changes = changes.assign(change=looked_up(changes["change"], lambda kind: say(_CHANGES[kind])))
+    return (
+        changes if say.code == "en" else changes.assign(indicator=_labels(changes, settings, say))
+    )
+
+
+def _labels(rows: pd.DataFrame, settings: Settings, say: Language) -> pd.Series:
+    labels = {name: say(shown.label) for name, shown in presentations(settings).items()}
+    return looked_up(rows["indicator"], lambda name: labels.get(name) or in_words(name))

@@ -13,6 +13,7 @@ from sae_io.exports.csv_files import (
     write_long_csvs,
     write_measures_csv,
 )
+from sae_io.exports.place_names import PlaceNames
 from sae_io.exports.public_measures import mark_revised, not_quoting, public_measures
 from sae_io.exports.public_table import mark_revisions, presentations, public_table
 from sae_io.exports.sdmx import MEASURES_SDMX_CSV, SDMX_CSV, write_sdmx
@@ -37,6 +38,7 @@ def write_public_tables(
     revises: Release | None,
     coordinates: Mapping[str, int],
     breaks: Breaks,
+    names: PlaceNames,
 ) -> pd.DataFrame:
     """Write the public table in every format, and give it."""
     folder.mkdir()
@@ -45,11 +47,12 @@ def write_public_tables(
     if revises:
         table, changes = mark_revisions(table, read_public_table(revises))
         removed = changes[changes["change"] == "removed"]
-        write_changes(folder / "changes.csv", changes)
+        write_changes(folder, changes, settings, names)
     table = breaks.marked(table)
-    write_long_csvs(folder, table, estimates, settings, coordinates)
+    write_long_csvs(folder, table, estimates, settings, coordinates, names)
     write_sdmx(folder / SDMX_CSV, table, removed, settings)
-    write_workbooks(folder, table, changes, settings, version, revises.version if revises else 0)
+    since = revises.version if revises else 0
+    write_workbooks(folder, table, changes, settings, version, since, names)
     table.to_parquet(folder / PARQUET, index=False)
     return table
 
@@ -61,6 +64,7 @@ def write_public_measures(
     version: int,
     revises: Release | None,
     breaks: Breaks,
+    names: PlaceNames,
     unquoted: Collection[str] = (),
 ) -> pd.DataFrame:
     """Write the public measures in every format, less any that quote the `unquoted` months."""
@@ -69,23 +73,31 @@ def write_public_measures(
     if revises and (before := read_public_measures(revises)) is not None:
         table, removed = mark_revised(table, before)
     table = breaks.marked(not_quoting(table, unquoted) if unquoted else table)
-    write_measures_texts(folder, table, settings, removed)
-    for code in LANGUAGES:
-        write_measures_workbook(folder / MEASURES_WORKBOOKS[code], table, settings, code)
+    write_measures_texts(folder, table, settings, names, removed)
+    for code, name in MEASURES_WORKBOOKS.items():
+        write_measures_workbook(folder / name, names.in_language(table, code), settings, code)
     table.to_parquet(folder / MEASURES_PARQUET, index=False)
     return table
 
 
 def write_measures_texts(
-    folder: Path, table: pd.DataFrame, settings: Settings, removed: pd.DataFrame | None = None
+    folder: Path,
+    table: pd.DataFrame,
+    settings: Settings,
+    names: PlaceNames,
+    removed: pd.DataFrame | None = None,
 ) -> None:
     """Write the files of MEASURES_TEXTS, which a series joins end to end."""
     for code in LANGUAGES:
-        write_measures_csv(folder / MEASURES_CSV[code], table, settings, code)
+        write_measures_csv(
+            folder / MEASURES_CSV[code], names.in_language(table, code), settings, code
+        )
     write_sdmx(folder / MEASURES_SDMX_CSV, table, removed, settings)
 
 
-def write_structure_of(folder: Path, tables: list[pd.DataFrame], settings: Settings) -> None:
+def write_structure_of(
+    folder: Path, tables: list[pd.DataFrame], settings: Settings, names: PlaceNames
+) -> None:
     """Describe the SDMX files, with a code for all that these public tables have, oldest first."""
     rows = pd.concat(
         each.assign(geography=each.get("geography", AREA))[[*PLACE_COLUMNS, "indicator"]]
@@ -94,6 +106,7 @@ def write_structure_of(folder: Path, tables: list[pd.DataFrame], settings: Setti
     labels = {name: name for name in rows["indicator"].unique()}
     labels |= {name: shown.label for name, shown in presentations(settings).items()}
     places = rows.drop_duplicates(PLACE_COLUMNS[:2], keep="last")
+    places = places.assign(area_name_fr=names.in_language(places, "fr")["area_name"])
     write_structure(folder / STRUCTURE, places, labels, settings, tables[-1]["month"].iloc[-1])
 
 

@@ -45,10 +45,6 @@ def public_note(note: str) -> str:
     return joined
 
 
-def total_label(settings: Settings) -> Label:
-    return Label(settings.publication.total_name, settings.publication.total_name_fr)
-
-
 def public_measures(measures: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Round the rows of measures.csv. A change is the difference of its two rounded ends."""
     value, earlier = (rounded(measures, name, settings) for name in ("estimate", "earlier"))

@@ -58,8 +58,8 @@ def title_of(settings: Settings) -> Label:
     return Label(settings.publication.title, settings.publication.title_fr)
 
 
-def public_notes(settings: Settings) -> list[tuple[str, str]]:
-    """Explain the method and the symbols, for the workbook and the public page."""
+def symbol_key(settings: Settings) -> dict[str, str]:
+    """Say what each symbol means."""
     rules = settings.publication
     limit: str = Text("CV above {:.1f}%", 100 * rules.unreliable_cv)
     for name, width in rules.widest.items():
@@ -70,6 +70,16 @@ def public_notes(settings: Settings) -> list[tuple[str, str]]:
         if rules.withhold
         else Text("Unreliable: {}.", limit)
     )
+    return {
+        rules.caution_symbol: Text("Use with caution: CV above {:.1f}%.", 100 * rules.caution_cv),
+        rules.unreliable_symbol: unreliable,
+        "r": Text("Revised since the previous version."),
+        BREAK: Text("Break in the series: the method or the boundaries changed in this month."),
+    }
+
+
+def public_notes(settings: Settings) -> list[tuple[str, str]]:
+    """Explain the method and the symbols, for the workbook and the public page."""
     method = Text(
         "Model-based estimates that combine a survey with auxiliary data. They are less certain "
         "for small areas: read each with its interval."
@@ -78,13 +88,10 @@ def public_notes(settings: Settings) -> list[tuple[str, str]]:
     notes: list[tuple[str, str]] = [
         (Text("Method"), method),
         (Text("CV"), cv),
-        (rules.caution_symbol, Text("Use with caution: CV above {:.1f}%.", 100 * rules.caution_cv)),
-        (rules.unreliable_symbol, unreliable),
-        ("r", Text("Revised since the previous version.")),
-        (BREAK, Text("Break in the series: the method or the boundaries changed in this month.")),
+        *symbol_key(settings).items(),
         (Text("Totals"), Text("Rounded or withheld figures may not add up to their totals.")),
     ]
-    if rules.measures:
+    if settings.publication.measures:
         changes = Text(
             "A change is the difference of two published figures. It is clear if its interval "
             "excludes 0. A mean of rates is the ratio of the mean counts."
@@ -107,6 +114,14 @@ def grade(rows: pd.DataFrame, name: str, settings: Settings) -> pd.Series:
     quality = pd.Series("", rows.index, dtype="str")
     quality = quality.where(rows["cv"] <= rules.caution_cv, rules.caution_symbol)
     return quality.where(is_reliable, rules.unreliable_symbol)
+
+
+def count_grades(estimates: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Count each indicator's areas, and those that are graded caution and unreliable."""
+    rules, quality = settings.publication, estimates["quality"]
+    grades = {"caution": rules.caution_symbol, "unreliable": rules.unreliable_symbol}
+    marks = pd.DataFrame({name: quality == symbol for name, symbol in grades.items()})
+    return marks.assign(areas=1).groupby(estimates["indicator"], sort=False).sum()
 
 
 def rounded(rows: pd.DataFrame, column: str, settings: Settings) -> pd.Series:

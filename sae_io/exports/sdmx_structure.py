@@ -15,13 +15,11 @@ from sae_io.exports.public_measures import (
     MEASURE_LABELS,
     NOT_ADJUSTED,
     geography_label,
-    total_label,
 )
 from sae_io.exports.public_table import title_of
 from sae_io.exports.sdmx import NOT_ADJUSTED_CODE, code_of, dataflow_of, place_codes
 from sae_io.language.wording import LANGUAGES, Label, language
 from schemas.settings import Settings
-from schemas.tables.across_tables import TOTAL
 
 STRUCTURE = "structure-sdmx.xml"
 
@@ -58,7 +56,7 @@ def write_structure(
 
     Args:
         path: The file to write.
-        places: Each place's geography, area_id and area_name. The last row of a place counts.
+        places: Each place's geography, area_id, area_name and area_name_fr.
         indicators: Each indicator's label.
         settings: Those that name the agency and the dataflow.
         month: The latest month, which dates the message.
@@ -81,9 +79,8 @@ def write_structure(
 def _code_lists(
     places: pd.DataFrame, indicators: Mapping[str, str], settings: Settings
 ) -> dict[str, dict[str, str]]:
-    names = dict(zip(place_codes(places).tolist(), places["area_name"].tolist(), strict=True))
-    if (total := f"{TOTAL}@{TOTAL}") in names:
-        names[total] = total_label(settings)
+    labels = map(Label, places["area_name"].tolist(), places["area_name_fr"].tolist())
+    names: dict[str, str] = dict(zip(place_codes(places).tolist(), labels, strict=True))
     lists: dict[str, dict[str, str]] = {
         "FREQ": {"M": Text("Monthly")},
         "REF_AREA": names,

@@ -11,19 +11,19 @@ from typing import Any
 import pandas as pd
 
 from sae_core.text import Text
+from sae_io.exports.csv_files import CHANGE_HEADERS, changes_in_words
+from sae_io.exports.place_names import PlaceNames
 from sae_io.exports.public_measures import (
     DIRECTIONS,
     MEASURE_LABELS,
     NOT_ADJUSTED,
     geography_label,
     public_note,
-    total_label,
 )
 from sae_io.exports.public_table import looked_up, presentations, public_notes, title_of
 from sae_io.exports.sheet_rows import SheetRows, write_with_rows
 from sae_io.language.wording import Language, Month, language
 from schemas.settings import Settings
-from schemas.tables.across_tables import TOTAL
 
 WORKBOOKS = {"en": "table.xlsx", "fr": "table-fr.xlsx"}
 MEASURES_WORKBOOKS = {"en": "measures.xlsx", "fr": "measures-fr.xlsx"}
@@ -34,17 +34,6 @@ _NO_TIME = datetime(1980, 1, 1, tzinfo=UTC)  # so that the same figures give the
 _HEADER_ROW = 2
 _MOST_ROWS = 1_000_000  # a sheet holds little more
 _UNITS = {"percent": Text("percent"), "persons": Text("persons"), "number": Text("number")}
-_CHANGES = {"revised": Text("revised"), "added": Text("added"), "removed": Text("removed")}
-_CHANGE_HEADERS = {
-    "indicator": Text("Indicator"),
-    "area_id": Text("Area id"),
-    "area_name": Text("Area name"),
-    "change": Text("Change"),
-    "value_before": Text("Value before"),
-    "value": Text("Value"),
-    "quality_before": Text("Quality before"),
-    "quality": Text("Quality"),
-}
 
 
 @dataclass(frozen=True)
@@ -61,15 +50,17 @@ def write_workbooks(
     settings: Settings,
     version: int,
     compared_with: int,
+    names: PlaceNames,
 ) -> None:
     """Write the workbook in each language. Excel itself chooses the decimal mark."""
     for code, name in WORKBOOKS.items():
         say = language(code)
         # The English workbook has always had the ISO form.
         month = table["month"].iloc[0] if code == "en" else Month(table["month"].iloc[0])
-        sheets = list(_indicator_sheets(table, settings, month))
+        sheets = list(_indicator_sheets(names.in_language(table, code), settings, month))
         if changes is not None:
-            sheets.append(_change_sheet(changes, settings, compared_with, say))
+            named = names.in_language(changes, code)
+            sheets.append(_change_sheet(named, settings, compared_with, say))
         title = Text("{}, {}, version {}", title_of(settings), month, version)
         _write_workbook(folder / name, title, sheets, settings, say)
 
@@ -127,11 +118,7 @@ def _measure_columns(
         (Text("Month"), rows["month"], "@"),
         (Text("Geography"), said("geography", geography_label), "@"),
         (Text("Area id"), rows["area_id"], "@"),
-        (
-            Text("Place"),
-            rows["area_name"].mask(rows["geography"] == TOTAL, say(total_label(settings))),
-            "@",
-        ),
+        (Text("Place"), rows["area_name"], "@"),
         (Text("Measure"), said("measure", MEASURE_LABELS.__getitem__), "@"),
         *figures,
         (Text("Earlier"), rows["earlier"], figures[0][2]),
@@ -155,13 +142,10 @@ def _indicator_sheets(table: pd.DataFrame, settings: Settings, month: str) -> It
 
 
 def _change_sheet(changes: pd.DataFrame, settings: Settings, since: int, say: Language) -> _Sheet:
-    changes = changes.assign(change=changes["change"].map(lambda kind: say(_CHANGES[kind])))
-    if say.code != "en":
-        labels = {name: say(shown.label) for name, shown in presentations(settings).items()}
-        changes = changes.replace({"indicator": labels})
+    changes = changes_in_words(changes, settings, say)
     columns: list[Column] = [
         (header, changes[name], "General" if "value" in name else "@")
-        for name, header in _CHANGE_HEADERS.items()
+        for name, header in CHANGE_HEADERS.items()
     ]
     return _Sheet(Text("Changes"), Text("Changes since version {}", since), columns)
 

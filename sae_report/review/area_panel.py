@@ -10,8 +10,9 @@ import pandas as pd
 from sae_core import ModelFit, local_diagnostics, normal_interval
 from sae_core.text import Text
 from sae_io.exports.public_table import Presentation
-from sae_report.document import in_each_language, whole_numbers
-from sae_report.over_time import month_data, place_data, presentation_data, published_figures
+from sae_report.document import COMMON_WORDS, in_each_language, whole_numbers
+from sae_report.over_time import month_data, presentation_data, published_figures
+from sae_report.places import place_data
 from sae_report.review.month_sections import note_in_words
 from sae_report.shapes import shapes_for
 from schemas.months import add_months
@@ -37,14 +38,11 @@ _WORDS = {
     "weight": Text("Weight on the survey"),
     "unraked": Text("Before raking"),
     "estimate": Text("Estimate"),
-    "range": Text("{lower} to {upper}"),
     "better": Text("Chance that the model beats the survey"),
     "quality": Text("Quality"),
     "published": Text("Published months, and this one"),
     "refitted": Text("This month's fit of earlier months, with their direct estimates"),
-    "found": Text("Matches: {count}"),
-    "rows": Text("Rows shown: {count}"),
-    "none": Text("No figure"),
+    **COMMON_WORDS,
 }
 
 
@@ -66,6 +64,7 @@ def panel_data(
     month: str = "",
     past: Mapping[str, pd.DataFrame] | None = None,
     shapes: dict[str, Any] | None = None,
+    findings: Mapping[str, list[str]] | None = None,
 ) -> dict[str, Any]:
     """Gather every area's figures. `past` has the public tables of earlier months, oldest first."""
     past = past or {}
@@ -73,6 +72,7 @@ def panel_data(
         "indicators": [_indicator_data(each, areas.index, month, past) for each in indicators],
         "months": month_data([*past, month] if month else []),
         "shapes": shapes_for(shapes, areas.index),
+        "findings": {a: list(map(in_each_language, own)) for a, own in (findings or {}).items()},
         "words": {key: in_each_language(text) for key, text in _WORDS.items()},
     }
 
@@ -88,25 +88,26 @@ def _indicator_data(
         ["unraked"] if each.spec.is_raked or not rows["unraked"].equals(rows["estimate"]) else []
     )
     figures = {name: rows[name] for name in columns}
+    # The estimate is gamma x direct + (1 - gamma) x this, whatever the model.
+    rest = (rows["unraked"] - rows["gamma"] * rows["direct"].fillna(0)) / (1 - rows["gamma"])
+    differs = (rest - rows["synthetic"]).abs() * shown.factor > 10.0**-decimals / 10
+    figures["borrowed"] = rest.where(differs & (rows["gamma"] < 0.999))
     source = each.fit.borrows_from()
-    if source:
-        # The estimate is gamma x direct + (1 - gamma) x this.
-        rest = (rows["unraked"] - rows["gamma"] * rows["direct"].fillna(0)) / (1 - rows["gamma"])
-        figures["borrowed"] = rest.where(rows["gamma"] < 0.999)
+    borrowed = Text("Prediction with {}", source) if source else Text("Prediction as it was used")
     notes, distinct = pd.factorize(rows["note"].fillna(""))
     grades, symbols = pd.factorize(rows.get("quality", rows["note"].str[:0]).fillna(""))
     return presentation_data(each.name, shown, decimals) | {
         **{
             name: whole_numbers(values * shown.factor, decimals) for name, values in figures.items()
         },
-        "weight": whole_numbers(rows["gamma"], 2),
-        "better": whole_numbers(local_diagnostics(each.fit)["d1"].reindex(ids), 2),
+        "weight": whole_numbers(rows["gamma"], 3),
+        "better": whole_numbers(local_diagnostics(each.fit)["d1"].reindex(ids).round(2), 3),
         "n": whole_numbers(rows["sample_size"].astype(float)) if "sample_size" in rows else None,
         "noteOf": notes.tolist(),
         "notes": [in_each_language(note_in_words(note)) for note in distinct],
         "symbolOf": grades.tolist(),
         "symbols": symbols.tolist(),
-        "borrowedLabel": in_each_language(Text("Prediction with {}", source)),
+        "borrowedLabel": in_each_language(borrowed),
         "intervalLabel": in_each_language(Text("{:g}% interval", 100 * each.spec.confidence)),
         "count": each.count and _count_data(*each.count, ids),
         "past": [published_figures(t, each.name, shown, ids, decimals) for t in past.values()],

@@ -9,12 +9,14 @@ import pandas as pd
 
 from sae_core.formulas.design import ModelFormula
 from sae_core.text import Text, both
+from sae_io.exports.place_names import PlaceNames
 from sae_io.exports.public_table import Presentation
 from sae_io.language.wording import Label, in_words
 from sae_report.page import Point, Section, Verdict, render_page
+from sae_report.review.advice import ADVICE
 from sae_report.review.area_panel import Explained, panel_data
 from sae_report.review.model_section import model_section
-from sae_report.review.model_tables import Naming, selection_listing
+from sae_report.review.model_tables import Naming, method_in_words, selection_listing
 from sae_report.review.month_sections import areas_section, raking_parts
 from sae_report.review.side_by_side import add_side_by_side, posterior_qq_chart
 from sae_report.review.smoothing_charts import smoothing_charts
@@ -25,7 +27,11 @@ _SPLINE_TERM = re.compile(r"\w+_spline\((\w+)[^()]*\)\[(linear|square|knot (\d+)
 
 
 def indicator_section(
-    model: ReportedModel, shown: Presentation, names: pd.Series, label: Callable[[str], str]
+    model: ReportedModel,
+    shown: Presentation,
+    area_names: pd.Series,
+    names: PlaceNames,
+    label: Callable[[str], str],
 ) -> Section:
     """Build one indicator's facts, charts and tables. `label` names a column."""
     spec = model.spec
@@ -33,11 +39,12 @@ def indicator_section(
     smoothing = model.smoothing
     size = sample.get("sample_size")
     covariates = model.covariates[ModelFormula(spec.formula).columns]
-    naming = Naming(shown, names, label, partial(_term_label, label))
+    naming = Naming(shown, area_names, label, partial(_term_label, label))
     section = model_section(
         naming, spec.formula, model.fit, model.diagnostics, model.outliers, covariates, size
     )
-    section.facts[Text("Smoother")] = smoothing.smoother
+    section.indicator = model.name
+    section.facts[Text("Smoother")] = method_in_words(smoothing.smoother)
     if "mean_design_effect" in smoothing.statistics:
         section.facts[Text("Mean design effect")] = smoothing.statistics["mean_design_effect"]
     parts = model.fit.report_parts()
@@ -60,7 +67,7 @@ def indicator_section(
     if model.selection:
         section.listings.append(selection_listing(model.selection))
     if model.raking:
-        chart, listing = raking_parts(model.raking.groups)
+        chart, listing = raking_parts(model.raking.groups, names)
         section.charts.append(chart)
         section.listings.append(listing)
     return section
@@ -82,11 +89,12 @@ def fit_report(model: ReportedModel, rows: pd.DataFrame, warnings: list[str]) ->
     areas = pd.DataFrame({"area_name": rows.index.astype(str), "province": ""}, rows.index)
     shown = _presentation(model, rows["estimate"])
     outliers = area_links(model.outliers.outliers[:20], areas["area_name"])
+    places = [(each, None) for each in outliers]
     points = [Point(False, warning) for warning in warnings]
-    points += [Point(False, Text("Outliers"), [(each, None) for each in outliers])] * bool(outliers)
+    points += [Point(False, Text("Outliers"), places, advice=ADVICE["outlier"])] * bool(places)
     sections = [
-        indicator_section(model, shown, areas["area_name"], in_words),
-        areas_section([(shown, rows)], areas, set(model.outliers.outliers)),
+        indicator_section(model, shown, areas["area_name"], PlaceNames(), in_words),
+        areas_section({model.name: (shown, rows)}, areas, set(model.outliers.outliers)),
     ]
     return render_page(
         Text("Small area model for {}", model.name),

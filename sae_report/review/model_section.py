@@ -13,6 +13,7 @@ from sae_report.review.model_tables import (
     coefficient_listing,
     doubted_listing,
     group_listing,
+    method_in_words,
     size_labels,
 )
 
@@ -65,7 +66,7 @@ def _facts(fit: ModelFit, found: dict[str, float], outliers: OutlierTest) -> dic
         normality = Text("{} (p = {:.2g})", normality, found["shapiro_p"])
     brown = (found[f"brown_{key}"] for key in ("w", "df", "p"))
     return {
-        Text("Method"): fit.method,
+        Text("Method"): method_in_words(fit.method),
         Text("Sampled areas"): Text("{} of {}", int(fit.data.sampled.sum()), len(fit.areas)),
         Text("Model variance"): fit.model_variance,
         Text("Linking R²"): found["r_squared"],
@@ -126,7 +127,7 @@ def _fit_charts(rows: pd.DataFrame, found: dict[str, float], naming: Naming) -> 
         Text("Cook's distance"),
         Text("The ten most influential areas. Above 1, one steers the fit."),
         Text("Cook's distance"),
-        row_names=naming.areas[distance.index].astype(str).tolist(),
+        row_names=naming.areas[distance.index].tolist(),
     )
     chart.bars(0, distance)
     yield chart

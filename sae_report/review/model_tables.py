@@ -13,6 +13,18 @@ from sae_report.tables import Listing, area_links, table_of
 _MOST_DOUBTED = 20
 _EVEN_ODDS = 0.5
 _MOVES = {"start": Text("Start"), "drop": Text("Drop"), "add": Text("Add")}
+_IN_WORDS = {  # the methods and smoothers whose names are English; the rest are initials or names
+    "scaled": Text("scaled"),
+    "space-time": Text("space-time"),
+    "robust": Text("robust"),
+    "mix": Text("REML, adjusted if it gives 0"),
+    "adjusted-reml": Text("adjusted REML"),
+    "adjusted-ml": Text("adjusted ML"),
+    "predicted": Text("predicted"),
+    "none": Text("none"),
+    "model-1": Text("model 1"),
+    "gvf-naive": Text("naive GVF"),
+}
 _BY_GROUP = {  # each column's header, and what it is multiplied by
     "direct_cv": (Text("Direct CV (%)"), 100),
     "cv": (Text("Model CV (%)"), 100),
@@ -35,6 +47,11 @@ class Naming:
     areas: pd.Series  # names, by id
     column: Callable[[str], str]
     term: Callable[[str], str]
+
+
+def method_in_words(name: str) -> str:
+    """Give the name of a method or a smoother so that it can be translated."""
+    return _IN_WORDS.get(name, name)
 
 
 def coefficient_listing(fits: dict[str, ModelFit], naming: Naming) -> Listing:

@@ -5,27 +5,31 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sae_core import DataError, compare_estimates
+from sae_core import DataError
 from sae_core.errors import list_some
 from sae_core.text import Text
 from sae_io.exports.folder import read_public_table
-from sae_io.exports.public_table import Presentation, presentations, rows_of, title_of
+from sae_io.exports.place_names import PlaceNames
+from sae_io.exports.public_table import KEYS, presentations, title_of
 from sae_io.inputs.boundaries import find_boundaries, read_boundaries
 from sae_io.language.wording import Month
 from sae_io.store.release import Release, StoreError
 from sae_io.workspace import Workspace
 from sae_report.page import Section, Verdict, render_page
+from sae_report.places import told_apart
 from sae_report.review.area_panel import MOST_AREA_MONTHS, Explained, panel_data
 from sae_report.review.model_report import indicator_section
-from sae_report.review.month_sections import areas_section, change_section
+from sae_report.review.month_sections import areas_section
+from sae_report.review.outcome import change_since_month, change_since_version
 from sae_report.review.parallel import parallel_section
 from sae_report.review.subjects import ReportedModel, ReportedMonth
 from sae_report.review.table_sections import clear_changes_section, raking_sections
 from sae_report.review.verdict import column_label, findings_of
 from sae_report.shapes import map_shapes
-from sae_report.tables import Listing, Numeral, table_of
+from sae_report.tables import Listing, Numeral, plain_key, table_of
 
 
 class Figures:
@@ -46,19 +50,24 @@ class Figures:
 
 
 def draw_figures(
-    workspace: Workspace, month: str, areas: pd.DataFrame, fitted: Sequence[ReportedModel]
+    workspace: Workspace,
+    month: str,
+    areas: pd.DataFrame,
+    names: PlaceNames,
+    fitted: Sequence[ReportedModel],
 ) -> Figures:
     """Describe each model's charts, and simplify the boundaries."""
     settings = workspace.settings
     shown = presentations(settings)
     label = partial(column_label, settings)
-    models = [indicator_section(m, shown[m.name], areas["area_name"], label) for m in fitted]
+    named = told_apart(areas, names)["area_name"]
+    models = [indicator_section(m, shown[m.name], named, names, label) for m in fitted]
     path = find_boundaries(workspace, month)
     if path is None:
         return Figures(models)
     try:
         boundaries = read_boundaries(path, areas.index, settings.report.boundary_id)
-        shapes = map_shapes(boundaries.polygons)
+        shapes = map_shapes(boundaries.polygons, areas["province"])
     except DataError as error:
         return Figures(
             models, None, Text("{} was not drawn: {}", workspace.label(path), str(error))
@@ -76,13 +85,12 @@ def month_report(month: ReportedMonth, figures: Figures, verdict: Verdict) -> st
     sections = [_overview(month, figures)]
     if month.parallel is not None:
         title = Text("Parallel run: the former method beside the new one")
-        sections.append(parallel_section(title, month.parallel, month.settings, has_links=True))
+        sections.append(parallel_section(title, month.parallel, month.settings, month))
     sections += clear_changes_section(month)
     sections += [*figures.models, *raking_sections(month)]
-    for earlier in month.past_months[-1:]:
-        sections.append(_change(Text("Change since {}", Month(earlier.month)), month, earlier))
-    if last := month.last_version:
-        sections.append(_change(Text("Change since version {}", last.version), month, last))
+    sections += [change_since_month(month, earlier) for earlier in month.past_months[-1:]]
+    if month.last_version:
+        sections.append(change_since_version(month, month.last_version))
     if month.findings:
         sections.append(Section(Text("Findings"), listings=[findings_of(month).listing()]))
     sections += [_areas(month), _sources(month)]
@@ -91,12 +99,12 @@ def month_report(month: ReportedMonth, figures: Figures, verdict: Verdict) -> st
         verdict,
         sections,
         _panel(month, figures),
+        meanings=plain_key(month.settings),
     )
 
 
 def _overview(month: ReportedMonth, figures: Figures) -> Section:
     settings = month.settings
-    rules = settings.publication
     lines = []
     for name, shown in presentations(settings).items():
         own = month.rows[name]
@@ -111,8 +119,6 @@ def _overview(month: ReportedMonth, figures: Figures) -> Section:
                 Text("Median"): figure(estimates.median()),
                 Text("Highest"): figure(estimates.max()),
                 Text("Median CV (%)"): round(100 * own["cv"].median(), 1),
-                Text("Use with caution"): (own["quality"] == rules.caution_symbol).sum(),
-                Text("Unreliable"): (own["quality"] == rules.unreliable_symbol).sum(),
             }
         )
     table = table_of({header: [line[header] for line in lines] for header in lines[0]})
@@ -125,23 +131,14 @@ def _overview(month: ReportedMonth, figures: Figures) -> Section:
     return section
 
 
-def _change(title: str, month: ReportedMonth, earlier: Release) -> Section:
-    shown = presentations(month.settings)
-    changes = [
-        (shown[name], compare_estimates(month.rows[name], rows_of(earlier.estimates, name)))
-        for name in month.settings.indicators
-    ]
-    return change_section(title, changes, month.areas["area_name"])
-
-
 def _areas(month: ReportedMonth) -> Section:
     as_its_rate = ["sample_size", "gamma", "residual", "note", "cv"]
     settings = month.settings
-    listed: list[tuple[Presentation, pd.DataFrame]] = []
-    derived = listed.copy()
+    listed = {}
     for name, shown in presentations(settings).items():
         rows = month.rows[name].drop(columns=[] if name in settings.indicators else as_its_rate)
-        (derived if name in settings.derived_indicators else listed).append((shown, rows))
+        listed[name] = (shown, rows)
+    derived = [listed.pop(name) for name in list(listed) if name in settings.derived_indicators]
     return areas_section(listed, month.areas, {each.area for each in month.findings}, derived)
 
 
@@ -170,5 +167,17 @@ def _panel(month: ReportedMonth, figures: Figures) -> dict[str, Any]:
     past = {}
     for release in month.past_months[-max(1, MOST_AREA_MONTHS // len(month.areas)) :]:
         with suppress(StoreError):  # damage is for `sae verify` to report
-            past[release.month] = read_public_table(release)
-    return panel_data(month.areas, explained, month.month, past, figures.shapes)
+            past[release.month] = _with_withheld(release)
+    findings = findings_of(month).by_area()
+    return panel_data(month.areas, explained, month.month, past, figures.shapes, findings)
+
+
+def _with_withheld(release: Release) -> pd.DataFrame:
+    """Give a release's public table with its withheld figures put back, for reviewers."""
+    table = read_public_table(release)
+    if table["value"].notna().all():
+        return table
+    own = release.read("estimates.csv", [*KEYS, "estimate", "lower", "upper"])
+    own = table[KEYS].merge(own, "left", KEYS).drop(columns=KEYS)
+    own = own.mul(np.where(table["unit"] == "percent", 100, 1), axis=0)
+    return table.fillna(own.rename(columns={"estimate": "value"}))

@@ -1,5 +1,6 @@
 """Old figures beside new ones: under two methods, or before and after a revision."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,17 +11,19 @@ from sae_io.exports.public_measures import geography_label
 from sae_io.exports.public_table import Presentation, presentations
 from sae_report.charts import Chart
 from sae_report.page import Section
-from sae_report.tables import AreaLink, Listing, Numeral, table_of
+from sae_report.review.subjects import ReportedMonth
+from sae_report.tables import Listing, Numeral, table_of
 from schemas.settings import Settings
 from schemas.tables.across_tables import TOTAL
 
 _MOST_PLACES = 200  # of each kind, in an indicator's table
+_MOST_PRINTED = 5
 
 
 def parallel_section(
-    title: str, pairs: pd.DataFrame, settings: Settings, *, has_links: bool = False
+    title: str, pairs: pd.DataFrame, settings: Settings, month: ReportedMonth | None = None
 ) -> Section:
-    """Show how far the figures differ, from the rows that `side_by_side` gives."""
+    """Show how far the rows of `side_by_side` differ. A month's own report links to its areas."""
     section = Section(title, listings=[difference_listing(pairs, settings)])
     for name, shown in presentations(settings).items():
         rows = pairs[pairs["indicator"] == name]
@@ -31,11 +34,13 @@ def parallel_section(
         reading = Text("Areas off the dashed line have changed. Look for those far from it.")
         is_count = name in settings.derivation.counts
         axes = (shown.with_unit(Text("Old")), shown.with_unit(Text("New")))
-        chart = Chart(shown.label, reading, *axes, log="xy" * is_count)
+        chart = Chart(
+            shown.label, reading, *axes, log="xy" * is_count, indicator=settings.modelled_as[name]
+        )
         chart.diagonal(old, new)
-        chart.points(*((old, new) if has_links else (old.to_numpy(), new.to_numpy())))
+        chart.points(*((old, new) if month else (old.to_numpy(), new.to_numpy())))
         section.charts.append(chart)
-        section.listings.append(_places(rows, shown, has_links))
+        section.listings.append(replace(_places(rows, shown, month), indicator=chart.indicator))
     return section
 
 
@@ -76,7 +81,7 @@ def difference_listing(pairs: pd.DataFrame, settings: Settings) -> Listing:
     return Listing("", table_of({header: [line[header] for line in lines] for header in lines[0]}))
 
 
-def _places(rows: pd.DataFrame, shown: Presentation, has_links: bool) -> Listing:
+def _places(rows: pd.DataFrame, shown: Presentation, month: ReportedMonth | None) -> Listing:
     """List the larger places and then the areas, each from the largest difference down."""
     rows = rows.sort_values("difference", key=abs, ascending=False, kind="stable")
     is_area = rows["geography"] == AREA
@@ -86,15 +91,16 @@ def _places(rows: pd.DataFrame, shown: Presentation, has_links: bool) -> Listing
         shown.with_unit(Text("New")): listed["new"] * shown.factor,
         Text("Difference"): listed["difference"] * shown.factor,
     }
-    named = listed[["geography", "area_id", "area_name"]].to_numpy()
+    namesakes = rows.groupby("area_name")["area_id"].transform("nunique")[listed.index] > 1
+    names = listed["area_name"].mask(
+        namesakes, listed["area_name"] + " (" + listed["area_id"] + ")"
+    )
     columns = {
-        Text("Place"): [
-            AreaLink(p, name) if has_links and kind == AREA else name for kind, p, name in named
-        ],
+        Text("Place"): month.place_cells(listed) if month else names,
         Text("Geography"): list(map(geography_label, listed["geography"])),
         Text("Month"): listed["month"],
         **figures,
-        Text("Change in standard errors"): listed["standardised"].round(1),
+        Text("Change in standard errors"): listed["standardised"].round(1) + 0.0,
     }
     note = (
         Text("These {} of {} differ the most.", len(listed), len(rows))
@@ -102,4 +108,5 @@ def _places(rows: pd.DataFrame, shown: Presentation, has_links: bool) -> Listing
         else ""
     )
     decimals = dict.fromkeys(figures, shown.decimals + (shown.unit == "percent"))
-    return Listing(shown.label, table_of(columns), note, True, decimals)
+    printed = (listed.groupby("geography").cumcount() < _MOST_PRINTED).tolist()
+    return Listing(shown.label, table_of(columns), note, True, decimals, printed=printed)

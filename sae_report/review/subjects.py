@@ -2,12 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from sae_core import Design, Diagnostics, ModelFit, OutlierTest, Raking, Selection, Smoothing
+from sae_core.measures.panel import AREA
+from sae_core.text import Text
+from sae_io.exports.place_names import PlaceNames
+from sae_io.exports.public_measures import geography_label
+from sae_io.exports.public_table import rows_of
+from sae_io.language.wording import Label
 from sae_io.store.entries import Entry
 from sae_io.store.release import Release
+from sae_report.tables import AreaLink
 from schemas.plausibility.findings import Finding
 from schemas.settings import Settings
 from schemas.settings.indicator import Indicator
@@ -38,12 +46,13 @@ class ReportedMonth:
 
     month: str
     settings: Settings
-    areas: pd.DataFrame
+    areas: pd.DataFrame  # as `told_apart` names them
+    names: PlaceNames
     tables: Sequence[Table]
     product_version: str
     fingerprint: str
     models: Sequence[ReportedModel]
-    rows: Mapping[str, pd.DataFrame]  # of estimates.csv, by indicator
+    estimates: pd.DataFrame
     measures: pd.DataFrame
     rakings: Mapping[str, pd.DataFrame]  # the groups of each of [counts] that was raked
     parallel: pd.DataFrame | None  # its levels beside those of the former method
@@ -53,6 +62,22 @@ class ReportedMonth:
     last_version: Release | None
     version: int
     draft_id: str
+
+    @cached_property
+    def rows(self) -> dict[str, pd.DataFrame]:
+        """The rows of `estimates`, by indicator."""
+        return {name: rows_of(self.estimates, name) for name in self.settings.modelled_as}
+
+    def place_cells(self, rows: pd.DataFrame) -> list[AreaLink | str]:
+        """Name the places of rows of measures: an area by a link, and others with their kind."""
+        french = self.names.in_language(rows, "fr")["area_name"]
+        named = zip(rows["geography"], rows["area_id"], rows["area_name"], french, strict=True)
+        return [
+            AreaLink(place, self.areas["area_name"].get(place, name))
+            if kind == AREA
+            else Text("{} ({})", Label(name, in_french), geography_label(kind))
+            for kind, place, name, in_french in named
+        ]
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,8 @@
 
 // Drawing with Vega-Lite. Users' text enters a specification only as data, never as an expression.
 
-const tip = document.getElementById("tip");
-addEventListener("keydown", (event) => event.key === "Escape" && (tip.hidden = true));
-addEventListener("scroll", () => (tip.hidden = true), true);
-
-/** Draw in `box`. `describe` gives a mark's tooltip, and clicking a mark chooses its area. */
-async function embed(box, specification, describe) {
+/** Draw in `box`. `describe` gives the tooltip of the mark that `find` finds at a position. */
+async function embed(box, specification, describe, find = nearestMark) {
   const [decimal, thousands] = data.marks[lang()];
   const label = box.getAttribute("aria-label"); // Vega writes its own over these
   box.view?.finalize();
@@ -24,18 +20,7 @@ async function embed(box, specification, describe) {
   box.setAttribute("role", "img");
   box.setAttribute("aria-label", label);
   box.removeAttribute("aria-roledescription");
-  view.addEventListener("pointermove", (event, item) => {
-    const lines = item?.datum && describe(item.datum);
-    tip.hidden = !lines;
-    if (!lines) return;
-    tip.textContent = lines.filter(Boolean).join("\n");
-    tip.style.left = `${Math.max(0, Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20))}px`;
-    tip.style.top = `${Math.max(0, event.clientY - tip.offsetHeight - 12)}px`;
-  });
-  box.onpointerleave = () => (tip.hidden = true);
-  view.addEventListener("click", (_, item) => {
-    if (item?.datum?.area >= 0) choose("place", data.ids[item.datum.area]);
-  });
+  wirePointer(box, describe, find);
   return view;
 }
 
@@ -84,10 +69,10 @@ function drawChart(box, chart) {
     if (layer.areas) box.points.push(...values);
     const size = values.length < 150 ? 45 : values.length < 1000 ? 22 : 12;
     const mark = {
-      points: { type: "point", filled: true, size, opacity: 0.7, cursor: "pointer" },
+      points: { type: "point", filled: true, size, opacity: 0.7 },
       line: { type: "line", strokeWidth: layer.width },
       guide: { type: "line", ...dashed },
-      bars: { type: "rule", strokeWidth: layer.width, cursor: "pointer" },
+      bars: { type: "rule", strokeWidth: layer.width },
     }[layer.kind];
     const encoding = { x, y, color: label ? { field: "label", type: "nominal", scale: colours } : { value: layer.colour } };
     if (layer.kind === "bars") encoding.x2 = { field: "start" };
@@ -98,27 +83,42 @@ function drawChart(box, chart) {
   const line = (axis, value) =>
     axis.names.length ? said(axis.names[value]) : `${said(axis.title)}${lang() === "fr" ? "\u00a0" : ""}: ${number(value)}`;
   return embed(box, liteChart(box, Math.max(230, 14 * chart.y.names.length + 50), { params, layer: [...rules, ...layers, ring] }), (point) =>
-    point.isMark && [...new Set([data.names?.[point.area], point.label, line(chart.x, point.x), line(chart.y, point.y)])]);
+    [...new Set([point.area >= 0 && nameOf(point.area), point.label, line(chart.x, point.x), line(chart.y, point.y)])]);
 }
 
 const ringChosen = (box) =>
   box.view?.data("chosen", box.points.filter((point) => point.area === chosen("place")).map((point) => ({ ...point }))).runAsync();
 
+/** List an area's points over time. A withheld month has a symbol and no `y`. */
+function pointsOverTime(indicator, months, figures, area, order, offset) {
+  let stretch = 0; // a missing month breaks the line, and so does a break in the series
+  return months.flatMap((month, t) => {
+    const own = figures[t];
+    const [symbol, isShown] = [symbolOf(own, area), hasFigure(own, area)];
+    if (!isShown || month.number - 1 !== months[t - 1]?.number || symbol.split(" ").includes("B")) stretch += 1;
+    if (!isShown && !symbol) return [];
+    const [y, lower, upper, direct] = ["value", "lower", "upper", "direct"].map((key) => unpacked(indicator, own[key]?.[area]));
+    const interval = isShown && range(indicator, own.lower[area], own.upper[area]);
+    const lines = [nameOf(area), said(month.name), withSymbol(indicator, own, area), interval, ...keyLines(symbol, own.meanings)];
+    const x = month.number - months[0].number + offset;
+    return [{ x, y, lower, upper, direct, order, lines, symbol, isMark: true, stretch: `${order} ${stretch}` }];
+  });
+}
+
+/** Make the key to the symbols and the crosses that `drawOverTime` draws. */
+function keyOverTime(figures, areas) {
+  const cells = figures.flatMap((own) => areas.map((area) => [own, area]));
+  const hasCross = cells.some((cell) => hasFigure(...cell)) && cells.some((cell) => !hasFigure(...cell) && symbolOf(...cell));
+  const pairs = cells.flatMap(([own, area]) => meaningsOf(symbolOf(own, area), own.meanings));
+  return keyOf(hasCross ? [...pairs, ["×", word("cross")]] : pairs);
+}
+
 /** Draw areas over time. `figures` has value, lower, upper and perhaps direct, for each month. */
 function drawOverTime(box, height, indicator, months, figures, areas) {
-  const values = areas.flatMap((area, order) => {
-    let stretch = 0; // a missing month breaks the line, and so does a break in the series
-    return months.flatMap((month, t) => {
-      const own = figures[t];
-      const symbol = own.symbols?.[own.symbolOf[area]] ?? "";
-      if (own.value[area] == null || month.number - 1 !== months[t - 1]?.number || / B$|^B$/.test(symbol)) stretch += 1;
-      if (own.value[area] == null) return [];
-      const [y, lower, upper, direct] = ["value", "lower", "upper", "direct"].map((key) => unpacked(indicator, own[key]?.[area]));
-      const lines = [nameOf(area), said(month.name), `${figure(indicator, own.value[area])} ${symbol}`, range(indicator, own.lower[area], own.upper[area])];
-      const x = month.number - months[0].number + (order - (areas.length - 1) / 2) * 0.12;
-      return [{ x, y, lower, upper, direct, order, lines, symbol, stretch: `${order} ${stretch}` }];
-    });
-  });
+  const points = areas.flatMap((area, order) =>
+    pointsOverTime(indicator, months, figures, area, order, (order - (areas.length - 1) / 2) * 0.12));
+  const values = points.filter((each) => each.y !== null);
+  const withheld = { values: points.filter((each) => each.y === null) };
   const span = months.at(-1).number - months[0].number;
   const names = Object.fromEntries(months.map((month) => [month.number - months[0].number, said(month.short)]));
   const x = {
@@ -127,7 +127,7 @@ function drawOverTime(box, height, indicator, months, figures, areas) {
     scale: { domain: [-0.5, span + 0.5], nice: false, zero: false },
     axis: { title: null, grid: false, values: Object.keys(names).map(Number), labelExpr: "names[datum.value]", labelOverlap: "greedy", labelSeparation: 12, labelFlush: false },
   };
-  const at = (field) => ({ field, type: "quantitative", scale: { zero: false }, axis: { title: height > 200 ? said(indicator.axis) : null, tickCount: 4, format: ",~f" } });
+  const at = (field) => ({ field, type: "quantitative", scale: { zero: false, padding: withheld.values.length ? 24 : 0 }, axis: { title: height > 200 ? said(indicator.axis) : null, tickCount: 4, format: ",~f" } });
   const byOrder = (range) => ({ field: "order", type: "nominal", scale: { domain: [0, 1], range }, legend: null });
   const interval = { y: at("lower"), y2: { field: "upper" } };
   const detail = { field: "stretch", type: "nominal" };
@@ -138,6 +138,7 @@ function drawOverTime(box, height, indicator, months, figures, areas) {
     { mark: { type: "point", filled: true, size: 55, opacity: 1 }, encoding: { y: at("y"), shape: byOrder(["circle", "square"]) } },
     { mark: { type: "text", dx: 9, dy: -9, fontSize: 11 }, encoding: { y: at("y"), text: { field: "symbol" } } },
     { mark: { type: "point", size: 25, shape: "diamond" }, encoding: { y: at("direct"), color: { value: "#4d5966" } } },
+    { data: withheld, mark: { type: "point", shape: "cross", angle: 45, filled: true, size: 90, opacity: 1, y: { expr: "height - 8 - 10 * datum.order" } } },
   ];
   const specification = { params: [{ name: "names", value: names }], data: { values }, encoding: { x, color: byOrder(COLOURS) }, layer };
   return embed(box, liteChart(box, height, specification), (point) => point.lines);

@@ -1,4 +1,4 @@
-// What both pages share: the data, the choices in the URL, wording, and finding a place.
+// What both pages share: the data, the choices in the URL, and wording.
 
 const data = await (async () => {
   const text = document.getElementById("data").textContent;
@@ -15,7 +15,11 @@ const placeOf = (id, after = "") => {
   const next = !positions.has(id) && data.successions?.find((each) => each.old_id === id && each.month > after);
   return next ? placeOf(next.new_id, next.month) : positions.get(id);
 };
-const chosen = (key) => placeOf(choices().get(key));
+/** Give the chosen `place`, or the one to `compare` it with, which cannot be the same. */
+function chosen(key) {
+  const place = placeOf(choices().get(key));
+  return key === "compare" && place === chosen("place") ? undefined : place;
+}
 /** List the names and ids under which a place's people were counted before. */
 const formerly = (id, before = "9") => [
   ...(data.formerNames?.[id] ?? []),
@@ -25,12 +29,23 @@ const formerly = (id, before = "9") => [
 const chosenFrom = (key, items, otherwise) =>
   items.find((item) => item.id === choices().get(key)) ?? otherwise;
 
-/** Put a choice in the URL, from which the page is then drawn. */
-function choose(key, value) {
+const answered = new Set(); // keys of the URL that the page has had to explain, and then drops
+
+/** Put choices in the URL, from which the page is then drawn. One that is undefined is removed. */
+function choose(changes) {
   const all = choices();
-  if (value === undefined) all.delete(key);
-  else all.set(key, value);
+  if (!changes.lang) answered.forEach((key) => all.delete(key));
+  for (const [key, value] of Object.entries(changes)) {
+    if (value === undefined) all.delete(key);
+    else all.set(key, value);
+  }
   location.hash = all.toString() || "-"; // an empty one would scroll to the top
+}
+
+/** Choose a place, and the indicator of the part of the page in which it was chosen. */
+function choosePlace(place, within) {
+  const indicator = within.closest("[data-indicator]")?.dataset.indicator;
+  choose(indicator ? { place, indicator } : { place });
 }
 
 function lang() {
@@ -56,7 +71,15 @@ const range = (indicator, lower, upper) =>
 const nameOf = (area) => (lang() === "fr" && data.frenchNames?.[data.ids[area]]) || data.names?.[area];
 const geographyOf = (area) => data.geographies?.[data.geographyOf[area]];
 /** An area's province, or what kind of place a larger one is. */
-const provinceOf = (area) => (geographyOf(area)?.holders ? said(geographyOf(area).label) : data.provinces[data.provinceOf[area]]);
+const provinceOf = (area) => said(data.provinces[data.provinceOf[area]]);
+const symbolOf = (figures, area) => figures.symbols?.[figures.symbolOf[area]] ?? "";
+const hasFigure = (figures, area) => figures?.value[area] != null;
+const withSymbol = (indicator, figures, area) =>
+  `${figure(indicator, figures.value[area])}\u00a0${symbolOf(figures, area)}`.trim();
+/** List each of the `symbols` with its meaning. */
+const meaningsOf = (symbols, meanings = data.meanings) =>
+  Object.entries(meanings).filter(([each]) => ` ${symbols} `.includes(` ${each} `)).map(([each, text]) => [each, said(text)]);
+const keyLines = (...given) => meaningsOf(...given).map((pair) => pair.join(" = "));
 
 /** Make an element. Strings among its children become text, never markup. */
 function element(tag, properties, ...children) {
@@ -65,63 +88,16 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-const LIGATURES = { œ: "oe", æ: "ae", ß: "ss", ø: "o", ł: "l", đ: "d" };
-const plain = (text) =>
-  text.toLowerCase().normalize("NFD").replace(/\p{M}/gu, "")
-    .replace(/[œæßøłđ]/g, (letter) => LIGATURES[letter]).replace(/[^\p{L}\p{N}]+/gu, " ").trim();
-
-const plainNames = {};
-/** List the areas whose name, id or province has every word, with the likeliest first. */
-function search(text) {
-  const wanted = plain(text);
-  if (!wanted) return [];
-  const provinces = data.provinces.map(plain);
-  plainNames[lang()] ??= data.ids.map((_, area) => plain(nameOf(area)));
-  const words = wanted.split(" ");
-  const ranked = [[], [], []];
-  plainNames[lang()].forEach((name, area) => {
-    const id = data.ids[area].toLowerCase();
-    const whole = `${name} ${id} ${provinces[data.provinceOf[area]]} ${plain(formerly(data.ids[area]).join(" "))}`;
-    if (name === wanted || id === wanted) ranked[0].push(area);
-    else if (words.every((each) => whole.includes(each))) ranked[name.startsWith(wanted) ? 1 : 2].push(area);
-  });
-  return ranked.flat();
-}
-
-function wireFinder(finder) {
-  const [input, output, list] = ["input", "output", "ul"].map((tag) => finder.querySelector(tag));
-  const pick = (area) => {
-    list.replaceChildren();
-    output.value = "";
-    input.value = nameOf(area);
-    input.focus();
-    choose(finder.dataset.key, data.ids[area]);
-  };
-  input.addEventListener("input", () => {
-    const found = search(input.value);
-    output.value = input.value ? word("found", { count: number(found.length, {}) }) : "";
-    list.replaceChildren(...found.slice(0, 8).map((area) => {
-      const name = [nameOf(area), provinceOf(area)].filter(Boolean).join(", ");
-      return element("li", {}, element("button", { onclick: () => pick(area) }, name));
-    }));
-    if (!input.value) choose(finder.dataset.key);
-  });
-  finder.addEventListener("keydown", (event) => {
-    const stops = [input, ...list.querySelectorAll("button")];
-    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    if (step) stops[stops.indexOf(event.target) + step]?.focus();
-    else if (event.key === "Enter" && event.target === input) stops[1]?.click();
-    else return;
-    event.preventDefault();
-  });
-}
+/** Make the key to some symbols, from pairs of a symbol and its meaning. */
+const keyOf = (pairs) =>
+  element("p", { className: "key note" }, ...[...new Map(pairs)].map(([symbol, text]) => element("span", {}, element("b", {}, symbol), ` ${text} `)));
 
 function fillSelect(key, items, label, current) {
   const select = page().querySelector(`select[data-key=${key}]`);
   if (!select) return;
   if (!select.length) select.append(...items.map((item) => new Option(said(item[label]), item.id)));
   select.value = current.id;
-  select.onchange = () => choose(key, select.value);
+  select.onchange = () => choose({ [key]: select.value });
 }
 
 /** Mark every link to the chosen place, and show its name in the search boxes. */
@@ -133,15 +109,19 @@ function markChoice() {
     link.closest("tr")?.classList.toggle("current", isChosen);
   }
   for (const finder of page().querySelectorAll(".finder")) {
-    finder.querySelector("input").value = nameOf(chosen(finder.dataset.key)) ?? "";
+    const input = finder.querySelector("input");
+    const isBeingTyped = finder.querySelector("output").value !== "";
+    if (!isBeingTyped) input.value = nameOf(chosen(finder.dataset.key)) ?? "";
   }
 }
 
-/** Run a page. `draw` is called at each change, and told if the language or the width changed. */
-function start(draw) {
+/** Run a page. At each change `settle` is called at once, and `draw` after any earlier drawing.
+ * That is told if the language or the width changed. */
+function start(draw, settle = () => {}) {
   let layout;
   let drawing = Promise.resolve();
   const update = () => {
+    settle();
     document.documentElement.lang = lang();
     document.title = said(data.title);
     document.querySelector(`[name=lang][value=${lang()}]`)?.click();
@@ -154,15 +134,17 @@ function start(draw) {
   };
   document.querySelectorAll(".finder").forEach(wireFinder);
   for (const button of document.querySelectorAll("[name=lang]")) {
-    button.onchange = () => button.value !== lang() && choose("lang", button.value);
+    button.onchange = () => button.value !== lang() && choose({ lang: button.value });
   }
   addEventListener("click", (event) => {
     const target = event.target.closest?.('a[href^="#"]')?.hash.slice(1);
     if (!target) return;
     event.preventDefault(); // following it would drop the other choices
+    if (target.startsWith("month=")) return choose({ month: target.slice(6) });
     if (!target.startsWith("place=")) return document.getElementById(target).focus();
-    choose("place", decodeURIComponent(target.slice(6)));
-    page().querySelector(".cards")?.scrollIntoView({ block: "center" });
+    choosePlace(decodeURIComponent(target.slice(6)), event.target);
+    update();
+    drawing.then(() => page().querySelector(".cards, .chosen").focus());
   });
   addEventListener("hashchange", update);
   addEventListener("resize", () => layout?.endsWith(` ${document.body.clientWidth}`) || update());

@@ -13,11 +13,11 @@ function explanation(indicator, area) {
     sample: at("n") ? word("sample", { n: number(at("n"), {}) }) : "",
     raking: indicator.unraked ? word("raking", { estimate: shown("estimate") }) : "",
   };
-  const isAlone = at("weight") === 100 && at("direct") === (at("unraked") ?? at("estimate"));
+  const isAlone = at("weight") === 1000 && at("direct") === (at("unraked") ?? at("estimate"));
   return word(at("direct") == null ? "unsampled" : isAlone ? "alone" : "sampled", values);
 }
 
-const percent = (whole) => number(whole, { style: "unit", unit: "percent" });
+const percent = (thousandths) => number(thousandths / 10, { style: "unit", unit: "percent" });
 
 function steps(indicator, area) {
   const shown = (key) => indicator[key]?.[area] != null && figure(indicator, indicator[key][area]);
@@ -30,12 +30,14 @@ function steps(indicator, area) {
     [word("estimate"), shown("estimate")],
     [said(indicator.intervalLabel), range(indicator, indicator.lower[area], indicator.upper[area])],
     [word("better"), indicator.better[area] != null && percent(indicator.better[area])],
-    [word("quality"), indicator.symbols[indicator.symbolOf[area]]],
+    [word("quality"), symbolOf(indicator, area)],
     indicator.count ? [said(indicator.count.label), figure(indicator.count, indicator.count.value[area])] : [],
   ];
   const filled = lines.filter(([, value]) => value);
   return element("dl", {}, ...filled.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
 }
+
+const chosenIndicator = () => chosenFrom("indicator", data.indicators, data.indicators[0]);
 
 async function drawPanel() {
   const panel = page().querySelector(".chosen");
@@ -46,17 +48,21 @@ async function drawPanel() {
   if (panel.hidden) return;
   panel.querySelector(".close").onclick = () => {
     page().querySelector(".finder input").focus({ preventScroll: true });
-    choose("place");
+    choose({ place: undefined });
   };
   const details = panel.querySelector(".details");
   details.querySelectorAll(".drawing").forEach((box) => box.view?.finalize());
-  const where = [data.ids[area] !== data.names[area] && data.ids[area], provinceOf(area)].filter(Boolean).join(", ");
-  details.replaceChildren(element("h2", {}, data.names[area]), element("p", { className: "note" }, where));
-  for (const indicator of data.indicators) {
+  const where = [data.ids[area] !== nameOf(area) && data.ids[area], provinceOf(area)].filter(Boolean).join(", ");
+  const findings = (Object.hasOwn(data.findings, data.ids[area]) ? data.findings[data.ids[area]] : [])
+    .map((text) => element("p", { className: "finding caution" }, said(text)));
+  details.replaceChildren(element("h2", {}, nameOf(area)), element("p", { className: "note" }, where), ...findings);
+  panel.scrollTop = 0;
+  for (const indicator of new Set([chosenIndicator(), ...data.indicators])) {
     details.append(
       element("h3", {}, said(indicator.label)),
       element("p", { className: "why" }, explanation(indicator, area)),
       steps(indicator, area),
+      keyOf(meaningsOf(symbolOf(indicator, area))),
       element("p", { className: "note" }, said(indicator.notes[indicator.noteOf[area]])),
     );
     const now = { ...indicator, value: indicator.estimate, direct: null };
@@ -69,35 +75,43 @@ async function drawPanel() {
       details.append(element("p", { className: "note" }, word(key)), box);
       await drawOverTime(box, 150, indicator, each.months, each.figures, [area]);
     }
+    details.append(keyOverTime(indicator.past, [area]));
   }
 }
 
 function drawReportMap() {
   if (!data.shapes) return;
-  const indicator = chosenFrom("indicator", data.indicators, data.indicators[0]);
+  const indicator = chosenIndicator();
   fillSelect("indicator", data.indicators, "label", indicator);
   return drawMap(indicator.id, indicator, indicator.estimate, (area) => [
-    data.names[area],
+    nameOf(area),
     `${figure(indicator, indicator.estimate[area])} (${range(indicator, indicator.lower[area], indicator.upper[area])})`,
     explanation(indicator, area),
   ]);
 }
 
-let round = 0;
-/** Draw the charts one at a time, so that the map can be used meanwhile. */
-async function drawCharts() {
-  const own = (round += 1);
-  for (const box of page().querySelectorAll("[data-chart]")) {
-    await new Promise((resume) => setTimeout(resume));
-    if (own !== round) return;
-    await drawChart(box, data.charts[box.dataset.chart]);
-    await ringChosen(box);
-  }
+let undrawn = [];
+async function drawNextChart() {
+  const box = undrawn.shift();
+  await drawChart(box, data.charts[box.dataset.chart]);
+  await ringChosen(box);
 }
 
+/** Draw the charts one at a time, so that the map can be used meanwhile. */
+async function drawCharts() {
+  const own = (undrawn = [...page().querySelectorAll("[data-chart]")]);
+  const pause = () => new Promise((resume) => setTimeout(resume));
+  for (await pause(); own === undrawn && own.length; await pause()) await drawNextChart();
+}
+
+// Printing waits for promises, but not for the pauses.
+addEventListener("beforeprint", async () => {
+  while (undrawn.length) await drawNextChart();
+});
+
 start(async (isNewLayout) => {
-  await drawReportMap();
-  await drawPanel();
   if (isNewLayout) drawCharts();
   else page().querySelectorAll("[data-chart]").forEach(ringChosen);
+  await drawReportMap();
+  await drawPanel();
 });

@@ -1,11 +1,6 @@
 
 // What the public page says in words: a figure, its changes, and how two places compare.
 
-const symbolOf = (figures, area) => figures.symbols[figures.symbolOf[area]];
-const hasFigure = (figures, area) => figures?.value[area] != null;
-const withSymbol = (indicator, figures, area) =>
-  `${figure(indicator, figures.value[area])}\u00a0${symbolOf(figures, area)}`.trim();
-
 const placeLink = (place) => element("a", { href: `#place=${encodeURIComponent(data.ids[place])}` }, nameOf(place));
 
 /** Give the size of a difference, which is in points for a percentage. */
@@ -26,12 +21,15 @@ function changeSentence(indicator, month, figures, area) {
   return text && `${text[0].toUpperCase()}${text.slice(1)}.`;
 }
 
+const holderWithFigure = (figures, area) =>
+  data.geographies.map((geography) => geography.holders?.[area])
+    .filter((place) => hasFigure(figures, place))
+    .sort((a, b) => areasIn(a).length - areasIn(b).length)[0];
+
 /** Offer what can be shown in place of a withheld figure: a mean, and the smallest place around. */
 function offers(indicator, figures, area) {
   const mean = ["mean_3", "mean_12"].find((kind) => hasFigure(figures[kind], area));
-  const [holder] = data.geographies.map((geography) => geography.holders?.[area])
-    .filter((place) => hasFigure(figures, place))
-    .sort((a, b) => areasIn(a).length - areasIn(b).length);
+  const holder = holderWithFigure(figures, area);
   const parts = mean ? [` ${word(`${mean}_instead`, { value: withSymbol(indicator, figures[mean], area) })}`] : [];
   if (holder === undefined) return parts;
   const [before, after] = word("regionInstead", { place: "\0", value: withSymbol(indicator, figures, holder) }).split("\0");

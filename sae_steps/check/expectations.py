@@ -6,15 +6,16 @@ from functools import partial
 import pandas as pd
 
 from sae_core import DataError
-from sae_io.exports.public_table import rows_of
+from sae_io.exports.public_table import count_grades, rows_of
 from sae_io.inputs.tables import read_input
 from sae_io.store.release import Release
 from sae_io.store.releases import ReleaseStore
+from sae_io.store.stored_settings import stored_settings
 from sae_io.workspace import Workspace
 from sae_steps.check.draft import Draft
 from sae_steps.check.gates import survey
 from sae_steps.check.gates.auxiliary import expect_auxiliary, expect_fresh_auxiliary
-from sae_steps.check.gates.results import expect_continuity, expect_raking
+from sae_steps.check.gates.results import expect_as_few_withheld, expect_continuity, expect_raking
 from sae_steps.check.review import SuiteFindings
 from sae_steps.ingest.month_inputs import MonthInputs
 from schemas.months import add_months
@@ -114,3 +115,10 @@ def _expect_results(draft: Draft, earlier: Release | None) -> Iterator[Expectati
             comparable = _comparable(draft.inputs, earlier.month, earlier.estimates)
             rows, before = (rows_of(each, result.name) for each in (draft.estimates, comparable))
             yield from expect_continuity(result.name, rows, before, gates)
+    if earlier:
+        settings = draft.inputs.settings
+        now = count_grades(draft.estimates, settings).drop(
+            list(settings.derivation.counts), errors="ignore"
+        )
+        before = count_grades(earlier.estimates, stored_settings(earlier))
+        yield from expect_as_few_withheld(now, before, gates)

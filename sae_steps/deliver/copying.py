@@ -10,6 +10,7 @@ from sae_core import DataError
 from sae_io.delivery.destination import DeliveryError, Destination
 from sae_io.delivery.ledger_view import ledger_view
 from sae_io.delivery.public_view import PublicView
+from sae_io.exports.csv_files import CHANGES_CSV
 from sae_io.exports.folder import PARQUET
 from sae_io.store.entries import Entry
 from sae_io.store.receipts import LISTING, write_receipt
@@ -21,7 +22,7 @@ from sae_steps.deliver.offer import Offer, offer_for, record_deliveries
 from sae_steps.deliver.pointer import POINTER, Pointer, pointer_to, public_hashes
 from sae_steps.deliver.series import NOTICE, write_series
 from sae_steps.deliver.series_files import CONTENT
-from sae_steps.deliver.takedown import CHANGES, delivery_lock, take_down
+from sae_steps.deliver.takedown import delivery_lock, take_down
 from sae_steps.deliver.view import current_view
 
 
@@ -136,8 +137,7 @@ def _mirror(
 def _copy(release: Release, destination: Destination) -> None:
     folder = version_folder(release.month, release.version)
     sources = {name: release.intact(f"public/{name}") for name in public_hashes(release)}
-    if CHANGES not in sources:
-        destination.remove_files(folder, [CHANGES])
+    destination.remove_files(folder, [name for name in CHANGES_CSV.values() if name not in sources])
     for name, source in sources.items():
         destination.put(f"{folder}/{name}", source)
 

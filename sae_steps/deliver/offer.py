@@ -7,7 +7,6 @@ from pathlib import Path
 
 from sae_io.delivery.ledger_view import ledger_view
 from sae_io.delivery.public_view import MonthView, PublicView
-from sae_io.exports.breaks import BREAKS
 from sae_io.exports.csv_files import LONG_CSV
 from sae_io.exports.folder import MEASURES_PARQUET, MEASURES_TEXTS, PARQUET
 from sae_io.store.entries import Entry
@@ -17,7 +16,7 @@ from sae_io.store.staging import move_into_place, stage
 from sae_io.system.durable import lock_at, sha256_of
 from sae_io.workspace import Workspace
 from sae_steps.ingest.month_inputs import digest
-from sae_steps.publish.public_folder import RELATIONS, SHAPES, PublicContent, write_public_folder
+from sae_steps.publish.public_folder import BESIDE_TABLES, PublicContent, write_public_folder
 
 SERIES_TABLES = (*LONG_CSV.values(), PARQUET)
 _REISSUED = "reissued_against"  # in a manifest: the version that the files now compare with
@@ -112,12 +111,7 @@ def record_deliveries(workspace: Workspace, versions: Mapping[str, int]) -> list
 
 
 def _require_what_the_series_needs(release: Release) -> None:
-    optional = [
-        SHAPES,
-        RELATIONS,
-        BREAKS,
-        *(f"public/{n}" for n in (*MEASURES_TEXTS, MEASURES_PARQUET)),
-    ]
+    optional = [*BESIDE_TABLES, *(f"public/{n}" for n in (*MEASURES_TEXTS, MEASURES_PARQUET))]
     names = ["sae.toml", *(f"public/{name}" for name in SERIES_TABLES)]
     for name in names + [each for each in optional if each in release.manifest["files"]]:
         release.intact(name)
@@ -148,11 +142,11 @@ def _reissue(
     target = workspace.state / "reissued" / kind / version_folder(release.month, release.version)
 
     def fill(staging: Path) -> None:
-        for name in {"sae.toml", SHAPES, RELATIONS, BREAKS} & release.manifest["files"].keys():
+        for name in {"sae.toml", *BESIDE_TABLES} & release.manifest["files"].keys():
             shutil.copyfile(release.intact(name), staging / name)
         write_public_folder(staging / "public", PublicContent.of(release), earlier, unquoted)
-        stated = {_REISSUED: against, _UNQUOTED: unquoted}
-        seal(staging, {"fingerprint": release.manifest["fingerprint"], **stated})
+        kept = {key: release.manifest[key] for key in ("fingerprint", "created_at")}
+        seal(staging, kept | {_REISSUED: against, _UNQUOTED: unquoted})
 
     with lock_at(workspace.state / "locks" / "reissue.lock"):
         if not is_whole(Release(target)):

@@ -18,13 +18,15 @@ from sae_io.exports.folder import (
     write_measures_texts,
     write_structure_of,
 )
+from sae_io.exports.place_names import PlaceNames
 from sae_io.exports.public_measures import not_quoting
 from sae_io.exports.sdmx_structure import STRUCTURE
 from sae_io.exports.workbook import MEASURES_WORKBOOKS, write_measures_workbook
 from sae_io.store.release import Release
 from sae_io.store.stored_settings import stored_settings
 from sae_io.system.durable import replacing, write_whole
-from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
+from sae_report.public.month import PublicMonth, names_over
+from sae_report.public.page import PUBLIC_PAGE, public_page
 from sae_steps.deliver.offer import SERIES_TABLES, Offer
 from sae_steps.publish.public_folder import RELATIONS, SHAPES
 
@@ -53,17 +55,23 @@ def join_releases(folder: Path, offer: Offer) -> None:
         measures = read_public_measures(release)
         if measures is not None and (unquoted := offer.unquoted_in_series(month)):
             measures = not_quoting(measures, unquoted)
+        settings = stored_settings(release)
         months[month] = PublicMonth(
-            read_public_table(release), stored_settings(release), measures, stored_breaks(release)
+            read_public_table(release),
+            settings,
+            measures,
+            stored_breaks(release),
+            PlaceNames.stored_in(release, settings),
+            release.version,
+            release.manifest["created_at"],
         )
     if measured := {m: each for m, each in months.items() if each.measures is not None}:
         _join_measures(folder, offer, measured)
     mapped = [each for each in releases if SHAPES in each.manifest["files"]]
     shapes = mapped[-1].json(SHAPES) if mapped else None
     relations = releases[-1].json(RELATIONS)
-    page = public_page(
-        months, content_of(offer), shapes, [*offer.revisions, *offer.notices], relations
-    )
+    notices = [*offer.revisions, *offer.notices]
+    page = public_page(months, content_of(offer), shapes, relations, notices, is_series=True)
     write_whole(folder / PUBLIC_PAGE, page)
 
 
@@ -74,6 +82,7 @@ def _has_measures(release: Release) -> bool:
 def _join_measures(folder: Path, offer: Offer, months: dict[str, PublicMonth]) -> None:
     tables = [each.measures for each in months.values() if each.measures is not None]
     settings = [*months.values()][-1].settings
+    names = names_over(months)
     with tempfile.TemporaryDirectory() as scratch:
         parts: dict[str, list[Path]] = {name: [] for name in (*MEASURES_TEXTS, MEASURES_PARQUET)}
         for (month, each), table in zip(months.items(), tables, strict=True):
@@ -82,22 +91,21 @@ def _join_measures(folder: Path, offer: Offer, months: dict[str, PublicMonth]) -
             is_as_stored = release.version == 1 and not offer.unquoted_in_series(month)
             if not is_as_stored:
                 own.mkdir()
-                write_measures_texts(own, table, each.settings)
+                write_measures_texts(own, table, each.settings, each.names)
                 table.to_parquet(own / MEASURES_PARQUET, index=False)
             for name, paths in parts.items():
                 paths.append(release.intact(f"public/{name}") if is_as_stored else own / name)
         _join_parquet(folder / MEASURES_PARQUET, parts.pop(MEASURES_PARQUET))
         for name, paths in parts.items():
             _join_texts(folder / name, paths)
-        write_structure_of(
-            Path(scratch), [each[each["measure"] == "level"] for each in tables], settings
-        )
+        levels = [each[each["measure"] == "level"] for each in tables]
+        write_structure_of(Path(scratch), levels, settings, names)
         write_whole(folder / STRUCTURE, Path(scratch, STRUCTURE).read_text(encoding="utf-8"))
     count = min(_MONTHS_IN_WORKBOOK, max(1, _ROWS_IN_WORKBOOK // len(tables[-1])))
     latest = pd.concat(tables[-count:], ignore_index=True)
     for code, name in MEASURES_WORKBOOKS.items():
         with replacing(folder / name) as path:
-            write_measures_workbook(path, latest, settings, code)
+            write_measures_workbook(path, names.in_language(latest, code), settings, code)
 
 
 def _join_texts(path: Path, parts: Iterable[Path]) -> None:

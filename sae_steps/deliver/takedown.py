@@ -9,19 +9,20 @@ from filelock import FileLock
 from sae_core import DataError
 from sae_io.delivery.destination import Destination, destinations, former_destinations
 from sae_io.delivery.public_view import PublicView
+from sae_io.exports.csv_files import CHANGES_CSV
 from sae_io.exports.folder import MEASURES_FILES
 from sae_io.exports.workbook import WORKBOOKS
 from sae_io.store.receipts import LISTING
 from sae_io.store.release import version_folder
 from sae_io.system.durable import lock_at
 from sae_io.workspace import Workspace
-from sae_report.public_page import PUBLIC_PAGE
+from sae_report.public.page import PUBLIC_PAGE
 from sae_steps.deliver.pointer import POINTER, Pointer, read_pointer
 from sae_steps.deliver.series import may_hold_withdrawn, series_lock, take_down_series
 from sae_steps.deliver.series_files import CONTENT
 
-CHANGES = "changes.csv"
-_QUOTING = (CHANGES, *WORKBOOKS.values())  # the files that give an earlier version's values
+# The files that give an earlier version's values.
+_QUOTING = (*CHANGES_CSV.values(), *WORKBOOKS.values())
 
 
 def take_down(workspace: Workspace, destination: Destination, view: PublicView) -> Pointer:

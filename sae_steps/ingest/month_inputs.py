@@ -18,6 +18,7 @@ from sae_core.formulas.expressions import Expression, derive_columns
 from sae_core.measures.crosswalk import Crosswalk
 from sae_core.models.interface import PLACE_COLUMNS
 from sae_io.exports.csv_writing import csv_text
+from sae_io.exports.place_names import PlaceNames
 from sae_io.store.release import Release, StoreError
 from sae_io.store.stored_settings import stored_settings
 from sae_steps.ingest.carrying import carried_tables
@@ -56,6 +57,10 @@ class MonthInputs:
         province = main_provinces(rows)
         names = rows.drop_duplicates("area_id").set_index("area_id")["area_name"]
         return pd.DataFrame({"area_name": names.reindex(province.index), "province": province})
+
+    @cached_property
+    def names(self) -> PlaceNames:
+        return PlaceNames.given_in(self.tables, self.settings)
 
     @cached_property
     def covariates(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from sae_io.exports.breaks import Breaks, stored_breaks
+from sae_io.exports.breaks import BREAKS, Breaks, stored_breaks
 from sae_io.exports.coordinates import coordinates_of
 from sae_io.exports.folder import (
     read_public_measures,
@@ -16,14 +16,17 @@ from sae_io.exports.folder import (
     write_public_tables,
     write_structure_of,
 )
+from sae_io.exports.place_names import NAMES, PlaceNames
 from sae_io.store.release import Release
 from sae_io.store.stored_settings import stored_settings
-from sae_report.public_page import PUBLIC_PAGE, PublicMonth, public_page
+from sae_report.public.month import PublicMonth
+from sae_report.public.page import PUBLIC_PAGE, public_page
 from schemas.settings import Settings
 
 # What a page needs beside the tables. A release keeps them for the page of the series.
 SHAPES = "map.json"  # the simplified boundaries
 RELATIONS = "relations.json"  # the places' members, and the correlations of their errors
+BESIDE_TABLES = (SHAPES, RELATIONS, BREAKS, NAMES)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class PublicContent:
     shapes: dict[str, Any] | None
     relations: dict[str, Any] | None
     breaks: Breaks
+    names: PlaceNames
+    made_at: str
 
     @classmethod
     def of(cls, release: Release) -> Self:
@@ -51,6 +56,8 @@ class PublicContent:
             release.json(SHAPES),
             release.json(RELATIONS),
             stored_breaks(release),
+            PlaceNames.stored_in(release, settings),
+            release.manifest["created_at"],
         )
 
 
@@ -66,18 +73,21 @@ def write_public_folder(
         unquoted: The earlier months that its changes and means may not quote.
     """
     settings, version = content.settings, content.version
+    breaks, names = content.breaks, content.names
     table = write_public_tables(
-        folder, content.estimates, settings, version, revises, content.coordinates, content.breaks
+        folder, content.estimates, settings, version, revises, content.coordinates, breaks, names
     )
     measures = None
     if content.measures is not None:
         measures = write_public_measures(
-            folder, content.measures, settings, version, revises, content.breaks, unquoted
+            folder, content.measures, settings, version, revises, breaks, names, unquoted
         )
     # A deletion needs its code too.
     before = [read_public_table(revises), read_public_measures(revises)] if revises else []
-    write_structure_of(folder, [t for t in (*before, table, measures) if t is not None], settings)
+    write_structure_of(
+        folder, [t for t in (*before, table, measures) if t is not None], settings, names
+    )
     files = [path.name for path in folder.iterdir()]
-    month = {table["month"].iloc[0]: PublicMonth(table, settings, measures, content.breaks)}
-    page = public_page(month, files, content.shapes, relations=content.relations)
+    month = PublicMonth(table, settings, measures, breaks, names, version, content.made_at)
+    page = public_page({table["month"].iloc[0]: month}, files, content.shapes, content.relations)
     (folder / PUBLIC_PAGE).write_text(page, encoding="utf-8", newline="")

@@ -12,11 +12,12 @@ import tomlkit
 
 from sae_io.exports.breaks import BREAKS, Breaks
 from sae_io.exports.csv_writing import csv_text, write_csv
+from sae_io.exports.place_names import NAMES
 from sae_io.store.attempts import MonthState
 from sae_io.store.entries import Entry
 from sae_io.store.release import figures_hash, seal
 from sae_io.system.durable import now
-from sae_report.relations import relations_of
+from sae_report.public.relations import relations_of
 from sae_report.review.month_report import Figures, month_report
 from sae_report.review.verdict import verdict_of
 from sae_steps.check.draft import Draft
@@ -66,7 +67,13 @@ def write_release(
     is_public = inputs.settings.publication.measures
     relations = _relations(review.draft) if is_public else None
     breaks = asdict(review.breaks) if review.breaks != Breaks() else None
-    for name, data in {SHAPES: figures.shapes, RELATIONS: relations, BREAKS: breaks}.items():
+    beside = {
+        SHAPES: figures.shapes,
+        RELATIONS: relations,
+        BREAKS: breaks,
+        NAMES: inputs.names.french,
+    }
+    for name, data in beside.items():
         if data:
             texts[name] = json.dumps(data, separators=(",", ":"))
     for name, text in texts.items():
@@ -81,9 +88,12 @@ def write_release(
         figures.shapes,
         relations,
         review.breaks,
+        inputs.names,
+        made_at=now(),
     )
     write_public_folder(folder / "public", content, review.revises)
-    seal(folder, _manifest(review, "preview" if is_preview else state, sign_off.decisions))
+    status = "preview" if is_preview else state
+    seal(folder, _manifest(review, status, content.made_at, sign_off.decisions))
 
 
 def _relations(draft: Draft) -> dict[str, Any]:
@@ -93,7 +103,7 @@ def _relations(draft: Draft) -> dict[str, Any]:
     return relations_of(places, measures.rows, measures.correlations, inputs.settings)
 
 
-def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, Any]:
+def _manifest(review: Review, status: str, made_at: str, decisions: list[Entry]) -> dict[str, Any]:
     inputs = review.draft.inputs
     earlier = review.last_month
     return {
@@ -101,7 +111,7 @@ def _manifest(review: Review, status: str, decisions: list[Entry]) -> dict[str, 
         "version": review.version,
         "revises": review.revises.version if review.revises else 0,
         "status": status,
-        "created_at": now(),
+        "created_at": made_at,
         "fingerprint": review.draft.fingerprint,
         "content_hash": inputs.content_hash,
         "draft": review.draft_id,

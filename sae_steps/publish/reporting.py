@@ -1,7 +1,7 @@
 """Handing the steps' results to the review report."""
 
-from sae_io.exports.public_table import rows_of
 from sae_io.workspace import Workspace
+from sae_report.places import told_apart
 from sae_report.review import month_report
 from sae_report.review.month_report import Figures
 from sae_report.review.subjects import Decisions, ReportedModel, ReportedMonth
@@ -15,7 +15,8 @@ from sae_steps.ingest.month_inputs import product_version
 def draw_figures(workspace: Workspace, draft: Draft) -> Figures:
     """Prepare the report's charts and map, which need no other month."""
     models = [reported_model(result) for result in draft.results]
-    return month_report.draw_figures(workspace, draft.inputs.month, draft.inputs.areas, models)
+    inputs = draft.inputs
+    return month_report.draw_figures(workspace, inputs.month, inputs.areas, inputs.names, models)
 
 
 def reported_model(result: IndicatorResult) -> ReportedModel:
@@ -44,12 +45,13 @@ def reported_month(review: Review) -> ReportedMonth:
     return ReportedMonth(
         month=inputs.month,
         settings=inputs.settings,
-        areas=inputs.areas,
+        areas=told_apart(inputs.areas, inputs.names),
+        names=inputs.names,
         tables=list(inputs.tables.values()),
         product_version=product_version(),
         fingerprint=draft.fingerprint,
         models=[reported_model(result) for result in draft.results],
-        rows={name: rows_of(draft.estimates, name) for name in inputs.settings.modelled_as},
+        estimates=draft.estimates,
         measures=draft.measures.rows,
         rakings=draft.counts.rakings,
         parallel=review.parallel,

@@ -43,6 +43,7 @@ class Gates(Section):
     raking_hold: Positive = 0.15
     level_change: Positive = 0.5
     area_change: Positive = 5
+    withheld_change: Share = 0.1
     outlier_impact: Positive = 4
     rate_factor: Positive = 4
     rate_factor_sample: int = Field(default=200, ge=1)

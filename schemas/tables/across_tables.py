@@ -30,11 +30,14 @@ def check_across(tables: Mapping[str, Table], settings: Settings) -> Iterator[Pr
     if areas:
         yield from _borders(areas)
         yield from _places(areas)
+        yield from _one_french_name(areas, ["area_id"], "area_name_fr")
+        yield from _one_french_name(areas, ["province"], "province_fr")
         for table in filter(None, [direct, auxiliary, tables.get("reference")]):
             yield from _unknown(table, areas, "area_id")
     if areas and (regions := tables.get("regions")):
         yield from _unknown(regions, areas, "area_id")
         yield from _regions(regions)
+        yield from _one_french_name(regions, ["geography", "region_id"], "region_name_fr")
     if areas and (pairs := tables.get("neighbours")):
         yield from unknown_neighbours(pairs, areas.rows["area_id"], areas.file)
     if areas and auxiliary:
@@ -103,6 +106,13 @@ def _regions(regions: Table) -> Iterator[Problem]:
     summed = share.groupby([rows["geography"], rows["area_id"]]).transform("sum")
     cause = "the area's shares in this geography add up to more than 1, so it would count twice"
     yield from regions.problems_at(summed > 1.011, "share", cause)
+
+
+def _one_french_name(table: Table, keys: list[str], column: str) -> Iterator[Problem]:
+    if column in table.rows:
+        names = table.rows[column]
+        differs = names.notna() & (names != table.rows.groupby(keys)[column].transform("first"))
+        yield from table.problems_at(differs, column, "{value} is not the name on an earlier row")
 
 
 def _places(areas: Table) -> Iterator[Problem]:

@@ -34,7 +34,7 @@ PAIR_WEIGHTS = ("weight", "weights", "w", "wij", "value")  # what a pair's weigh
 LAYOUTS = {
     "areas": Layout(
         {"area_id": "id", "area_name": "text", "province": "id"},
-        {"share": "number", "month": "month"},
+        {"share": "number", "month": "month", "area_name_fr": "text", "province_fr": "text"},
     ),
     "direct": Layout(
         _AREA_MONTH
@@ -55,7 +55,7 @@ LAYOUTS = {
     ),
     "regions": Layout(
         {"geography": "id", "region_id": "id", "region_name": "text", "area_id": "id"},
-        {"share": "number", "month": "month"},
+        {"share": "number", "month": "month", "region_name_fr": "text"},
     ),
     "area_changes": Layout({"month": "month", "old_id": "id", "new_id": "id", "share": "number"}),
     "neighbours": Layout(

@@ -41,7 +41,7 @@ def test_the_flow_and_the_plain_steps_write_the_same_files(published_demo, prefe
     planned, made = demo.previewed.manifest, demo.release().manifest
     assert made["files"].keys() == planned["files"].keys()
     differing = {name for name, sha in made["files"].items() if sha != planned["files"][name]}
-    assert differing <= {"report.html", "public/table.xlsx", "public/table-fr.xlsx"}  # the dated
+    assert differing <= {"report.html", "public/index.html"}  # the verdict, and the date
     for key in made.keys() - {"files", "status", "created_at"}:
         assert made[key] == planned[key], key
     tasks = [line.partition(":")[0] for line in result.err.splitlines()]
@@ -52,7 +52,8 @@ def test_the_flow_and_the_plain_steps_write_the_same_files(published_demo, prefe
         *("smooth variances", "fit model", "check residuals"),
         *("smooth variances", "fit model", "rake to totals"),
         *["bootstrap the MSE"] * (mse == "bootstrap"),
-        *("check residuals", "assemble estimates", "draw figures", "check expectations"),
+        *("check residuals", "rake to totals", "draw changes, means and regions"),
+        *("assemble estimates", "draw figures", "check expectations"),
         *("check quality gates", "publish or hold", "deliver", "update the series"),
     ]
 

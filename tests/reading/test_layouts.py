@@ -148,6 +148,7 @@ def test_two_candidates_and_two_sheets_are_refused(states):
 
 
 def test_geography_can_change_between_months(states):
+    states.configure("gates", boundary_change=False)
     states.publish("2023-11")
     (states.root / "inputs" / states.month).mkdir()
     for name in ("areas", "direct", "auxiliary"):

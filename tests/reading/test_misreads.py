@@ -278,4 +278,4 @@ def test_statistics_canada_places_that_share_a_name(read):
 
 def test_categories_that_differ_by_a_full_stop_are_pointed_out(read):
     table = read("zone,n\nEast,1\nWest,2\nEast.,3\n", Layout({"zone": "category", "n": "number"}))
-    assert table.notes == ("zone has 'East', 'East.', which are different categories",)
+    assert table.notes[0].startswith("zone has 'East', 'East.', which are different categories")

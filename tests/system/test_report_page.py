@@ -2,46 +2,17 @@
 
 import os
 from datetime import UTC, datetime, timedelta
-from importlib.resources import files
 
 import pytest
 from playwright.sync_api import expect
 
 from sae_io.examples.labour import write_demo_workspace
 from sae_io.exports.folder import read_public_table
-from sae_steps.month import prepare_release
-from sae_steps.publish.publish import publish_or_hold
 from schemas.months import month_range
+from tests.system.browsing import HOSTILE, PHONE, POSITION, assert_accessible, publish, visit
 from tests.workspaces import Space
 
 pytestmark = pytest.mark.system
-
-HOSTILE = "</script><img src=x onerror=document.title='x'>"
-PHONE = {"width": 320, "height": 700}
-WCAG = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
-ALL_DRAWN = """() => {
-  const main = document.querySelector(`main[lang=${document.documentElement.lang}]`);
-  return [...main.querySelectorAll("[data-chart], .map .drawing")].every((box) => box.view);
-}"""
-# Where on the screen a chart or the map has drawn an area.
-POSITION = """(box, area) => {
-  const find = (node) => node.datum?.area === area && node.mark.role === "mark"
-    ? node : (node.items ?? []).map(find).find(Boolean);
-  box.scrollIntoView({ block: "center" });
-  const { bounds } = find(box.view.scenegraph().root);
-  const [left, top] = box.view.origin();
-  const canvas = box.querySelector("canvas").getBoundingClientRect();
-  const pad = box.view.padding().left;
-  const [x, y] = [(bounds.x1 + bounds.x2) / 2, (bounds.y1 + bounds.y2) / 2];
-  return [canvas.x + pad + left + x, canvas.y + pad + top + y];
-}"""
-
-
-def publish(space, *months):
-    for month in months:
-        prepared = prepare_release(space.workspace, month)
-        assert publish_or_hold(space.workspace, *prepared).state == "published"
-    space.deliver()
 
 
 @pytest.fixture
@@ -50,33 +21,6 @@ def office(published_demo):
     space.set_cell("areas", "area_name", HOSTILE, area_id="007")
     space.set_cell("areas", "area_name", "Trois-Rivières", area_id="050")
     return space
-
-
-def visit(page, path, fragment=""):
-    page.trouble = []
-    page.on("console", lambda message: page.trouble.append(message.text))
-    page.on("pageerror", lambda error: page.trouble.append(error))
-    page.on("request", lambda r: r.is_navigation_request() or page.trouble.append(r.url))
-    page.goto(path.as_uri() + fragment)
-    return shown(page)
-
-
-def shown(page):
-    page.wait_for_function(ALL_DRAWN)
-    return page.locator("main:visible")
-
-
-def assert_accessible(page):
-    shown(page)
-    assert not page.trouble
-    assert page.locator("img").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    page.evaluate(files("axe_playwright_python").joinpath("axe.min.js").read_text(encoding="utf-8"))
-    options = "{runOnly: tags, resultTypes: ['violations'], preload: false}"
-    found = page.evaluate(f"(tags) => axe.run(document, {options})", WCAG)
-    violations = [(each["id"], each["nodes"][0]) for each in found["violations"]]
-    assert not violations, str(violations)
-    assert len(found["passes"]) > 15
 
 
 def test_an_area_is_chosen_anywhere_in_the_report_and_explained(office, page):
@@ -107,8 +51,9 @@ def test_an_area_is_chosen_anywhere_in_the_report_and_explained(office, page):
     row = rows.loc[wild]
     expect(main.locator(".why").last).to_have_text(
         f"The survey gave {row.direct:.2%} from a sample of {row.sample_size:,}, and the model "
-        f"predicted {row.synthetic:.2%}; with {row.gamma:.0%} of the weight on the survey, the "
-        f"estimate is {row.unraked:.2%}, which raking to the total moves to {row.estimate:.2%}."
+        f"predicted {row.synthetic:.2%}; with {round(100 * row.gamma, 1):g}% of the weight on the "
+        f"survey, the estimate is {row.unraked:.2%}, which raking to the total moves to "
+        f"{row.estimate:.2%}."
     )
     expect(main.locator(".chosen canvas")).to_have_count(2)
     assert_accessible(page)
@@ -119,7 +64,7 @@ def test_an_area_is_chosen_anywhere_in_the_report_and_explained(office, page):
     expect(title).to_have_text("Trois-Rivières")
     counts = main.locator(".listing", has=page.get_by_role("heading", name="Emploi", exact=True))
     counts.get_by_role("button", name="Estimation").click()
-    cells = counts.locator("td:nth-child(3)").all_text_contents()
+    cells = counts.locator("td:nth-child(2)").all_text_contents()
     expected = office.previewed.estimates.query("indicator == 'employment'").estimate.round()
     assert [int("".join(text.split())) for text in cells] == sorted(expected)
     page.set_viewport_size(PHONE)
@@ -144,7 +89,7 @@ def test_the_public_page_finds_compares_and_shows_only_what_is_out(office, page)
         main.get_by_label(label).fill(name)
         page.keyboard.press("Enter")
     expect(main.locator(".card h2")).to_have_text(["● Trois-Rivières", f"■ {HOSTILE}"])
-    assert page.url.endswith("#place=050&compare=007")
+    assert {"place=050", "compare=007"} < set(page.url.partition("#")[2].split("&"))
     expect(main.locator(".over-time canvas")).to_be_visible()
     assert_accessible(page)
     for link in main.locator(".downloads a").all():
@@ -172,9 +117,11 @@ def test_the_report_reads_without_scripts_and_in_print(office, page):
         for role, name in (
             ("heading", "Serait retenu"),
             ("cell", "chaque mois doit être approuvé"),
-            ("link", "Trois-Rivières"),
         ):
             expect(page.get_by_role(role, name=name).first).to_be_visible()
+        expect(page.get_by_role("link", name="Trois-Rivières").first).to_be_visible(
+            visible=media == "screen"
+        )
 
 
 def test_a_time_models_months_and_compressed_data_are_drawn(states, page, monkeypatch):
@@ -189,6 +136,7 @@ def test_a_time_models_months_and_compressed_data_are_drawn(states, page, monkey
     assert not page.trouble
 
 
+@pytest.mark.drill
 def test_the_demos_pages_are_under_2_5_megabytes(sae, tmp_path, page):
     """A year of past months is as many as the report shows."""
     pictures = os.environ.get("SAE_SCREENSHOTS")
@@ -203,7 +151,7 @@ def test_the_demos_pages_are_under_2_5_megabytes(sae, tmp_path, page):
     }
     assert max(path.stat().st_size for path in pages.values()) < 2.5e6
     for name, path in pages.items() if pictures else ():
-        page.set_viewport_size({"width": 1280, "height": {"report": 1560, "public": 1290}[name]})
+        page.set_viewport_size({"width": 1280, "height": {"report": 1560, "public": 1200}[name]})
         visit(page, path, {"report": "#place=604", "public": "#place=604&compare=133"}[name])
         page.wait_for_timeout(1000)
         page.screenshot(path=f"docs/images/{name}.png")

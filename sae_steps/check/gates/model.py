@@ -43,7 +43,7 @@ def check_model(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     yield from each("out_of_range", "blocking", message, result.fitted.out_of_range, None)
     distance = result.diagnostics.areas["cooks_distance"]
     influential = distance[distance > gates.cooks_distance]
-    message = Text("one area steers the regression, by Cook's distance")
+    message = Text("one area steers the regression (Cook's distance)")
     yield from each("cooks_distance", "warning", message, influential, gates.cooks_distance)
     if result.fit.history() is not None:
         surprise = result.fit.without_set_aside().break_scores()
@@ -89,7 +89,8 @@ def _far_off(result: IndicatorResult, gates: Gates) -> pd.Series:
     effective = 1 / (np.fmax(effect.median(), 1) / size + deleted.mse / (expected * (1 - expected)))
     deviance = 2 * effective * (rel_entr(p, expected) + rel_entr(1 - p, 1 - expected))
     # A slipped digit also leaves the area's variance at odds with its rate.
-    at_odds = np.abs(np.log(effect / effect.median())) > np.log(gates.rate_factor)
+    ratio = effect / effect.median()
+    at_odds = (ratio > gates.rate_factor) | (ratio < 1 / gates.rate_factor)
     return factor[far & (deviance > np.where(at_odds, _BEYOND_CHANCE / 2, _BEYOND_CHANCE) ** 2)]
 
 
@@ -114,13 +115,13 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
     for check, message, value, limit in (
         (
             "normality",
-            Text("residuals are far from normal, by W"),
+            Text("the residuals are far from normal, on a scale where 1 is a perfect bell curve"),
             found["shapiro_w"],
             gates.shapiro_w,
         ),
         (
             "goodness_of_fit",
-            Text("Brown's test rejects the model, by its p-value"),
+            Text("estimates are further from the survey than chance explains (Brown's p-value)"),
             found["brown_p"],
             gates.fit_p_value,
         ),
@@ -132,7 +133,7 @@ def _overall_fit(result: IndicatorResult, gates: Gates) -> Iterator[Finding]:
         ),
         (
             "bias",
-            Text("the bias slope is not 1, by its p-value"),
+            Text("estimates do not rise in step with the survey's (the slope's p-value)"),
             float(slope_p),
             gates.fit_p_value,
         ),

@@ -12,6 +12,7 @@ from schemas.settings.review import Gates
 
 _BEYOND_CHANCE = 4  # standard errors
 _UNUSUAL = 3
+_FEWEST_WITHHELD = 3  # more than before, to count as a jump
 
 
 def expect_raking(
@@ -91,3 +92,24 @@ def expect_continuity(
             1 / (1 + gates.level_change),
             1 + gates.level_change,
         )
+
+
+def expect_as_few_withheld(
+    now: pd.DataFrame, before: pd.DataFrame, gates: Gates
+) -> Iterator[Expectation]:
+    """Expect no jump in the share of unreliable figures. Both tables are from `count_grades`."""
+    for name in now.index.intersection(before.index):
+        count, areas = now.loc[name, ["unreliable", "areas"]].tolist()
+        earlier, of = before.loc[name, ["unreliable", "areas"]].tolist()
+        if count - earlier >= _FEWEST_WITHHELD:
+            message = Text(
+                "{} of {} figures are too unreliable to publish, against {} in the last published "
+                "month; their share rose by this much",
+                count,
+                areas,
+                earlier,
+            )
+            rise = count / areas - earlier / of
+            yield Expectation(
+                "withheld_change", "warning", name, message, rise, high=gates.withheld_change
+            )

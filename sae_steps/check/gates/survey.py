@@ -92,8 +92,7 @@ def expect_large_areas(
         name,
         Text(
             "an area has no direct estimate, yet is larger than this share of the sampled ones; "
-            "if it "
-            "has no sample, give it a row of sample size 0"
+            "if it has no sample, give it a row of sample size 0"
         ),
         pd.Series(smaller / sampled.sum(), unexplained.index),
         high=inputs.settings.gates.unsampled_size,

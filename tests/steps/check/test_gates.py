@@ -151,14 +151,15 @@ def test_an_area_with_a_coefficient_of_its_own_is_not_held(us):
 
 def test_a_large_unsampled_area_holds_a_first_month_unless_a_row_states_it(us):
     whole = us.table("direct")
-    us.edit("direct", lambda t: t[~t.area_id.isin(["06", "48", "50"])])
+    us.edit("direct", lambda t: t[~t.area_id.isin(["06", "48", "50"]) | (t.month != us.month)])
     held = {
         f.area
         for f in us.review().findings
         if (f.check, f.severity) == ("unsampled_size", "blocking")
     }
     assert held == {"06", "48"}
-    stated = whole[whole.area_id.isin(["06", "48"])].assign(estimate=None, variance=None)
+    stated = whole[whole.area_id.isin(["06", "48"]) & (whole.month == us.month)]
+    stated = stated.assign(estimate=None, variance=None)
     us.edit("direct", lambda t: pd.concat([t, stated]))
     assert us.review().blocking
     us.edit("direct", lambda t: t.assign(sample_size=t.sample_size.where(t.estimate.notna(), 0)))

@@ -51,7 +51,7 @@ def test_with_a_correction_waiting_it_asks_which_and_then_quotes_nothing(out, si
     assert not has_february(site)
     set_clock(AT), out.deliver()
     assert "changes.csv" in files_in(out.release(2).path / "public")
-    assert "changes.csv" not in files_in(site / "2024-02/v2")
+    assert not {"changes.csv", "changes-fr.csv"} & files_in(site / "2024-02/v2")
     assert list(pd.read_excel(site / "2024-02/v2/table.xlsx", None)) == ["Notes", "Rate"]
     assert pointer(site)["files"] == hash_files(site / "2024-02/v2")
     stored, sent = (

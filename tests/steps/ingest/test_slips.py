@@ -21,12 +21,12 @@ def test_files_with_like_names(published_demo):
     shutil.copy(demo.path("direct"), inputs / "Copy of direct.csv")
     for stale in inputs.glob("boundaries.*"):
         stale.unlink()
-    (inputs / "boundaries.gpkg").touch()
+    (inputs / "boundaries.kml").touch()
     (inputs / demo.month).mkdir()
     (inputs / demo.month / "direct.log").touch()
     notes = "\n".join(ingest_month(demo.workspace, demo.month).notes)
     assert "inputs/Copy of direct.csv has a like name" in notes
-    assert "inputs/boundaries.gpkg is not read" in notes
+    assert "inputs/boundaries.kml is not read" in notes
 
     demo.path("direct").unlink()
     assert "Copy of direct.csv is not read under that name" in demo("check", demo.month).err

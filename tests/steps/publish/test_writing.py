@@ -11,6 +11,7 @@ from openpyxl.utils.escape import unescape
 from sae_io.exports.breaks import Breaks
 from sae_io.exports.csv_writing import csv_text, write_quoted_csv
 from sae_io.exports.folder import write_public_tables
+from sae_io.exports.place_names import PlaceNames
 
 TEXT = st.text(st.sampled_from([*'a ,;"\n\t<&=é\x01😀']), max_size=4)
 ROWS = st.lists(
@@ -47,7 +48,14 @@ def test_a_workbook_keeps_any_name_as_text_across_blocks_of_rows(small, tmp_path
     names = ["=1+1", "</t></is>", "A & B", " spaced ", "bell\x07", "_x0041_", "line\nbreak", "007"]
     estimates = small.draft().estimates.assign(area_name=names)
     table = write_public_tables(
-        tmp_path / "public", estimates, small.workspace.settings, 1, None, {"rate": 1}, Breaks()
+        tmp_path / "public",
+        estimates,
+        small.workspace.settings,
+        1,
+        None,
+        {"rate": 1},
+        Breaks(),
+        PlaceNames(),
     )
     rows = list(openpyxl.load_workbook(tmp_path / "public/table.xlsx")["Rate"].rows)[3:]
     assert [(unescape(row[1].value), row[1].data_type) for row in rows] == [(n, "s") for n in names]

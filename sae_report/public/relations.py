@@ -7,18 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sae_core.intervals import normal_quantile
-from sae_core.measures.panel import AREA, PLACE
+from sae_core.measures.panel import PLACE
+from sae_io.exports.place_names import place_ids
 from sae_io.exports.public_table import presentations
 from schemas.settings import Settings
 
 # A pair's sqrt(1 - correlation) is one character: this many steps to 1, from this code on.
 _STEPS = 40
 _FIRST_CHARACTER = 35
-
-
-def place_ids(geography: pd.Series, area_id: pd.Series) -> pd.Series:
-    """Give the ids by which a page's address names places: 535 or province/Quebec."""
-    return area_id.where(geography == AREA, geography + "/" + area_id)
 
 
 def relations_of(
