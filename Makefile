@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The tests start many Python processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-system test-drills lint bench
+.PHONY: demo test test-system test-drills lint docs bench
 
 demo: .venv/installed
 	$(BIN)/sae demo demo
@@ -25,6 +25,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -48,6 +48,7 @@ def fit(
     ] = None,
     robust: Annotated[bool, flag("--robust", "Limit the pull of outliers.")] = False,
     select: Annotated[str, option("CRITERION", "Propose terms by aic, bic or kic.")] = "none",
+    refit: Annotated[bool, flag("--refit", "Estimate with the terms that --select chose.")] = False,
     mse: Annotated[
         str, option("NAME", "analytic, jackknife, bootstrap or corrected-bootstrap.")
     ] = "analytic",
@@ -153,6 +154,8 @@ def fit(
     spec = parse_section(AnyIndicator, choices, "sae fit")
     if spec.ratio or spec.denominator or spec.direct_from:
         raise DataError("ratio, denominator and direct_from name other indicators: use a workspace")
+    if refit and spec.select == "none":
+        raise DataError("--refit goes with --select")
     if n is None and (spec.smoother != "none" or spec.estimated_variances):
         wish = "--estimated-variances" if spec.estimated_variances else f"--smooth {spec.smoother}"
         raise DataError(f"{wish} needs sample sizes: name their column with --n")
@@ -165,7 +168,7 @@ def fit(
         area, response, variance, se, n, group, total, province, places, area_type
     )
     pairs = source_of(neighbours, read_neighbours) if neighbours else None
-    _write_out(fit_table(source_of(file, read), columns, spec, pairs), summary, report)
+    _write_out(fit_table(source_of(file, read), columns, spec, pairs, refit=refit), summary, report)
 
 
 def _columns_by_covariate(pairs: list[str]) -> dict[str, str]:
@@ -208,7 +211,7 @@ def _write_out(result: Any, summary: Path | None, report: Path | None) -> None:
     if fitted.selection:
         from sae_report.review.model_tables import selection_listing
 
-        say(format_listing(selection_listing(fitted.selection)))
+        say(format_listing(selection_listing(fitted.selection, fitted.table.spec.formula)))
     warn(warnings)
     rows.drop(columns=[] if raking else "unraked").to_csv(sys.stdout, lineterminator="\n")
     raise typer.Exit(3 if doubts else 0)

@@ -21,12 +21,18 @@ def init(
             metavar="NAME", help="space-time (the default), scaled, or published: Verret et al.'s."
         ),
     ] = None,
+    areas: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=50, help="The labour example's areas; by default 659."),
+    ] = None,
 ) -> None:
     """Write a commented sae.toml and empty input templates, or a whole example."""
     from sae_io.examples.starter import DEFAULT_MODEL, write_empty_workspace
 
+    if areas and example != "labour":
+        raise typer.BadParameter("--areas goes with --example labour")
     if example:
-        month = _write_example(folder, example, model)
+        month = _write_example(folder, example, model, areas)
         show(str(folder / "sae.toml"))
         say(f"The data are synthetic. Publish them with `sae run {month}` in {folder}.")
         return
@@ -35,14 +41,16 @@ def init(
     say(f"Fill the tables in {folder / 'inputs'}, then run `sae check MONTH` in {folder}.")
 
 
-def _write_example(folder: Path, name: str, model: str | None) -> str:
+def _write_example(folder: Path, name: str, model: str | None, areas: int | None) -> str:
     from sae_core.errors import require_choice
     from sae_io.examples import labour, undercoverage
     from sae_io.examples.starter import DEFAULT_MODEL
 
     require_choice("--example", name, ("labour", "undercoverage"))
     if name == "labour":
-        labour.write_demo_workspace(folder, model=model or DEFAULT_MODEL)
+        labour.write_demo_workspace(
+            folder, areas=areas or labour.AREAS, model=model or DEFAULT_MODEL
+        )
         return labour.LATEST_MONTH
     if model:
         raise typer.BadParameter("--model is for the labour force settings")

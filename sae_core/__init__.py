@@ -13,6 +13,7 @@ from sae_core.direct.survey import (
     replicate_estimates,
 )
 from sae_core.errors import ConvergenceError, DataError
+from sae_core.example import example_inputs
 from sae_core.formulas.design import Design, build_design
 from sae_core.intervals import coefficient_of_variation, normal_interval
 from sae_core.models.bayes.fit import BayesFit, fit_hierarchical_bayes, prior_sensitivity
@@ -32,6 +33,7 @@ from sae_core.models.set_aside import keep_direct
 from sae_core.models.space_time.fit import SpaceTimeFit, fit_space_time
 from sae_core.models.spatial.autocorrelation import spatial_autocorrelation
 from sae_core.models.spatial.fit import SpatialFit, fit_spatial
+from sae_core.models.summary import Summary
 from sae_core.models.transformed import TransformedFit, fit_transformed
 from sae_core.raking.rake import Raking, assign_groups, direct_totals, rake_fit, rake_to_totals
 from sae_core.raking.spreading import augmented_covariates
@@ -68,6 +70,7 @@ __all__ = [
     "Smoothing",
     "SpaceTimeFit",
     "SpatialFit",
+    "Summary",
     "TransformedFit",
     "VarianceFunction",
     "assign_groups",
@@ -81,6 +84,7 @@ __all__ = [
     "diagnose",
     "direct_totals",
     "estimate_autocorrelation",
+    "example_inputs",
     "find_outliers",
     "fit_count_variances",
     "fit_fay_herriot",

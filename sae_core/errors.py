@@ -6,11 +6,35 @@ from sae_core.text import Text
 
 
 class DataError(ValueError):
-    """The data or the options break a rule. Trying again cannot help."""
+    """The data, an option or an argument breaks a rule. Trying again cannot help.
+
+    It takes the message as its one argument.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> sae.normal_interval(data.direct, data.variance, level="95%")
+        Traceback (most recent call last):
+        sae_core.arguments.ArgumentError: normal_interval: level must be a number; got str
+
+    References:
+        docs/inputs.md.
+    """
 
 
 class ConvergenceError(ArithmeticError):
-    """An iterative fit did not reach its solution, so it has no result."""
+    """An iterative fit did not reach its solution, so it has no result.
+
+    It takes the message as its one argument.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> issubclass(sae.ConvergenceError, ArithmeticError)
+        True
+
+    References:
+        docs/methods.md.
+    """
 
 
 def list_some(values: Iterable[object], most: int = 10) -> str:

@@ -12,7 +12,7 @@ from sae_steps.check.parallel import side_by_side
 from sae_steps.failures import blaming
 from sae_steps.ingest.read import history_of, ingest_month
 from sae_steps.month import estimate_month
-from sae_studies.evaluation.scores import merged
+from sae_studies.variations import merged
 from schemas.problems import InputError
 from schemas.settings import parse_settings
 from schemas.settings.method import with_method_of

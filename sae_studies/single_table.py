@@ -15,6 +15,7 @@ from sae_core.models.interface import PLACE_COLUMNS
 from sae_core.neighbours import PAIR
 from sae_core.smoothing.count_variances import DESIGN_COLUMNS
 from sae_core.smoothing.smoothers import COUNT_SMOOTHERS, NEED_PROPORTIONS
+from sae_core.text import Text
 from sae_io.inputs.pairs import usable_pairs
 from sae_io.reading.cells.matching import match_ids, noting_like_ids, one_spelling
 from sae_io.reading.raw import Source
@@ -25,7 +26,8 @@ from sae_steps.estimate.indicator import estimate_indicator
 from sae_steps.estimate.rows import model_warnings
 from sae_steps.ingest.indicator_table import ALL_AREAS, IndicatorTable
 from schemas.problems import InputError
-from schemas.settings.indicator import Indicator
+from schemas.settings import parse_section
+from schemas.settings.indicator import AnyIndicator, Indicator
 from schemas.settings.review import Gates
 from schemas.tables.across_tables import sample_above_population, unknown_neighbours
 from schemas.tables.table import LAYOUTS, PAIR_WEIGHTS, Layout, Table
@@ -108,7 +110,8 @@ def read_area_table(
     unreadable = {(problem.line, problem.column) for problem in read.problems}
     found = (problem for check in checks for problem in table.problems_at(*check))
     problems = [*read.problems, *(p for p in found if (p.line, p.column) not in unreadable)]
-    if columns.n and spec.population:
+    # A column that is nowhere above 1 holds shares of the population, which no sample contradicts.
+    if columns.n and spec.population and (rows[spec.population] > 1).any():
         problems += sample_above_population(
             table, columns.n, rows[spec.population], spec.population
         )
@@ -166,9 +169,17 @@ def _as_number(text: str) -> float | None:
 
 
 def fit_table(
-    source: Source, columns: AreaColumns, spec: Indicator, neighbours: Source | None = None
+    source: Source,
+    columns: AreaColumns,
+    spec: Indicator,
+    neighbours: Source | None = None,
+    *,
+    refit: bool = False,
 ) -> tuple[Fitted, Raking | None, list[str]]:
-    """Read and fit one table. Gives the fit, its benchmarking if any, and all warnings."""
+    """Read and fit one table. Gives the fit, its benchmarking if any, and all warnings.
+
+    With `refit`, the fit is that of the terms which the stepwise selection chose.
+    """
     table = read_area_table(source, columns, spec)
     if spec.scale == "proportion":
         require_proportions(
@@ -200,6 +211,9 @@ def fit_table(
         )
     )
     warnings = [*spec.warnings, *_unread_flags(columns, spec), *table.notes]
+    if refit:
+        fitted, raking = _with_selected_terms(fitted)
+        warnings.append(Text("the MSE takes the selected terms as given in advance"))
     warnings += [*(pairs.notes if pairs else ()), *model_warnings(fitted)]
     warnings += fitted.fit.without_set_aside().doubts
     warnings += [f"area {a}: {v:.4g} was bounded to [0, 1]" for a, v in fitted.out_of_range.items()]
@@ -209,6 +223,16 @@ def fit_table(
     if spec.scale == "proportion" and not rates.between(0, 1).all():
         raise DataError("benchmarking takes a proportion outside [0, 1]; check the total")
     return fitted, raking, [*warnings, *raking.warnings]
+
+
+def _with_selected_terms(fitted: Fitted) -> tuple[Fitted, Raking | None]:
+    assert fitted.selection
+    spec = fitted.table.spec
+    keys = spec.as_given() | {"formula": fitted.selection.formula, "select": "none"}
+    # LBB's rate is by default the first term, which may be one that was dropped.
+    chosen = parse_section(AnyIndicator, keys | {"lbb_rate": spec.rate_column}, "--refit")
+    again, raking = estimate_indicator(replace(fitted.table, spec=chosen))
+    return replace(again, selection=fitted.selection), raking
 
 
 def _unread_flags(columns: AreaColumns, spec: Indicator) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.diagnostics.residuals import sample_size_groups
 
 _SERIES = ["indicator", "estimator"]
@@ -31,13 +32,34 @@ def by_area_type(rows: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
     return table.sort_values(["indicator", "area_type"], kind="stable")
 
 
+@explains_arguments
 def score_estimates(rows: pd.DataFrame, *, by_type: bool = False) -> pd.DataFrame:
-    """Score estimates by relative_error, cv, coverage and change_error, by sample size.
+    """Score estimates against true values, by relative error, CV, coverage and error of change.
 
-    `rows` has indicator, estimator, area_id, period (a whole number), sample_size, estimate, cv,
-    lower, upper and value. change_error is the error of the change since the period before,
-    relative to the value. A value of 0 has no relative error, and counts for coverage alone.
-    `by_type` groups by the column area_type instead.
+    change_error is the error of the change since the period before, relative to the value. A value
+    of 0 has no relative error, and counts for coverage alone.
+
+    Args:
+        rows: One row an estimate, with indicator, estimator, area_id, period (a whole number),
+            sample_size, estimate, cv, lower, upper and the true value.
+        by_type: Group by the column area_type, and not by fifths of sample size.
+
+    Returns:
+        A row for each indicator, group and estimator, with relative_error, cv, coverage,
+        change_error and cases.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> rows = fit.areas.join(fit.interval()).assign(value=data.columns["truth"], cv=0.2)
+        >>> rows = rows.assign(indicator="rate", estimator="EBLUP", period=0)
+        >>> rows = rows.assign(sample_size=data.sample_size).reset_index()
+        >>> print(sae.score_estimates(rows)["coverage"].iloc[-1].round(2))
+        0.97
+
+    References:
+        You and Hidiroglou (2023), Tables 2 and 3.
     """
     keys = [*_SERIES, "area_id", "period"]
     rows = rows.dropna(subset=["estimate", "value"]).assign(

@@ -6,14 +6,31 @@ The idea is Lesage, Beaumont and Bocci's (2021). docs/methods.md derives the for
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.models.fit import ModelFit
 
 
+@explains_arguments
 def local_diagnostics(fit: ModelFit) -> pd.DataFrame:
-    """Give d1 and d2 for each area in the fit. Small values favour the direct estimate.
+    """Say for each area whether the model's estimate is likely to beat the direct one.
 
-    d1 is the probability, given the data, that the model has the smaller design MSE. d2 is a
-    design-based p-value for the two being equal.
+    Args:
+        fit: Any fitted model.
+
+    Returns:
+        By area, for those in the fit: d1, the probability that the model has the smaller design
+        MSE, and d2, a design-based p-value for the two being equal. Small values favour the direct
+        estimate.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> list(sae.local_diagnostics(fit))
+        ['d1', 'd2']
+
+    References:
+        Lesage, Beaumont and Bocci (2021); docs/methods.md.
     """
     from scipy.special import ndtr
 

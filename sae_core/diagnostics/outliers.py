@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array
 from sae_core.errors import DataError
 from sae_core.models.eblup.refit import Deleted
@@ -15,10 +16,23 @@ _MOST_ROUNDS = 8
 
 @dataclass(frozen=True)
 class OutlierTest:
-    """`areas` has deleted_residual, p_value (Bonferroni), outlier, expected and impact.
+    """Holds what `find_outliers` found.
 
-    `expected` is the area's prediction from a fit that leaves out the area and all outliers.
-    `impact` is how far an outlier moves an estimate, in standard errors of that fit.
+    Attributes:
+        areas: By area: deleted_residual, p_value (Bonferroni), outlier, expected and impact.
+            `expected` is the prediction from a fit that leaves out the area and all outliers.
+            `impact` is how far an outlier moves an estimate, in standard errors of that fit.
+        critical_value: The size of deleted residual beyond which an area is an outlier.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> print(round(sae.find_outliers(fit).critical_value, 1))
+        4.0
+
+    References:
+        docs/methods.md, Outliers.
     """
 
     areas: pd.DataFrame
@@ -29,12 +43,31 @@ class OutlierTest:
         return self.areas.index[self.areas["outlier"]]
 
 
+@explains_arguments
 def find_outliers(fit: ModelFit, *, alpha: float = 0.01, proportion: bool = False) -> OutlierTest:
-    """Test every sampled area; a clean month has chance at most `alpha` of showing any outlier.
+    """Test every sampled area for being an outlier.
 
     A gross error inflates the model variance and so hides itself. Suspects are therefore judged
-    against a refit without them, until no more are found. `proportion` allows for the skew of a
-    rate in a small sample.
+    against a refit without them, until no more are found.
+
+    Args:
+        fit: Any fitted model.
+        alpha: The greatest chance that a clean month shows any outlier.
+        proportion: Allow for the skew of a rate in a small sample.
+
+    Returns:
+        The test, with a row for each sampled area.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> wrong = data.direct.mask(data.direct.index == "A07", 0.6)
+        >>> fit = sae.fit_fay_herriot(wrong, data.variance, data.covariates)
+        >>> "A07" in sae.find_outliers(fit, proportion=True).outliers
+        True
+
+    References:
+        docs/methods.md, Outliers.
     """
     from scipy.special import stdtr, stdtrit
 

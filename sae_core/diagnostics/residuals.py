@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, row_dot
 from sae_core.intervals import coefficient_of_variation
 from sae_core.models.fit import ModelFit
@@ -14,9 +15,26 @@ _MOST_FOR_SHAPIRO = 5000  # its p-value is not calibrated beyond this
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """`areas`, for the areas in the fit: residual, normal_quantile, cooks_distance, direct_cv, cv
-    and efficiency (sampling variance / MSE). With the inputs for them it also has direct_efficiency
-    (direct variance / MSE), raked_efficiency and raked_direct_efficiency."""
+    """Holds the residual diagnostics that `diagnose` computes.
+
+    Attributes:
+        areas: For the areas in the fit: residual, normal_quantile, cooks_distance, direct_cv, cv
+            and efficiency (sampling variance / MSE). With the inputs for them it also has
+            direct_efficiency (direct variance / MSE), raked_efficiency and raked_direct_efficiency.
+        statistics: The overall tests and measures, by name.
+        by_sample_size: Means for each fifth of the areas, if sample sizes were given.
+        by_type: The same for each type of area, if types were given.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> print(sae.diagnose(fit).areas["efficiency"].median().round(1))
+        1.6
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024); docs/methods.md, Diagnostics.
+    """
 
     areas: pd.DataFrame
     statistics: dict[str, float]
@@ -24,6 +42,7 @@ class Diagnostics:
     by_type: pd.DataFrame | None = None
 
 
+@explains_arguments
 def diagnose(
     fit: ModelFit,
     sample_size: pd.Series | None = None,
@@ -34,8 +53,26 @@ def diagnose(
 ) -> Diagnostics:
     """Compute a fit's residual diagnostics, for each area and overall.
 
-    The direct CV uses `direct_variance` if given, and otherwise the variances of the fit.
-    `raked_mse` is on the scale of the fit, not of counts.
+    Args:
+        fit: Any fitted model.
+        sample_size: (m,), by area, for the table by sample size.
+        direct_variance: (m,), the survey's own variances, for the direct CV. By default it uses
+            those of the fit.
+        raked_mse: (m,), on the scale of the fit and not of counts.
+        area_type: (m,), a label for each area, for the table by type.
+
+    Returns:
+        The diagnostics.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> len(sae.diagnose(fit, data.sample_size).areas)
+        59
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024); docs/methods.md, Diagnostics.
     """
     from scipy.special import chdtr, chdtrc, ndtri
 
@@ -125,10 +162,28 @@ def sample_size_groups(sample_size: pd.Series, groups: int = 5) -> pd.Series:
     )
 
 
+@explains_arguments
 def compare_estimates(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
-    """Give old, new, change and standardised, for the labels in both tables of estimate and mse.
+    """Give the change between two sets of estimates, in standard errors too.
 
     The two errors are taken as independent, which understates a change if they persist.
+
+    Args:
+        new: (m, 2 or more), by area, with estimate and mse.
+        old: The same for the earlier set.
+
+    Returns:
+        For the labels in both: old, new, change and standardised.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> print(sae.compare_estimates(fit.areas, fit.areas)["change"].abs().max())
+        0.0
+
+    References:
+        docs/review.md.
     """
     both = new[["estimate", "mse"]].join(old[["estimate", "mse"]].add_suffix("_old"), how="inner")
     change = both["estimate"] - both["estimate_old"]

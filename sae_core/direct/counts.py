@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import aligned_numbers, require
 
 
@@ -11,18 +12,58 @@ def _sizes(population: pd.Series, index: pd.Index) -> pd.Series:
     return pd.Series(size, index)
 
 
+@explains_arguments
 def counts_to_proportions(
     count: pd.Series, variance: pd.Series, population: pd.Series
 ) -> tuple[pd.Series, pd.Series]:
-    """Give count / N and its variance, with N taken as known."""
+    """Turn counts and their variances into proportions, with the population taken as known.
+
+    Args:
+        count: (m,), by area.
+        variance: (m,), of each count.
+        population: (m,), what each count is divided by.
+
+    Returns:
+        The proportions and their variances, each (m,).
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> count, variance, people = pd.Series([50.0]), pd.Series([100.0]), pd.Series([1000.0])
+        >>> [each.item() for each in sae.counts_to_proportions(count, variance, people)]
+        [0.05, 0.0001]
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024).
+    """
     size = _sizes(population, count.index)
     return count / size, aligned_numbers(variance, count.index, "variance") / size**2
 
 
+@explains_arguments
 def proportions_to_counts(
     proportion: pd.Series, variance: pd.Series, population: pd.Series
 ) -> tuple[pd.Series, pd.Series]:
-    """Give proportion x N and its variance, with N taken as known."""
+    """Turn proportions and their variances into counts, with the population taken as known.
+
+    Args:
+        proportion: (m,), by area.
+        variance: (m,), of each proportion.
+        population: (m,), what each proportion is multiplied by.
+
+    Returns:
+        The counts and their variances, each (m,).
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> rate, variance, people = pd.Series([0.05]), pd.Series([1e-4]), pd.Series([1000.0])
+        >>> [each.item() for each in sae.proportions_to_counts(rate, variance, people)]
+        [50.0, 100.0]
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024).
+    """
     size = _sizes(population, proportion.index)
     return proportion * size, aligned_numbers(variance, proportion.index, "variance") * size**2
 

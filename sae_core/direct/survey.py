@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, align
 from sae_core.errors import DataError, list_some, require_choice
 
@@ -15,9 +16,23 @@ SINGLE_CLUSTER = ("error", "certainty", "centre")
 
 @dataclass(frozen=True)
 class Quantity:
-    """A weighted total of `numerator` in each `domain`, or its ratio to that of `denominator`.
+    """Names a weighted total in each domain, or the ratio of two.
 
-    All are indexed by person. A proportion has a denominator of ones.
+    Attributes:
+        domain: (n,), by person: the area that each is in.
+        numerator: (n,), the value that is added up.
+        denominator: (n,), or None for a total. A proportion has a denominator of ones.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> persons = pd.DataFrame({"town": "a", "works": [1, 0, 1, 1], "weight": 10.0})
+        >>> employed = sae.Quantity(persons["town"], persons["works"])
+        >>> sae.linearised_estimates(employed, persons["weight"])["estimate"].item()
+        30.0
+
+    References:
+        docs/microdata.md.
     """
 
     domain: pd.Series
@@ -27,11 +42,23 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Replication:
-    """variance = sum of coefficient x (replicate estimate - centre)^2.
+    """Says how replicate weights give a variance: the sum of coefficient x (replicate - centre)^2.
 
-    The coefficient for R replicates is 1 / R for the Rao-Wu `bootstrap`, 4 / R for Fay's
-    successive differences (`sdr`), 1 / (R (1 - fay)^2) for `brr` and (R - 1) / R for `jackknife`,
-    unless `coefficients` gives one number, or one for each replicate.
+    Attributes:
+        method: Sets the coefficient for R replicates: 1 / R for the Rao-Wu `bootstrap`, 4 / R for
+            Fay's successive differences (`sdr`), 1 / (R (1 - fay)^2) for `brr` and (R - 1) / R for
+            `jackknife`.
+        fay: Fay's factor, for `brr`.
+        coefficients: One number, or one for each replicate, in place of the method's.
+        centre: `estimate` for that of the full sample, or `mean` for that of the replicates.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> sae.Replication("sdr").multipliers(80)[0].item()
+        0.05
+
+    References:
+        docs/microdata.md.
     """
 
     method: str = "bootstrap"
@@ -109,6 +136,7 @@ def _pairs(first: Array, second: Array) -> tuple[Array, Array, Array]:
     return codes, distinct // base, distinct % base
 
 
+@explains_arguments
 def linearised_estimates(
     quantity: Quantity,
     weight: pd.Series,
@@ -118,11 +146,30 @@ def linearised_estimates(
     single_cluster: str = "error",
     calibrated: bool = False,
 ) -> pd.DataFrame:
-    """Give estimate, variance and sample_size by domain, for clusters drawn with replacement.
+    """Estimate a quantity in each domain, with the variance for clusters drawn with replacement.
 
-    Without `clusters` each person is one. A stratum with a single cluster is an `error`, adds no
-    variance (`certainty`), or is compared with the mean of all clusters (`centre`). `calibrated`
-    takes a domain's sum of weights as known, which matters for totals alone.
+    Args:
+        quantity: What to estimate.
+        weight: (n,), by person.
+        strata: (n,), each person's stratum. By default there is one.
+        clusters: (n,), each person's cluster. By default each person is one.
+        single_cluster: A stratum with a single cluster is an `error`, adds no variance
+            (`certainty`), or is compared with the mean of all clusters (`centre`).
+        calibrated: Take a domain's sum of weights as known, which matters for totals alone.
+
+    Returns:
+        By domain: estimate, variance and sample_size.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> persons = pd.DataFrame({"town": "a", "works": [1, 0, 1, 1], "one": 1, "weight": 10.0})
+        >>> rate = sae.Quantity(persons["town"], persons["works"], persons["one"])
+        >>> sae.linearised_estimates(rate, persons["weight"])["variance"].round(4).item()
+        0.0625
+
+    References:
+        docs/microdata.md.
     """
     require_choice("single_cluster", single_cluster, SINGLE_CLUSTER)
     sums = _Sums(quantity, weight)
@@ -157,17 +204,40 @@ def linearised_estimates(
     return sums.table(variance)
 
 
+@explains_arguments
 def replicate_estimates(
     quantities: Sequence[Quantity],
     weight: pd.Series,
     replicates: pd.DataFrame | Iterable[Array],
     replication: Replication,
 ) -> list[pd.DataFrame]:
-    """Give estimate, variance, sample_size and lost_replicates by domain, for each quantity.
+    """Estimate quantities in each domain, with variances from replicate weights.
 
-    `replicates` is a frame indexed by person, or yields one weight at a time in the order of
-    `weight`, so that all need not be in memory. A replicate with no one in a ratio's denominator is
-    lost: the others' coefficients are scaled up in its place.
+    A replicate with no one in a ratio's denominator is lost: the others' coefficients are scaled up
+    in its place.
+
+    Args:
+        quantities: What to estimate.
+        weight: (n,), by person: the weight of the full sample.
+        replicates: (n, R), by person. It may also yield one weight at a time, in the order of
+            `weight`, so that all need not be in memory.
+        replication: How the replicates were made.
+
+    Returns:
+        For each quantity, by domain: estimate, variance, sample_size and lost_replicates.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> persons = pd.DataFrame({"town": "a", "works": [1, 0], "weight": 10.0})
+        >>> replicates = pd.DataFrame({"first": [20.0, 0.0], "second": [0.0, 20.0]})
+        >>> total = [sae.Quantity(persons["town"], persons["works"])]
+        >>> found = sae.replicate_estimates(total, persons["weight"], replicates, sae.Replication())
+        >>> found[0]["variance"].item()
+        100.0
+
+    References:
+        docs/microdata.md.
     """
     every = [_Sums(quantity, weight) for quantity in quantities]
     # Persons alike in every quantity are summed first, so a weight is passed over only once.
@@ -207,10 +277,29 @@ def _replicate_table(sums: _Sums, estimates: Array, replication: Replication) ->
     return sums.table(variance).assign(lost_replicates=(~kept).sum(axis=0))
 
 
+@explains_arguments
 def design_quantities(domain: pd.Series, weight: pd.Series, household: pd.Series) -> pd.DataFrame:
-    """Compute households, weight_sum, squared_weights and deff by domain.
+    """Compute what the variance models for counts need to know of each domain's sample.
 
-    The first three are Hawala and Lahiri's a, N-hat and n*.
+    Args:
+        domain: (n,), by person: the area that each is in.
+        weight: (n,), each person's weight.
+        household: (n,), each person's household.
+
+    Returns:
+        By domain: households, weight_sum and squared_weights, which are the paper's a, N-hat and
+        n*, and deff, which is n* over the number of persons.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> persons = pd.DataFrame({"town": "a", "weight": 10.0, "home": [1, 1, 2]})
+        >>> found = sae.design_quantities(persons["town"], persons["weight"], persons["home"])
+        >>> found["squared_weights"].item()
+        500.0
+
+    References:
+        Hawala and Lahiri (2018).
     """
     codes, domains = _codes(domain, weight.index, "domain")
     home, domain_of, _ = _pairs(codes, _codes(household, weight.index, "household")[0])

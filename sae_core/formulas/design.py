@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, align, require
 from sae_core.errors import DataError, list_some
 from sae_core.formulas.expressions import (
@@ -37,10 +38,28 @@ class Term:
 
 @dataclass(frozen=True)
 class Design:
-    matrix: pd.DataFrame  # (m, p), one column a coefficient
+    """Holds the covariates that `build_design` made from a formula.
+
+    Attributes:
+        matrix: (m, p), by area, with one column a coefficient. This is what the models take.
+        knots: Where each spline's knots lie.
+        extrapolated: (m,), true for an unsampled area beyond the sampled range of a spline.
+        terms: Each term's columns, by how a formula writes it.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> sae.build_design("linear_spline(claims, knots=[0.05])", data.columns).matrix.shape
+        (60, 3)
+
+    References:
+        docs/settings.md, Formulas.
+    """
+
+    matrix: pd.DataFrame
     knots: dict[str, list[float]]
-    extrapolated: pd.Series  # unsampled areas that lie beyond the sampled range of a spline
-    terms: dict[str, Term] = field(default_factory=dict)  # by how a formula writes each
+    extrapolated: pd.Series
+    terms: dict[str, Term] = field(default_factory=dict)
 
 
 class ModelFormula:
@@ -165,10 +184,27 @@ class ModelFormula:
             )
 
 
+@explains_arguments
 def build_design(formula: str, data: pd.DataFrame, *, sampled: pd.Series | None = None) -> Design:
     """Build the covariates of a formula such as `linear_spline(rate, knots=2) + C(region)`.
 
-    `knots` is a count, placed at equal quantiles of the `sampled` areas, or a list of positions.
+    Args:
+        formula: The terms. A spline's `knots` is a list of positions, or a count of knots at equal
+            quantiles of the sampled areas.
+        data: (m, k), by area, with the columns that the formula names.
+        sampled: (m,), true for the sampled areas. By default all are.
+
+    Returns:
+        The design, whose `matrix` has an intercept unless the formula removes it.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> list(sae.build_design("claims", data.columns).matrix)
+        ['Intercept', 'claims']
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024); docs/settings.md, Formulas.
     """
     mask = np.ones(len(data), bool) if sampled is None else align(sampled, data.index, "sampled")
     mask = np.asarray(mask, dtype=bool)

@@ -6,6 +6,7 @@ from math import log, pi
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array
 from sae_core.errors import DataError, list_some, require_choice
 from sae_core.models.area_data import AreaData, prepare_areas, variance_freedom
@@ -22,10 +23,27 @@ _COLUMNS = pd.Index(["synthetic", "gamma", "estimate", "mse", "residual", "g1", 
 
 @dataclass(frozen=True)
 class FayHerriotFit(ModelFit):
-    """`areas` also has the MSE terms g1, g2 and g3; `statistics` has log_likelihood, aic, bic."""
+    """Holds a Fay-Herriot EBLUP, as a ModelFit.
+
+    `areas` also has the MSE terms g1, g2 and g3, and `statistics` has log_likelihood, aic and bic.
+
+    Attributes:
+        problem: The data as the algebra takes them.
+        is_resampled: Whether the MSE is the jackknife's or the corrected bootstrap's.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> print(round(fit.statistics["aic"], 1))
+        -254.6
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024), section 2.
+    """
 
     problem: EblupProblem
-    is_resampled: bool = False  # whether the MSE is the jackknife's or the corrected bootstrap's
+    is_resampled: bool = False
 
     def interval_mse(self) -> pd.Series:
         return pd.Series(self.problem.fit_for_interval().mse[0], self.data.index)
@@ -74,6 +92,7 @@ class FayHerriot(Model[ModelSettings]):
         )
 
 
+@explains_arguments
 def fit_fay_herriot(
     direct: pd.Series,
     variance: pd.Series,
@@ -85,14 +104,34 @@ def fit_fay_herriot(
     replicates: int = 1000,
     seed: int = 0,
 ) -> FayHerriotFit:
-    """Fit direct = covariates @ beta + area effect + sampling error (Verret et al., section 2).
+    """Fit direct = covariates @ beta + area effect + sampling error, and estimate every area.
 
-    All inputs are indexed by area. `covariates`, shape (m, p), holds every term, the intercept
-    too: see `build_design`. An area whose `direct` is NaN gets the synthetic estimate. Time and
-    memory are linear in m. With `degrees_of_freedom`, usually sample size - 1, the variances are
-    estimates and the MSE gains You and Chapman's g4; give infinity where one is known.
+    Time and memory are linear in the number of areas, m.
 
-    `mse` may also be jackknife, or corrected-bootstrap with `replicates` and a `seed`.
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        method: How the model variance is estimated: mix, reml, ml, fh, adjusted-reml, adjusted-ml,
+            adjusted-reml-yl or adjusted-ml-yl.
+        degrees_of_freedom: (m,), usually sample size - 1, if the variances are estimates. The MSE
+            then gains You and Chapman's g4. Give infinity where a variance is known.
+        mse: analytic, jackknife or corrected-bootstrap.
+        replicates: The number of samples that the bootstrap draws.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The fit. An unsampled area gets the synthetic estimate.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.048
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024), section 2; docs/methods.md.
     """
     require_choice("method", method, EBLUP_METHODS)
     require_choice("mse", mse, _MSES if degrees_of_freedom is None else _MSES[:1])
@@ -116,10 +155,8 @@ def fit_fay_herriot(
     )
     if mse == "analytic":
         return analytic
-    # The jackknife would multiply a jump between mix's two rules by the number of areas.
-    rule = method if method != "mix" else "reml" if problem.reml_variance[0] else "adjusted-reml"
     resampled, notes = (
-        eblup_jackknife(data, fit, rule)
+        eblup_jackknife(data, problem, method)
         if mse == "jackknife"
         else corrected_bootstrap(data, fit, method, replicates, seed)
     )

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, label_order
 from sae_core.errors import DataError, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
@@ -19,8 +20,10 @@ from sae_core.models.area_data import AreaData
 from sae_core.models.eblup.refit import Deleted, EblupRefit
 from sae_core.models.error import ErrorForm
 from sae_core.models.solution import scaled_draws
+from sae_core.models.summary import Summary, with_normal_tests
 
 _COMMON_COLUMNS = ["synthetic", "gamma", "estimate", "mse", "residual"]
+_OF_THE_LIKELIHOOD = {"log_likelihood": "Log likelihood", "aic": "AIC", "bic": "BIC"}
 
 
 class Refit(Protocol):
@@ -51,10 +54,27 @@ class ReportParts:
 
 @dataclass(frozen=True)
 class ModelFit(ABC):
-    """A fitted model. Later steps call its methods, and never ask which model it is.
+    """Holds a fitted model. Every `fit_` function returns one, and later steps take any of them.
 
-    `areas` has at least synthetic, gamma, estimate, mse and residual. `coefficients` has estimate
-    and standard_error. `statistics` holds the figures that belong to the method, such as aic.
+    Attributes:
+        method: How the parameters were estimated.
+        model_variance: The variance of an area's departure from the regression.
+        areas: By area, with at least synthetic, gamma, estimate, mse and residual.
+        coefficients: (p, 2), by term: estimate and standard_error.
+        statistics: The figures that belong to the method, such as aic.
+        warnings: What the user should know of this fit.
+        data: The inputs, matched by area and checked.
+        doubts: The warnings that hold a month.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> fit
+        <FayHerriotFit: method mix, 60 areas, 2 coefficients, model variance 0.0004006>
+
+    References:
+        docs/glossary.md, for the papers' symbols.
     """
 
     method: str
@@ -64,10 +84,56 @@ class ModelFit(ABC):
     statistics: Mapping[str, Any]
     warnings: tuple[str, ...]
     data: AreaData
-    doubts: tuple[str, ...] = field(default=(), kw_only=True)  # warnings that hold a month
+    doubts: tuple[str, ...] = field(default=(), kw_only=True)
 
+    def __init_subclass__(cls) -> None:
+        # A dataclass writes a repr of all its fields, unless the class has one of its own.
+        cls.__repr__ = ModelFit.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: method {self.method}, {len(self.areas):,} areas, "
+            f"{len(self.coefficients)} coefficients, model variance {self.model_variance:.4g}>"
+        )
+
+    @explains_arguments
+    def summary(self) -> Summary:
+        """Give the coefficients, variance parameters, measures of fit and warnings, to be shown."""
+        sampled = self.areas[self.data.sampled]
+        measures = {
+            "Areas": len(self.areas),
+            "Sampled areas": len(sampled),
+            **self.labelled_statistics(_OF_THE_LIKELIHOOD),
+            "Mean of the standardised residuals": sampled["residual"].mean(),
+            "SD of the standardised residuals": sampled["residual"].std(),
+            "Median weight on the direct estimate": sampled["gamma"].median(),
+            "Median sampling variance / MSE": (
+                self.data.variance[self.data.sampled] / sampled["mse"]
+            ).median(),
+        }
+        name = "Model variance" if self.has_one_variance() else "Model variance, typical"
+        if self.on_model_scale() is not self:
+            name = "Model variance, on the model's scale"
+        return Summary(
+            f"{type(self).__name__}, method {self.method}",
+            with_normal_tests(self.coefficients),
+            {name: self.model_variance, **self.report_parts().facts},
+            measures,
+            (*self.warnings, *self.without_set_aside().doubts),
+        )
+
+    @explains_arguments
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
-        """Give lower and upper limits. `plain` is the estimate +/- z sqrt(mse)."""
+        """Give each area's interval.
+
+        Args:
+            level: The confidence level.
+            kind: `adjusted` allows for a poorly known model variance. `plain` is the estimate
+                +/- z sqrt(mse).
+
+        Returns:
+            (m, 2), by area: lower and upper.
+        """
         require_choice("interval", kind, INTERVALS)
         mse = self.areas["mse"] if kind == "plain" else self.interval_mse()
         return normal_interval(self.areas["estimate"], mse, level=level)

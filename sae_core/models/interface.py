@@ -30,9 +30,22 @@ class ModelSettings(BaseModel):
 
 @dataclass(frozen=True)
 class VarianceFunction:
-    """The level p at which each smoothed variance stands. It is NaN for an area's own variance.
+    """Says how smoothed variances depend on the level of the rate.
 
-    With `powers` (a, b), the variance is known to be a multiple of p^a (1 - p)^b.
+    Attributes:
+        level: (m,), the level p at which each variance stands. It is NaN for an area's own
+            variance.
+        powers: (a, b), if the variance is known to be a multiple of p^a (1 - p)^b.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> given = data.direct, data.variance, data.sample_size
+        >>> sae.smooth_variances(*given, smoother="predicted").variance_function.powers
+        (1.0, 1.0)
+
+    References:
+        docs/bayes.md, Links.
     """
 
     level: pd.Series
@@ -41,21 +54,47 @@ class VarianceFunction:
 
 @dataclass(frozen=True)
 class ModelInputs:
-    """One month of one indicator, after smoothing. Everything is indexed by area."""
+    """Holds one month of one indicator, after smoothing. Everything is indexed by area.
 
-    direct: pd.Series  # NaN where unsampled
+    Attributes:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        degrees_of_freedom: (m,), if the variances are estimates.
+        smoothed_at: (m,), the rate p, where a variance is a multiple of p (1 - p).
+        sample_size: (m,), the respondents.
+        size: (m,), each area's population.
+        provinces: (m,), each area's province.
+        places: (m, 2), longitude and latitude in degrees.
+        earlier: The same for earlier months, where -1 is the month before.
+        variance_function: How the smoothed variances depend on the level.
+        neighbours: One row a pair, in area_id and neighbour_id.
+        columns: The auxiliary table, with any error variances of covariates.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> month = sae.ModelInputs(data.direct, data.variance, data.covariates, size=data.size)
+        >>> len(month.direct)
+        60
+
+    References:
+        docs/development.md, Adding a model.
+    """
+
+    direct: pd.Series
     variance: pd.Series
-    covariates: pd.DataFrame  # (m, p), one column a coefficient
-    degrees_of_freedom: pd.Series | None = None  # if the variances are estimates
-    smoothed_at: pd.Series | None = None  # the rate p, where a variance is a multiple of p (1 - p)
+    covariates: pd.DataFrame
+    degrees_of_freedom: pd.Series | None = None
+    smoothed_at: pd.Series | None = None
     sample_size: pd.Series | None = None
-    size: pd.Series | None = None  # each area's population
+    size: pd.Series | None = None
     provinces: pd.Series | None = None
-    places: pd.DataFrame | None = None  # longitude and latitude
-    earlier: Mapping[int, "ModelInputs"] = field(default_factory=dict)  # -1 is the month before
-    variance_function: VarianceFunction | None = None  # how smoothed variances depend on the level
-    neighbours: pd.DataFrame | None = None  # area_id and neighbour_id, one row a pair
-    columns: pd.DataFrame | None = None  # the auxiliary table, with those of `Needs.variances`
+    places: pd.DataFrame | None = None
+    earlier: Mapping[int, "ModelInputs"] = field(default_factory=dict)
+    variance_function: VarianceFunction | None = None
+    neighbours: pd.DataFrame | None = None
+    columns: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, Basis, aligned_numbers, require
 from sae_core.errors import ConvergenceError, DataError, list_some
 from sae_core.models.area_data import AreaData, prepare_areas
@@ -26,7 +27,21 @@ class MeasurementErrorSettings(ModelSettings):
 
 @dataclass(frozen=True)
 class MeasurementErrorFit(ModelFit):
-    """`areas` also has prediction_variance: what the covariates' errors add to the model's."""
+    """Holds a fit with noisy covariates, as a ModelFit with no further attributes.
+
+    `areas` also has prediction_variance, which is what the covariates' errors add to the model's.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> errors = data.columns["claims_variance"].to_frame("claims")
+        >>> fit = sae.fit_measurement_error(data.direct, data.variance, data.covariates, errors)
+        >>> "prediction_variance" in fit.areas
+        True
+
+    References:
+        Ybarra and Lohr (2008); docs/other-models.md.
+    """
 
     def linear_error(self, *, for_interval: bool = False) -> None:
         return None
@@ -127,16 +142,35 @@ class _Equations:
         return np.linalg.solve(matrix, score[..., None])[..., 0]
 
 
+@explains_arguments
 def fit_measurement_error(
     direct: pd.Series,
     variance: pd.Series,
     covariates: pd.DataFrame,
     covariate_variance: pd.DataFrame,
 ) -> MeasurementErrorFit:
-    """Fit Ybarra and Lohr's model. The first three inputs are as for `fit_fay_herriot`.
+    """Fit the Fay-Herriot model with covariates that are measured with error.
 
-    `covariate_variance` has a column for each noisy covariate, under its name. Those errors are
-    independent of the direct estimates'. The MSE and the standard errors are the jackknife's.
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        covariate_variance: (m, k), with the error variances of each noisy covariate under its name.
+            Those errors are independent of the direct estimates'.
+
+    Returns:
+        The fit. Its MSE and standard errors are the jackknife's.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> errors = data.columns["claims_variance"].to_frame("claims")
+        >>> fit = sae.fit_measurement_error(data.direct, data.variance, data.covariates, errors)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.047
+
+    References:
+        Ybarra and Lohr (2008); docs/other-models.md.
     """
     data = prepare_areas(direct, variance, covariates)
     positions = data.terms.get_indexer(covariate_variance.columns)

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, Basis, invert, row_dot
 from sae_core.errors import ConvergenceError
 from sae_core.models.area_data import AreaData, prepare_areas
@@ -28,7 +29,21 @@ class RobustSettings(ModelSettings):
 
 @dataclass(frozen=True)
 class RobustFit(ModelFit):
-    """`gamma` is the weight that the direct estimate gets in effect. `areas` also has `effect`."""
+    """Holds a robust EBLUP, as a ModelFit with no further attributes.
+
+    In `areas`, gamma is the weight that the direct estimate gets in effect, and effect is the
+    area's.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_robust(data.direct, data.variance, data.covariates, replicates=50)
+        >>> "effect" in fit.areas
+        True
+
+    References:
+        Sinha and Rao (2009); docs/other-models.md.
+    """
 
     def linear_error(self, *, for_interval: bool = False) -> None:
         return None
@@ -92,6 +107,7 @@ class _Solution:
     g1: Array
 
 
+@explains_arguments
 def fit_robust(
     direct: pd.Series,
     variance: pd.Series,
@@ -100,9 +116,28 @@ def fit_robust(
     replicates: int = 1000,
     seed: int = 0,
 ) -> RobustFit:
-    """Fit with every residual cut at 1.345 standard deviations. Inputs as for `fit_fay_herriot`.
+    """Fit the Fay-Herriot model with every residual cut at 1.345 standard deviations.
 
-    The MSE and the standard errors come from refitting on normal samples of the fitted model.
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        replicates: The number of normal samples of the fitted model. Refits on them give the MSE
+            and the standard errors.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The fit.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_robust(data.direct, data.variance, data.covariates, replicates=50)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.047
+
+    References:
+        Sinha and Rao (2009); docs/other-models.md.
     """
     data = prepare_areas(direct, variance, covariates)
     fit = _solve(data, data.direct[None], data.sampled, 1e-11)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Basis
 from sae_core.errors import DataError, require_choice
 from sae_core.formulas.design import Design
@@ -20,7 +21,23 @@ _INTERCEPT = "1"
 
 @dataclass(frozen=True)
 class Selection:
-    """`steps` has move (start, drop or add), term, value and the formula after that move."""
+    """Holds the steps that `select_terms` took.
+
+    Attributes:
+        criterion: aic, bic or kic.
+        steps: One row a step: move (start, drop or add), term, value and the formula after that
+            move.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> design = sae.build_design("claims + latitude", data.columns.join(data.places))
+        >>> sae.select_terms(data.direct, data.variance, design).steps["move"].tolist()
+        ['start', 'drop']
+
+    References:
+        docs/other-models.md, Stepwise selection.
+    """
 
     criterion: str
     steps: pd.DataFrame
@@ -31,6 +48,7 @@ class Selection:
         return str(self.steps["formula"].iloc[-1])
 
 
+@explains_arguments
 def select_terms(
     direct: pd.Series,
     variance: pd.Series,
@@ -39,11 +57,31 @@ def select_terms(
     criterion: str = "aic",
     direction: str = "backward",
 ) -> Selection:
-    """Make the one move that lowers the criterion most, until none does. The intercept stays.
+    """Choose a formula's terms step by step, by the move that lowers a criterion most.
 
-    `design` is from `build_design`. `backward` starts from all its terms and drops; `both` starts
-    from the intercept, and adds or drops. A category or a spline moves whole, and an interaction
-    keeps the terms within it.
+    The intercept stays. A category or a spline moves whole, and an interaction keeps the terms
+    within it. To refit, pass the result's `formula` to `build_design`.
+
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        design: The candidate terms, from `build_design`.
+        criterion: aic, bic or kic, of the plain model's full likelihood.
+        direction: `backward` starts from all terms and drops. `both` starts from the intercept, and
+            adds or drops.
+
+    Returns:
+        The steps, and the formula that they end at.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> design = sae.build_design("claims + latitude", data.columns.join(data.places))
+        >>> sae.select_terms(data.direct, data.variance, design, criterion="bic").formula
+        'claims'
+
+    References:
+        docs/other-models.md, Stepwise selection.
     """
     require_choice("the criterion", criterion, CRITERIA)
     require_choice("the direction", direction, DIRECTIONS)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, label_order
 from sae_core.errors import list_some
 from sae_core.intervals import normal_interval
@@ -37,6 +38,7 @@ class SetAsideFit(ModelFit):
     def report_parts(self) -> ReportParts:
         return self.rest.report_parts()
 
+    @explains_arguments
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         limits = self.rest.interval(level=level, kind=kind)
         own = normal_interval(self.areas["estimate"], self.areas["mse"], level=level)
@@ -122,13 +124,32 @@ class _KeptError:
         return values * ~self.kept[:, None]
 
 
+@explains_arguments
 def keep_direct(
     whole: ModelFit, rest: ModelFit, *, direct_variance: pd.Series | None = None
 ) -> ModelFit:
-    """Give the areas that were set aside their direct estimates.
+    """Give the areas that were set aside from a fit their direct estimates.
 
-    `rest` is `whole`, refitted with those areas unsampled. A smoothed variance assumes that an area
-    is like the others, so its MSE is its `direct_variance` where that is larger.
+    Args:
+        whole: The fit to all areas.
+        rest: The same model, refitted with those areas unsampled.
+        direct_variance: (m,), the survey's own variances. A smoothed variance assumes that an area
+            is like the others, so this is its MSE where it is larger.
+
+    Returns:
+        A fit that is `rest`, but for those areas.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> without = data.direct.mask(data.direct.index == "A07")
+        >>> rest = sae.fit_fay_herriot(without, data.variance, data.covariates)
+        >>> print(sae.keep_direct(fit, rest).areas.loc["A07", "estimate"] == data.direct["A07"])
+        True
+
+    References:
+        docs/methods.md, Outliers.
     """
     data = whole.data
     kept = data.sampled & ~rest.data.sampled

@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, align, aligned_numbers, require
 from sae_core.errors import ConvergenceError, DataError, list_some, require_choice
 from sae_core.models.area_data import AreaData, prepare_areas
 from sae_core.models.eblup.predictor import EBLUP_METHODS, Eblup, EblupProblem
+from sae_core.models.eblup.resampled import eblup_jackknife
 from sae_core.models.fay_herriot import FayHerriotFit, fit_fay_herriot
 from sae_core.models.fit import ReportParts
 from sae_core.models.interface import Model, ModelInputs, ModelSettings
@@ -26,11 +28,28 @@ class TransformSettings(ModelSettings):
 
 @dataclass(frozen=True)
 class TransformedFit(FitOnAScale):
-    """`areas` also has mu and mse_mu, on the model's scale, and R's usual alternative estimate.
+    """Holds a fit on the log, arcsine or logit scale, as a ModelFit on the original scale.
 
-    That is crude, with crude_mse, for the log, and naive for the others.
+    `areas` also has mu and mse_mu, on the model's scale, and R's usual alternative estimate. That
+    is crude, with crude_mse, for the log, and naive for the others.
+
+    Attributes:
+        scale: The transformation.
+        inner: The fit on that scale.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> given = data.direct, data.variance, data.covariates
+        >>> fit = sae.fit_transformed(*given, transform="log", proportion=True)
+        >>> print(fit.areas.loc["A01", ["estimate", "crude"]].round(3).tolist())
+        [0.053, 0.053]
+
+    References:
+        docs/other-models.md, Transformations.
     """
 
+    @explains_arguments
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         """Bring back the limits from the model's scale, unless `kind` is `plain`."""
         if kind == "plain":
@@ -54,7 +73,7 @@ class Transformed(Model[TransformSettings]):
     methods = EBLUP_METHODS
     option = "transform"
     settings = TransformSettings
-    mses = ("analytic", "bootstrap")
+    mses = ("analytic", "bootstrap", "jackknife")
     takes_estimated_variances = False
 
     def check(self, settings: TransformSettings) -> None:
@@ -73,9 +92,11 @@ class Transformed(Model[TransformSettings]):
             proportion=settings.scale == "proportion",
             replicates=settings.bootstrap_replicates if settings.mse == "bootstrap" else 0,
             seed=settings.seed,
+            jackknife=settings.mse == "jackknife",
         )
 
 
+@explains_arguments
 def fit_transformed(
     direct: pd.Series,
     variance: pd.Series,
@@ -88,14 +109,44 @@ def fit_transformed(
     proportion: bool = False,
     replicates: int = 0,
     seed: int = 0,
+    jackknife: bool = False,
 ) -> TransformedFit:
-    """Fit on the log, arcsine or logit scale. The inputs, as for `fit_fay_herriot`, are not on it.
+    """Fit the Fay-Herriot model on the log, arcsine or logit scale, and bring the estimates back.
 
-    A variance is carried over at the area's own estimate, or at `smoothed_at` where that is given.
-    The arcsine needs `sample_size` for an estimate of 0 or 1. The logit leaves those areas out, and
-    the log of a `proportion` its zeros. With `replicates`, the MSE is a parametric bootstrap's.
+    The inputs are on the original scale.
+
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        transform: log, arcsine or logit. The logit leaves out estimates of 0 and 1.
+        method: How the model variance is estimated: mix, reml, ml, fh, adjusted-reml, adjusted-ml,
+            adjusted-reml-yl or adjusted-ml-yl.
+        sample_size: (m,), which the arcsine needs for an estimate of 0 or 1.
+        smoothed_at: (m,), the level at which each variance is carried to the scale. By default it
+            is the area's own estimate.
+        proportion: Under the log, leave out estimates of zero instead of refusing them.
+        replicates: If not 0, the MSE is a parametric bootstrap's with this many samples.
+        seed: The seed of the random numbers.
+        jackknife: Make the MSE the jackknife's.
+
+    Returns:
+        The fit.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> given = data.direct, data.variance, data.covariates
+        >>> fit = sae.fit_transformed(*given, transform="arcsine", sample_size=data.sample_size)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.049
+
+    References:
+        Slud and Maiti (2006), for the log; docs/other-models.md, Transformations.
     """
     require_choice("transform", transform, SCALES)
+    if jackknife and replicates:
+        raise DataError("jackknife and replicates each choose the MSE; keep one")
     scale = SCALES[transform]
     if isinstance(direct, pd.Series) and (proportion or transform != "log"):
         direct, variance = _with_clean_edges(direct, variance)
@@ -133,6 +184,10 @@ def fit_transformed(
         areas = areas.assign(
             analytic_mse=areas["mse"], mse=_bootstrap(inner, scale, replicates, seed)
         )
+    if jackknife:
+        mse, notes = eblup_jackknife(inner.data, inner.problem, method, scale.moments)
+        areas = areas.assign(analytic_mse=areas["mse"], mse=mse)
+        warnings += notes
     if not np.isfinite(areas[["estimate", "mse"]]).all(axis=None):
         raise ConvergenceError(
             f"the estimates are too extreme to come back from the {transform} scale"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, require
 from sae_core.errors import DataError, list_some, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
@@ -21,26 +22,89 @@ _CANCELLING = 0.5  # a sum under this part of the summed magnitudes is too near 
 
 @dataclass(frozen=True)
 class Raking:
-    areas: pd.DataFrame  # group, population, and as counts: unraked, estimate, mse, lower, upper
-    groups: pd.DataFrame  # unraked, total, total_variance, summed_variance, factor
+    """Holds the counts that `rake_fit` made add up.
+
+    Attributes:
+        areas: By area: group, population, and as counts unraked, estimate, mse, lower and upper.
+        groups: By group: unraked, total, total_variance, summed_variance and factor.
+        warnings: What the user should know of this raking.
+        method: How each group's gap was shared out.
+        shares: Those of the areas across a border, as given to `rake_fit`.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> totals = pd.Series({"North": 40_000.0, "Centre": 35_000.0, "South": 40_000.0})
+        >>> raking = sae.rake_fit(fit, data.size, data.provinces, totals)
+        >>> print(raking.groups["factor"].round(2).to_dict())
+        {'Centre': 0.89, 'North': 1.23, 'South': 1.02}
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024); docs/methods.md, Raking.
+    """
+
+    areas: pd.DataFrame
+    groups: pd.DataFrame
     warnings: tuple[str, ...]
     method: str
-    shares: pd.Series | None = None  # of the areas across a border, as given to `rake_fit`
+    shares: pd.Series | None = None
 
     @property
     def membership(self) -> Membership:
         return Membership.of(self.areas["group"], self.areas.index, self.shares)
 
 
+@explains_arguments
 def assign_groups(area: pd.Series, group: pd.Series, share: pd.Series) -> pd.Series:
-    """Find each area's group: the one with its largest share, or the first by name in a tie."""
+    """Find each area's group: the one with its largest share, or the first by name in a tie.
+
+    Args:
+        area: (k,), with one row for each pair of an area and a group.
+        group: (k,), the group of that row.
+        share: (k,), the area's share that lies in the group.
+
+    Returns:
+        (m,), by area.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> rows = pd.DataFrame({"area": "a", "group": ["East", "West"], "share": [0.3, 0.7]})
+        >>> sae.assign_groups(rows["area"], rows["group"], rows["share"]).item()
+        'West'
+
+    References:
+        docs/methods.md, Raking.
+    """
     rows = pd.DataFrame({"area": area, "group": group, "share": share})
     rows = rows.sort_values(["area", "share", "group"], ascending=[True, False, True])
     return rows.drop_duplicates("area").set_index("area")["group"].rename_axis(area.name)
 
 
+@explains_arguments
 def rake_to_totals(counts: pd.Series, groups: pd.Series, totals: pd.Series) -> pd.Series:
-    """Scale each group's counts so that they add up to its total."""
+    """Scale each group's counts so that they add up to its total.
+
+    Args:
+        counts: (m,), by area.
+        groups: (m,), each area's group.
+        totals: By group.
+
+    Returns:
+        (m,), the scaled counts.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> counts, groups = pd.Series([10.0, 30.0]), pd.Series(["East", "East"])
+        >>> sae.rake_to_totals(counts, groups, pd.Series({"East": 60.0})).tolist()
+        [15.0, 45.0]
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024).
+    """
     members = Membership.of(groups, counts.index)
     wanted = _checked_totals(totals, members)
     values = aligned_numbers(counts, counts.index, "counts")
@@ -65,10 +129,31 @@ def rake_counts(
     return raked, pd.DataFrame(groups, members.names)
 
 
+@explains_arguments
 def direct_totals(
     direct: pd.Series, population: pd.Series, groups: pd.Series, *, shares: pd.Series | None = None
 ) -> pd.Series:
-    """Add up each group's direct counts, which is a total only if every area is sampled."""
+    """Add up each group's direct counts, which is a total only if every area is sampled.
+
+    Args:
+        direct: (m,), by area: the survey's rates.
+        population: (m,), what turns each into a count.
+        groups: (m,), each area's group.
+        shares: By area and group, the shares of the areas that lie across a border.
+
+    Returns:
+        The total of each group.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> rows = pd.DataFrame({"rate": [0.1, 0.2], "people": 100.0, "group": "East"})
+        >>> sae.direct_totals(rows["rate"], rows["people"], rows["group"]).item()
+        30.0
+
+    References:
+        docs/methods.md, Raking.
+    """
     if direct.hasnans:
         raise DataError(
             f"areas {list_some(direct.index[direct.isna()])} are unsampled, so the direct "
@@ -79,6 +164,7 @@ def direct_totals(
     return pd.Series(members.sum(counts.to_numpy(dtype=float)), members.names.rename(groups.name))
 
 
+@explains_arguments
 def rake_fit(
     fit: ModelFit,
     population: pd.Series,
@@ -91,12 +177,37 @@ def rake_fit(
     interval: str = "adjusted",
     shares: pd.Series | None = None,
 ) -> Raking:
-    """Turn a fit's rates into counts that add up to `totals`, with their MSE and intervals.
+    """Turn a fit's rates into counts that add up to totals, with their MSE and intervals.
 
-    `population` and `groups` are indexed by area; `totals` and `total_variance` by group.
-    `difference` spreads a group's gap by population, which adds one constant to all its rates.
-    docs/methods.md has the other methods. `augmented` is for a fit on `augmented_covariates`.
-    `shares`, indexed by area and group, splits the areas that lie across a border.
+    Args:
+        fit: Any fitted model of a rate.
+        population: (m,), by area: what turns a rate into a count.
+        groups: (m,), each area's group, such as its province.
+        totals: By group, what its counts must add up to.
+        total_variance: By group, the sampling variance of its total.
+        method: ratio, difference, mse-share, datta, pfeffermann-barnard or augmented. `difference`
+            adds one constant to all of a group's rates. `augmented` is for a fit on
+            `augmented_covariates`.
+        level: The confidence level of the intervals.
+        interval: adjusted or plain.
+        shares: By area and group, the shares of the areas that lie across a border.
+
+    Returns:
+        The raked counts.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> totals = pd.Series({"North": 40_000.0, "Centre": 35_000.0, "South": 40_000.0})
+        >>> raking = sae.rake_fit(fit, data.size, data.provinces, totals)
+        >>> print(raking.areas["estimate"].sum().round())
+        115000.0
+
+    References:
+        Verret, Walker, Bocci and Beaumont (2024). The raked MSE is this project's; docs/methods.md,
+        Raking.
     """
     require_choice("raking", method, RAKINGS)
     require_choice("interval", interval, INTERVALS)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers
 from sae_core.errors import DataError, list_some
 from sae_core.models.fit import ModelFit
@@ -40,6 +41,7 @@ def spreading_by(method: str, fit: ModelFit, population: Array, members: Members
     return members.spreading(population * per_head.get(method, 1))
 
 
+@explains_arguments
 def augmented_covariates(
     covariates: pd.DataFrame,
     variance: pd.Series,
@@ -48,9 +50,29 @@ def augmented_covariates(
     *,
     shares: pd.Series | None = None,
 ) -> pd.DataFrame:
-    """Add Wang, Fuller and Qu's covariate, population x sampling variance, for each group.
+    """Add a covariate for each group that makes the EBLUP's counts add up to the direct ones.
 
-    The EBLUP's counts then add up to each group's direct ones unaided. Every area must be sampled.
+    It is population x sampling variance. Every area must be sampled.
+
+    Args:
+        covariates: (m, p), by area.
+        variance: (m,), the sampling variances.
+        population: (m,), what turns a rate into a count.
+        groups: (m,), each area's group.
+        shares: By area and group, the shares of the areas that lie across a border.
+
+    Returns:
+        (m, p + groups).
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> given = data.covariates, data.variance, data.size, data.provinces
+        >>> sae.augmented_covariates(*(each.drop("A60") for each in given)).shape
+        (59, 5)
+
+    References:
+        Wang, Fuller and Qu; docs/methods.md, Raking.
     """
     index = covariates.index
     product = aligned_numbers(variance, index, "variance") * aligned_numbers(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, Groups, aligned_numbers, label_order
 from sae_core.errors import DataError
 from sae_core.models.area_data import AreaData
@@ -17,6 +18,7 @@ from sae_core.smoothing.smooth import Smoothing
 _NUMBERS_AT_A_TIME = 100_000
 
 
+@explains_arguments
 def bootstrap_mse(
     fit: ModelFit,
     smoothing: Smoothing | None = None,
@@ -25,10 +27,29 @@ def bootstrap_mse(
     replicates: int = 1000,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Estimate `mse` of the fit's estimates and, with `raking`, `raked_mse` of its counts.
+    """Estimate MSEs by repeating smoothing, fitting and raking on samples of the fitted model.
 
-    Samples are drawn from the fitted model. With `smoothing`, their direct variances are drawn as
-    chi-squared about the smoothed ones and smoothed again; without, the variances are known.
+    Args:
+        fit: A plain Fay-Herriot fit.
+        smoothing: The one that gave its variances. Direct variances are then drawn as chi-squared
+            about the smoothed ones, and smoothed again. Without it, the variances are known.
+        raking: The raking of its counts, if any.
+        replicates: The number of samples.
+        seed: The seed of the random numbers.
+
+    Returns:
+        By area: `mse` of the fit's estimates and, with `raking`, `raked_mse` of its counts.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_fay_herriot(data.direct, data.variance, data.covariates)
+        >>> ratio = sae.bootstrap_mse(fit, replicates=200)["mse"] / fit.areas["mse"]
+        >>> print(0.8 < ratio.mean() < 1.1)
+        True
+
+    References:
+        docs/methods.md, Resampled MSEs.
     """
     if replicates < 2 or seed < 0:
         raise DataError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, orthonormalise
 from sae_core.diagnostics.residuals import sample_size_groups
 from sae_core.errors import DataError, require_choice
@@ -28,10 +29,29 @@ _EDGE = 1e-4  # a true rate is kept this far inside (0, 1)
 
 @dataclass(frozen=True)
 class SimulationFrame:
-    """True rates are `mean` plus a normal area effect. A sample size of 0 is an unsampled area."""
+    """Describes the areas of a simulation, whose true rates are a mean plus a normal area effect.
+
+    Attributes:
+        sample_size: (m,), by area. An area with 0 is unsampled.
+        sampling_variance: (m,), for the FHM set-up.
+        covariates: (m, p), the terms that the models are given.
+        mean: (m,), each area's expected rate.
+        model_variance: The variance of the area effect.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> variance = 0.08 * 0.92 / data.sample_size
+        >>> frame = sae.SimulationFrame.of_paper(data.sample_size, variance, data.columns["claims"])
+        >>> frame.model_variance
+        4.78653e-05
+
+    References:
+        You and Hidiroglou (2023), section 5.
+    """
 
     sample_size: pd.Series
-    sampling_variance: pd.Series  # for the FHM set-up
+    sampling_variance: pd.Series
     covariates: pd.DataFrame
     mean: pd.Series
     model_variance: float
@@ -49,16 +69,32 @@ class SimulationFrame:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Means over replicates, each with its Monte Carlo error in a column that ends in `_se`.
+    """Holds the scores from `simulate`, as means over its replicates.
 
     are is the absolute relative error. coverage is that of the default interval, plain_coverage
     that of estimate +/- z sqrt(mse), and width and plain_width are their mean widths.
+
+    Attributes:
+        table: By estimator, with each Monte Carlo error in a column that ends in `_se`.
+        by_sample_size: By estimator and group of areas, without those errors.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> variance = 0.08 * 0.92 / data.sample_size
+        >>> frame = sae.SimulationFrame.of_paper(data.sample_size, variance, data.columns["claims"])
+        >>> "coverage_se" in sae.simulate(frame, "FHM", replicates=20).table
+        True
+
+    References:
+        You and Hidiroglou (2023), section 5.
     """
 
-    table: pd.DataFrame  # by estimator
-    by_sample_size: pd.DataFrame  # by estimator and group of areas, without errors
+    table: pd.DataFrame
+    by_sample_size: pd.DataFrame
 
 
+@explains_arguments
 def simulate(
     frame: SimulationFrame,
     setup: str,
@@ -72,9 +108,29 @@ def simulate(
 ) -> Simulation:
     """Score each smoother's EBLUP on samples drawn from the model.
 
-    LBB draws binomial samples; FHM draws normal errors and chi-squared variances.
+    Args:
+        frame: The areas, and the model of their true rates.
+        setup: LBB draws binomial samples. FHM draws normal errors and chi-squared variances.
+        estimators: The smoothers to try, by the label that each gets.
+        method: As for `fit_fay_herriot`.
+        large_area: The sample size above which an area keeps its direct variance.
+        replicates: The number of samples.
+        seed: The seed of the random numbers.
+        on_progress: Is told how many replicates are done so far.
 
-    `estimators` names each smoother to try. `on_progress` is told the replicates done so far.
+    Returns:
+        The scores.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> variance = 0.08 * 0.92 / data.sample_size
+        >>> frame = sae.SimulationFrame.of_paper(data.sample_size, variance, data.columns["claims"])
+        >>> list(sae.simulate(frame, "LBB", estimators={"ASM": "asm"}, replicates=20).table.index)
+        ['Direct', 'ASM']
+
+    References:
+        You and Hidiroglou (2023), section 5.
     """
     require_choice("setup", setup, SETUPS)
     require_choice("method", method, EBLUP_METHODS)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, orthonormalise, require, row_dot
 from sae_core.errors import DataError, require_choice
 from sae_core.smoothing.variance_functions import is_usable
@@ -15,15 +16,40 @@ DESIGN_COLUMNS = ("households", "weight_sum", "squared_weights")
 
 @dataclass(frozen=True)
 class CountVarianceFit:
-    """`statistics` describes the large domains. Model IV's are on a scale of their own."""
+    """Holds a variance model for counts, from `fit_count_variances`.
+
+    Attributes:
+        model: I, II, III, IV or V.
+        variance: (m,), of each domain's count. It is NaN where Model IV is not positive.
+        relative_difference: (m,), (model - direct) / direct.
+        large: (m,), true for the domains that the model was fitted on.
+        coefficients: By term.
+        statistics: Measures of fit, over the large domains. Model IV's are on a scale of their own.
+        proportion: (m,), at which each variance stands.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> n, people = data.sample_size.drop("A60"), data.size.drop("A60")
+        >>> design = pd.DataFrame({"households": n, "weight_sum": people})
+        >>> design["squared_weights"] = people**2 / n
+        >>> variance = data.variance.dropna() * people**2
+        >>> fit = sae.fit_count_variances(data.direct.dropna(), variance, n, design)
+        >>> print(fit.large.sum())
+        30
+
+    References:
+        Hawala and Lahiri (2018).
+    """
 
     model: str
-    variance: pd.Series  # of the count, for every domain; NaN where Model IV is not positive
-    relative_difference: pd.Series  # (model - direct) / direct
+    variance: pd.Series
+    relative_difference: pd.Series
     large: pd.Series
     coefficients: pd.DataFrame
     statistics: dict[str, float]
-    proportion: pd.Series | None = None  # at which each variance stands
+    proportion: pd.Series | None = None
 
     @property
     def powers(self) -> tuple[float, float] | None:
@@ -34,6 +60,7 @@ class CountVarianceFit:
         return None if self.model == "IV" else powers
 
 
+@explains_arguments
 def fit_count_variances(
     proportion: pd.Series,
     count_variance: pd.Series,
@@ -44,10 +71,35 @@ def fit_count_variances(
     large_domain: float | None = None,
     b: float | None = None,
 ) -> CountVarianceFit:
-    """Fit on the domains with a sample of `large_domain` or more (the median), and apply to all.
+    """Fit a model for the variances of counts on the large domains, and apply it to all.
 
-    `design` has the columns of `design_quantities`. b, in d = b n*, is one constant: by default the
-    mean household size over all domains. It changes Model V, and only the intercept of I and III.
+    Args:
+        proportion: (m,), by domain: the survey's estimates.
+        count_variance: (m,), the survey's variance of each count.
+        sample_size: (m,), the respondents.
+        design: (m, 3 or more), with the columns of `design_quantities`.
+        model: I, II, III, IV or V.
+        large_domain: The least sample size of a large domain. By default it is the median.
+        b: The constant in d = b n*. By default it is the mean household size over all domains. It
+            changes Model V, and only the intercept of I and III.
+
+    Returns:
+        The fit.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> n, people = data.sample_size.drop("A60"), data.size.drop("A60")
+        >>> design = pd.DataFrame({"households": n, "weight_sum": people})
+        >>> design["squared_weights"] = people**2 / n
+        >>> variance = data.variance.dropna() * people**2
+        >>> fit = sae.fit_count_variances(data.direct.dropna(), variance, n, design)
+        >>> print((fit.variance > 0).all())
+        True
+
+    References:
+        Hawala and Lahiri (2018).
     """
     require_choice("the variance model", model, COUNT_MODELS)
     index = proportion.index

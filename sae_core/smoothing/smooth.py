@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import (
     Array,
     align,
@@ -38,29 +39,74 @@ _FAR_OFF = 1.3  # a factor
 
 @dataclass(frozen=True)
 class SmootherOptions:
-    """What some smoothers need besides sample sizes. Frames and Series are indexed by area."""
+    """Holds what some smoothers need besides sample sizes. Frames and Series are indexed by area.
 
-    gvf_terms: pd.DataFrame | None = None  # in place of log(sample size); an intercept is added
-    rate: pd.Series | None = None  # lbb: the auxiliary rate z
-    weights: Sequence[float] = ()  # wasm: for gvf-rb, gvf-hby and deff
-    covariates: pd.DataFrame | None = None  # the linking model, for model-1 and for wasm's weights
-    design: pd.DataFrame | None = None  # hl: the result of `design_quantities`
-    large_domain: float | None = None  # hl: see `fit_count_variances`
+    Attributes:
+        gvf_terms: (m, k), in place of log(sample size). An intercept is added.
+        rate: (m,), the auxiliary rate z, for the lbb smoothers.
+        weights: For wasm, those of gvf-rb, gvf-hby and deff.
+        covariates: (m, p), the linking model, for model-1 and for wasm's own weights.
+        design: For the hl smoothers, the result of `design_quantities`.
+        large_domain: For them too, as in `fit_count_variances`.
+        b: Likewise.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> options = sae.SmootherOptions(rate=data.columns["claims"])
+        >>> given = data.direct, data.variance, data.sample_size
+        >>> sae.smooth_variances(*given, smoother="lbb-hby", options=options).smoother
+        'lbb-hby'
+
+    References:
+        You and Hidiroglou (2023).
+    """
+
+    gvf_terms: pd.DataFrame | None = None
+    rate: pd.Series | None = None
+    weights: Sequence[float] = ()
+    covariates: pd.DataFrame | None = None
+    design: pd.DataFrame | None = None
+    large_domain: float | None = None
     b: float | None = None
 
 
 @dataclass(frozen=True)
 class Smoothing:
+    """Holds the variances that `smooth_variances` made.
+
+    Attributes:
+        smoother: Its name.
+        variance: (m,), what a model takes as known. It is NaN where unsampled.
+        unusable: (m,), true for the sampled areas whose direct variance said nothing.
+        statistics: The smoother's own fit, by name.
+        warnings: What the user should know of it.
+        plan: What repeats this smoothing on simulated samples.
+        smoothed_at: (m,), under `predicted`: the rate at which each variance stands.
+        variance_function: For a transformation or a link.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> smoothed = sae.smooth_variances(data.direct, data.variance, data.sample_size)
+        >>> smoothed.variance.count().item()
+        59
+
+    References:
+        You and Hidiroglou (2023).
+    """
+
     smoother: str
-    variance: pd.Series  # what the model takes as known; NaN where unsampled
-    unusable: pd.Series  # sampled areas whose direct variance said nothing
+    variance: pd.Series
+    unusable: pd.Series
     statistics: dict[str, Any]
     warnings: tuple[str, ...]
     plan: SmoothingPlan
-    smoothed_at: pd.Series | None = None  # predicted: the rate that each variance stands at
-    variance_function: VarianceFunction | None = None  # for a transformation or a link
+    smoothed_at: pd.Series | None = None
+    variance_function: VarianceFunction | None = None
 
 
+@explains_arguments
 def smooth_variances(
     direct: pd.Series,
     variance: pd.Series,
@@ -70,11 +116,31 @@ def smooth_variances(
     large_area: float | None = None,
     options: SmootherOptions | None = None,
 ) -> Smoothing:
-    """Smooth the variances of the areas whose `direct` is not NaN. Inputs are indexed by area.
+    """Replace the survey's noisy variance estimates by smoothed ones.
 
-    An area with a sample size over `large_area` keeps its direct variance. A missing, zero or
-    negligible variance is always replaced: under `none` by `gvf-hby`, or, without sample sizes,
-    by the largest variance of any area.
+    A missing, zero or negligible variance is always replaced: under `none` by `gvf-hby`, or,
+    without sample sizes, by the largest variance of any area.
+
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), the survey's own variances.
+        sample_size: (m,), the respondents.
+        smoother: One of those in docs/methods.md, or none.
+        large_area: The sample size above which an area keeps its direct variance.
+        options: What the smoother needs besides.
+
+    Returns:
+        The smoothed variances.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> smoothed = sae.smooth_variances(data.direct, data.variance, data.sample_size)
+        >>> print((smoothed.variance["A01"] ** 0.5).round(3))
+        0.015
+
+    References:
+        You and Hidiroglou (2023).
     """
     require_choice("smoother", smoother, SMOOTHERS)
     if sample_size is None and smoother != "none":

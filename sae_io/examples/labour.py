@@ -13,6 +13,7 @@ from sae_io.examples.starter import DEFAULT_MODEL, labour_settings, write_new_fi
 from sae_io.exports.csv_writing import csv_text
 from schemas.months import add_months
 
+AREAS = 659
 LATEST_MONTH = "2025-12"
 SAMPLING_AUTOCORRELATION = 0.5  # between neighbouring months
 
@@ -37,7 +38,7 @@ _BORDER_SHARE = 0.8
 def write_demo_workspace(
     folder: Path,
     *,
-    areas: int = 659,
+    areas: int = AREAS,
     months: int = 24,
     seed: int = 2024,
     model: str = DEFAULT_MODEL,
@@ -68,7 +69,7 @@ def _with_unsampled_stated(direct: pd.DataFrame, auxiliary: pd.DataFrame) -> pd.
 
 
 def synthetic_tables(
-    *, areas: int = 659, months: int = 24, seed: int = 2024, of_same_persons: bool = False
+    *, areas: int = AREAS, months: int = 24, seed: int = 2024, of_same_persons: bool = False
 ) -> dict[str, pd.DataFrame]:
     """Make the five input tables, for the `months` that end at LATEST_MONTH.
 

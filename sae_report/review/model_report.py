@@ -65,7 +65,7 @@ def indicator_section(
         section.charts.append(posterior_qq_chart(parts.residual_draws))
     section.listings += [Listing(*table) for table in parts.tables]
     if model.selection:
-        section.listings.append(selection_listing(model.selection))
+        section.listings.append(selection_listing(model.selection, model.spec.formula))
     if model.raking:
         chart, listing = raking_parts(model.raking.groups, names)
         section.charts.append(chart)

@@ -99,8 +99,8 @@ def doubted_listing(local: pd.DataFrame, naming: Naming) -> Listing | None:
     return Listing(title, table_of(columns), decimals=decimals) if len(doubted) else None
 
 
-def selection_listing(selection: Selection) -> Listing:
-    """Show each step of a stepwise selection, and the formula that it proposes."""
+def selection_listing(selection: Selection, fitted_formula: str) -> Listing:
+    """Show each step of a stepwise selection, and whether the estimates follow its formula."""
     steps = selection.steps
     criterion = selection.criterion.upper()
     columns = {
@@ -111,4 +111,6 @@ def selection_listing(selection: Selection) -> Listing:
     note = Text(
         "Proposed formula: {}. The estimates are those of the formula as set.", selection.formula
     )
+    if fitted_formula == selection.formula:
+        note = Text("The estimates are those of the selected formula: {}.", selection.formula)
     return Listing(Text("Stepwise selection"), table_of(columns), note, decimals={criterion: 2})

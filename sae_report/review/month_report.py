@@ -62,22 +62,27 @@ def draw_figures(
     label = partial(column_label, settings)
     named = told_apart(areas, names)["area_name"]
     models = [indicator_section(m, shown[m.name], named, names, label) for m in fitted]
+    return Figures(models, *boundary_shapes(workspace, month, areas))
+
+
+def boundary_shapes(
+    workspace: Workspace, month: str, areas: pd.DataFrame
+) -> tuple[dict[str, Any] | None, str]:
+    """Give a month's boundaries as `map_shapes` does, if it has any, and a note for the map."""
     path = find_boundaries(workspace, month)
     if path is None:
-        return Figures(models)
+        return None, ""
     try:
-        boundaries = read_boundaries(path, areas.index, settings.report.boundary_id)
+        boundaries = read_boundaries(path, areas.index, workspace.settings.report.boundary_id)
         shapes = map_shapes(boundaries.polygons, areas["province"])
     except DataError as error:
-        return Figures(
-            models, None, Text("{} was not drawn: {}", workspace.label(path), str(error))
-        )
+        return None, Text("{} was not drawn: {}", workspace.label(path), str(error))
     note = Text("Look for an area unlike its neighbours.")
     for each in boundaries.notes:
         note = Text("{} {}.", note, each)
     if len(shapeless := areas.index.difference(shapes["ids"])):
         note = Text("{} There is no shape for {}.", note, list_some(shapeless))
-    return Figures(models, shapes, note)
+    return shapes, note
 
 
 def month_report(month: ReportedMonth, figures: Figures, verdict: Verdict) -> str:

@@ -35,7 +35,7 @@ class Fitted:
     smoothed: Smoothed
     fit: ModelFit
     out_of_range: pd.Series
-    selection: Selection | None = None  # a proposal, which the fit does not follow
+    selection: Selection | None = None  # a proposal, which only `sae fit --refit` follows
 
     @property
     def table(self) -> IndicatorTable:

@@ -18,6 +18,7 @@ from sae_steps.ingest.read import history_of, ingest_month
 from sae_steps.month import estimate_month
 from sae_studies.evaluation.formulas import score_formulas
 from sae_studies.evaluation.prediction import predict_left_out, usual_folds
+from sae_studies.variations import for_each_indicator, merged
 from schemas.months import month_number
 from schemas.problems import InputError, refuse
 from schemas.settings import AREA_TYPE, parse_settings
@@ -52,21 +53,11 @@ def candidates_of(
     overlays: dict[str, dict[str, Any]] = {CURRENT: {}}
     for path in files:
         overlays[path.stem if path.stem not in (*overlays, DIRECT) else str(path)] = read_toml(path)
-    for name, keys in variations.items():
-        shared = {key: value for key, value in keys.items() if key not in base["indicators"]}
-        changes = {each: merged(shared, keys.get(each, {})) for each in base["indicators"]}
-        overlays[name] = {"indicators": changes}
+    overlays |= {name: for_each_indicator(base, keys) for name, keys in variations.items()}
     return {
         name: Candidate(Workspace(workspace.config, parse_settings(merged(base, overlay), name)))
         for name, overlay in overlays.items()
     }
-
-
-def merged(base: Any, overlay: Any) -> Any:
-    """Lay one set of settings over another, table by table."""
-    if not (isinstance(base, dict) and isinstance(overlay, dict)):
-        return overlay
-    return base | {key: merged(base.get(key), value) for key, value in overlay.items()}
 
 
 def evaluate_month(

@@ -99,6 +99,7 @@ def test_a_whole_release_day(demo, page, tmp_path):
 
         withdraw_in_the_ui(demo, server, page)
         wait_for(lambda: not (site / demo.month).exists())
+        wait_for((site / "NOTICE.txt").exists)
         page.goto((site / "NOTICE.txt").as_uri())
         assert "Quebec's total was wrong" in page.inner_text("body")
 

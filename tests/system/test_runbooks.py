@@ -1,4 +1,4 @@
-"""Each runbook's commands, as docs/operations.md prints them."""
+"""Each runbook's commands, as the manual prints them."""
 
 import os
 import re
@@ -13,16 +13,15 @@ import pytest
 
 from sae_io.store.attempts import record_attempt
 from sae_io.store.release import hash_files
+from tests.manual import DOCS
 from tests.shared import shared
 from tests.workspaces import Space
 
 pytestmark = pytest.mark.system
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "operations.md"
 
-
-def follow(runbook, **variables):
-    section = MANUAL.read_text().partition(f"### {runbook}")[2]
+def follow(runbook, page="operations.md", **variables):
+    section = (DOCS / page).read_text().partition(f"# {runbook}")[2]
     commands = re.search(r"```sh\n(.*?)```", section, re.S)[1]
     environment = os.environ | {name: str(value) for name, value in variables.items()}
     environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
@@ -56,7 +55,7 @@ def test_a_workspace_of_format_1_is_upgraded_and_then_delivers(sae, tmp_path):
         archive.extractall(tmp_path, filter="tar")
     office = Space(tmp_path / "office", sae, "2023-10")
     before = office.released_files()
-    said = follow("Upgrade", WORKSPACE=office.root, MONTH="2023-11")
+    said = follow("Upgrading", "upgrading.md", WORKSPACE=office.root, MONTH="2023-11")
     assert (said.count(": ok"), "2023-11 would be unchanged" in said) == (3, True)
     office.configure("delivery", to=[str(tmp_path / "site")])
     assert office.process("withdraw", office.month, "--reason", "a test").status == 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array
 from sae_core.errors import DataError, require_choice
 from sae_core.intervals import INTERVALS, normal_interval, normal_quantile
@@ -34,16 +35,31 @@ FACTS = {
 
 @dataclass(frozen=True)
 class BayesFit(ModelFit):
-    """`estimate` and `mse` are the posterior mean and variance; so for the coefficients.
+    """Holds a hierarchical Bayes fit, as a ModelFit with posterior means and variances.
 
     Under Model 1, `areas` also has posterior_sampling_variance, r_hat, effective_draws and
     monte_carlo_error, and `statistics` the worst of each, with the parameters counted in.
+
+    Attributes:
+        mixture: Each area's posterior, as a mixture of normal distributions.
+        eblup: The EBLUP of the same data, for the report to show beside this fit.
+        residual_draws: (draws, sampled areas), standardised residuals from the posterior.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> sae.fit_hierarchical_bayes(data.direct, data.variance, data.covariates).method
+        'hb'
+
+    References:
+        You and Chapman (2006); docs/bayes.md.
     """
 
     mixture: Mixture
-    eblup: ModelFit | None = None  # of the same data, for the report to show beside this fit
+    eblup: ModelFit | None = None
     residual_draws: Array | None = None
 
+    @explains_arguments
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         """Give the equal-tailed credible interval, unless `kind` is `plain`."""
         require_choice("interval", kind, INTERVALS)
@@ -69,6 +85,7 @@ class BayesFit(ModelFit):
         return ReportParts(self.labelled_statistics(FACTS), tables, fits, self.residual_draws)
 
 
+@explains_arguments
 def fit_hierarchical_bayes(
     direct: pd.Series,
     variance: pd.Series,
@@ -78,12 +95,31 @@ def fit_hierarchical_bayes(
     prior: Prior | str = "flat",
     chains: Chains | None = None,
 ) -> BayesFit:
-    """Find each area's posterior, from inputs as for `fit_fay_herriot`.
+    """Find each area's posterior distribution under the Fay-Herriot model.
 
-    `prior` is a Prior, or one of flat, flat-sd and paper.
+    Without `degrees_of_freedom` this is Model 2, which is exact. With them it is Model 1, which is
+    sampled: look at statistics["r_hat"] before using the result.
 
-    Without `degrees_of_freedom` this is Model 2, which is exact. With them it is Model 1, by seeded
-    `chains`: look at statistics["r_hat"] before using the result.
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        degrees_of_freedom: (m,), usually sample size - 1, if the variances are estimates.
+        prior: A Prior, or one of flat, flat-sd and paper.
+        chains: The length and the seed of any sampling.
+
+    Returns:
+        The fit, with posterior means as estimates.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_hierarchical_bayes(data.direct, data.variance, data.covariates)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.048
+
+    References:
+        You and Chapman (2006); docs/bayes.md.
     """
     if isinstance(prior, str):
         require_choice("prior", prior, PRIORS)
@@ -126,6 +162,7 @@ def fit_hierarchical_bayes(
     )
 
 
+@explains_arguments
 def prior_sensitivity(
     fit: ModelFit,
     covariates: pd.DataFrame,
@@ -134,9 +171,28 @@ def prior_sensitivity(
     priors: Mapping[str, Prior] = PRIORS,
     chains: Chains | None = None,
 ) -> pd.DataFrame:
-    """Refit under each prior. Shifts from `fit` are in its posterior standard deviations.
+    """Refit a Bayes model under each of several priors, and measure how far its estimates move.
 
-    A prior that has no usable posterior for these data gets a row of NaN.
+    Args:
+        fit: The fit to compare with.
+        covariates: (m, p), as it was given them.
+        degrees_of_freedom: (m,), usually sample size - 1, if the variances are estimates.
+        priors: The priors to try, by name.
+        chains: The length and the seed of any sampling.
+
+    Returns:
+        A row for each prior, with shifts in posterior standard deviations of `fit`. A prior that
+        has no usable posterior for these data gets a row of NaN.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_hierarchical_bayes(data.direct, data.variance, data.covariates)
+        >>> list(sae.prior_sensitivity(fit, data.covariates).index)
+        ['flat', 'flat-sd', 'paper']
+
+    References:
+        You and Chapman (2006); docs/bayes.md, Priors.
     """
     fit = fit.without_set_aside()
     direct, variance = (

@@ -22,8 +22,25 @@ _KEPT_NUMBERS = 2_000_000  # conditional means kept for the credible intervals
 
 @dataclass(frozen=True)
 class Chains:
+    """Says how many Markov chains a Bayes model runs, and for how long.
+
+    Attributes:
+        count: The number of chains.
+        draws: The draws kept from each chain.
+        burn_in: The draws discarded at the start of each.
+        seed: The seed of the random numbers.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> sae.Chains(draws=500)
+        Chains(count=32, draws=500, burn_in=200, seed=0)
+
+    References:
+        docs/bayes.md.
+    """
+
     count: int = 32
-    draws: int = 1500  # from each chain, after its burn-in
+    draws: int = 1500
     burn_in: int = 200
     seed: int = 0
 

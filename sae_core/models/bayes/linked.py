@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, label_order, require
 from sae_core.errors import ConvergenceError, DataError, list_some, require_choice
 from sae_core.intervals import INTERVALS, normal_interval
@@ -47,13 +48,28 @@ class LinkSettings(BayesSettings):
 
 @dataclass(frozen=True)
 class LinkedBayesFit(FitOnAScale):
-    """`estimate` and `mse` are the posterior mean and variance. `inner` is a linearised EBLUP.
+    """Holds a Bayes fit with a log or logit link, as a ModelFit with posterior means and variances.
 
-    Where the variance follows the rate, `areas` has its posterior mean and standard deviation.
+    Its `inner` is a linearised EBLUP. Where the variance follows the rate, `areas` has that
+    variance's posterior mean and standard deviation.
+
+    Attributes:
+        draws: (k, m), posterior draws of the true values.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> given = data.direct, data.variance, data.covariates
+        >>> sae.fit_linked_bayes(*given, link="log", chains=sae.Chains(4, 100)).draws.shape[1]
+        60
+
+    References:
+        You and Dick (2008); docs/bayes.md, Links.
     """
 
-    draws: Array  # (k, m) of the true values
+    draws: Array
 
+    @explains_arguments
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         """Give the equal-tailed credible interval, unless `kind` is `plain`."""
         require_choice("interval", kind, INTERVALS)
@@ -98,6 +114,7 @@ class LinkedBayes(Model[LinkSettings]):
         )
 
 
+@explains_arguments
 def fit_linked_bayes(
     direct: pd.Series,
     variance: pd.Series,
@@ -111,9 +128,32 @@ def fit_linked_bayes(
 ) -> LinkedBayesFit:
     """Sample each area's posterior, where the log or the logit of its true value is linear.
 
-    The inputs are as for `fit_hierarchical_bayes`, so direct estimates may be zero or negative.
-    With the `variance_function` of a Smoothing, and the logit, each variance follows the true
-    proportion. Look at statistics["r_hat"] before using the result.
+    Direct estimates may be zero or negative. Look at statistics["r_hat"] before using the result.
+
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        link: log or logit.
+        degrees_of_freedom: (m,), usually sample size - 1, if the variances are estimates.
+        variance_function: That of a Smoothing. With the logit, each variance then follows the true
+            proportion.
+        prior: A Prior, or one of flat, flat-sd and paper.
+        chains: The length and the seed of any sampling.
+
+    Returns:
+        The fit, with posterior means as estimates.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> given = data.direct, data.variance, data.covariates
+        >>> fit = sae.fit_linked_bayes(*given, link="logit", chains=sae.Chains(4, 100))
+        >>> print(fit.areas["estimate"].between(0, 1).all())
+        True
+
+    References:
+        You and Dick (2008); docs/bayes.md, Links.
     """
     require_choice("link", link, LINKS)
     if isinstance(prior, str):

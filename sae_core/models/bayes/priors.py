@@ -7,10 +7,25 @@ from sae_core.errors import DataError
 
 @dataclass(frozen=True)
 class Prior:
-    """Inverse gamma (shape, scale) pairs: density ~ variance^-(shape + 1) exp(-scale / variance).
+    """Gives inverse gamma priors, whose density is variance^-(shape + 1) exp(-scale / variance).
 
-    The defaults are flat on the model variance and 1 / variance on each sampling variance. A prior
-    with scale 0 is free of units.
+    A prior with scale 0 is free of units.
+
+    Attributes:
+        model: The shape and scale for the model variance. The default is flat.
+        sampling: The same for each sampling variance. The default is 1 / variance.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> flat_on_sd = sae.Prior(model=(-0.5, 0.0))
+        >>> given = data.direct, data.variance, data.covariates
+        >>> fit = sae.fit_hierarchical_bayes(*given, prior=flat_on_sd)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.048
+
+    References:
+        You and Chapman (2006); docs/bayes.md, Priors.
     """
 
     model: tuple[float, float] = (-1.0, 0.0)

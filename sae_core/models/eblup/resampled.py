@@ -1,5 +1,7 @@
 """The EBLUP's jackknife and bias-corrected bootstrap MSEs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sae_core.arrays import Array
@@ -8,8 +10,19 @@ from sae_core.models.eblup.predictor import Eblup, EblupProblem
 from sae_core.models.resampling import floored, jackknife_mse, simulated_samples
 
 
-def eblup_jackknife(data: AreaData, fit: Eblup, method: str) -> tuple[Array, tuple[str, ...]]:
-    """Refit the coefficients and the model variance without each area in turn."""
+def eblup_jackknife(
+    data: AreaData,
+    problem: EblupProblem,
+    method: str,
+    moments: Callable[[Array, Array], tuple[Array, Array]] = lambda mean, g1: (mean, g1),
+) -> tuple[Array, tuple[str, ...]]:
+    """Refit the coefficients and the model variance without each area in turn.
+
+    `moments` brings a predictor and its variance back from the scale of the model.
+    """
+    fit = problem.fit(method)
+    if method == "mix":  # a jump between its two rules would be multiplied by the number of areas
+        method = "reml" if problem.reml_variance[0] else "adjusted-reml"
     direct = np.where(data.sampled, data.direct, 0)
     variance = np.where(data.sampled, data.variance, np.inf)
 
@@ -19,9 +32,9 @@ def eblup_jackknife(data: AreaData, fit: Eblup, method: str) -> tuple[Array, tup
         model_variance = other.model_variance[:, None]
         gamma = model_variance / (model_variance + variance)
         g1 = model_variance / (1 + model_variance / variance)
-        return other.synthetic + gamma * (direct - other.synthetic), g1
+        return moments(other.synthetic + gamma * (direct - other.synthetic), g1)
 
-    return jackknife_mse(data, fit.estimate[0], fit.g1[0], refit)
+    return jackknife_mse(data, *moments(fit.estimate[0], fit.g1[0]), refit)
 
 
 def corrected_bootstrap(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array
 from sae_core.errors import DataError
 from sae_core.models.fit import ModelFit
@@ -30,8 +31,9 @@ def sampling_correlation(by_lag: Sequence[float], periods: Array) -> Array:
     return padded[np.abs(periods[:, None] - periods)]
 
 
+@explains_arguments
 def estimate_autocorrelation(fits: Mapping[int, ModelFit], *, lags: int = 5) -> pd.DataFrame:
-    """Give estimate, standard_error and tail by lag, from single-month fits keyed by period.
+    """Estimate how strongly an area's sampling errors persist from month to month.
 
     Half the squared change in a residual has mean (a part from the area effect) + (1 - rho) psi. A
     lasting effect cancels, and only the second part varies with sample size. So 1 - rho is a
@@ -40,6 +42,23 @@ def estimate_autocorrelation(fits: Mapping[int, ModelFit], *, lags: int = 5) -> 
     That far slope should itself be 1. If it is clearly less, the errors persist beyond `lags`, or
     the variances are too large, and these data cannot tell which. The variances are then taken as
     right, and `tail` is the correlation that remains; otherwise it is 0.
+
+    Args:
+        fits: Single-month fits, under consecutive whole numbers.
+        lags: The number of lags to estimate.
+
+    Returns:
+        (lags, 3), by lag: estimate, standard_error and tail.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> months = [sae.example_inputs(period) for period in range(12)]
+        >>> fits = [sae.fit_fay_herriot(m.direct, m.variance, m.covariates) for m in months]
+        >>> sae.estimate_autocorrelation(dict(enumerate(fits)), lags=2).shape
+        (2, 3)
+
+    References:
+        The estimator is this project's; docs/other-models.md.
     """
 
     def by_period(values: Mapping[int, Array]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, orthonormalise, require
 from sae_core.errors import DataError
 from sae_core.mixed.fit import Mixed
@@ -63,11 +64,26 @@ class _Solution(Solution):
 
 @dataclass(frozen=True)
 class RaoYuFit(ModelFit):
-    """The last month's estimates. `model_variance` is the sum of the two area effects' variances.
+    """Holds the last month of a Rao-Yu fit, as a ModelFit.
 
-    `areas` also has change and change_standard_error, since the period before. `series`, indexed
-    by area and period, has every month's direct, estimate, mse and interval_mse from this one fit,
-    and `prediction` and `deleted_residual`, which leave out that one direct estimate.
+    `model_variance` is the sum of the two area effects' variances. `areas` also has change and
+    change_standard_error, since the period before.
+
+    Attributes:
+        series: By area and period: every month's direct, estimate, mse and interval_mse from this
+            one fit, and `prediction` and `deleted_residual`, which leave out that one direct
+            estimate.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> inputs = [sae.example_inputs(period) for period in range(6)]
+        >>> months = {t: (m.direct, m.variance, m.covariates) for t, m in enumerate(inputs)}
+        >>> fit = sae.fit_rao_yu(months, sampling_autocorrelation=[0.0])
+        >>> len(fit.series)
+        360
+
+    References:
+        Rao and Yu (1994); docs/other-models.md.
     """
 
     series: pd.DataFrame
@@ -115,18 +131,35 @@ class RaoYuFit(ModelFit):
         return scaled_draws(mixed, cells, self.mse_by_period(), count, seed)
 
 
+@explains_arguments
 def fit_rao_yu(
     months: Mapping[int, MonthData],
     *,
     sampling_autocorrelation: Sequence[float],
     scales: Mapping[int, pd.Series] | None = None,
 ) -> RaoYuFit:
-    """Fit by REML, and predict the last month.
+    """Fit the Rao-Yu time model by REML, and estimate the last month.
 
-    `months` holds (direct, variance, covariates), as for `fit_fay_herriot`, under consecutive whole
-    numbers; a number left out is a gap. Areas may differ between months.
-    `sampling_autocorrelation` starts at lag 1, and later lags are zero. `scales` multiplies each
-    month's area effects, by area, so that they can grow with the rate: see `ScaledFit.scale`.
+    Args:
+        months: Each month's (direct, variance, covariates), as for `fit_fay_herriot`, under
+            consecutive whole numbers. A number left out is a gap. Areas may differ between months.
+        sampling_autocorrelation: From lag 1, with later lags zero.
+        scales: By month, (m,): what multiplies each area's effects, so that they can grow with the
+            rate. `ScaledFit.scale` gives one.
+
+    Returns:
+        The fit of the last month.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> inputs = [sae.example_inputs(period) for period in range(6)]
+        >>> months = {t: (m.direct, m.variance, m.covariates) for t, m in enumerate(inputs)}
+        >>> fit = sae.fit_rao_yu(months, sampling_autocorrelation=[0.0])
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.061
+
+    References:
+        Rao and Yu (1994); docs/other-models.md.
     """
     if len(months) < FEWEST_MONTHS:
         raise DataError(f"the Rao-Yu model needs {FEWEST_MONTHS} months; got {len(months)}")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, aligned_numbers, label_order, require_proportions, row_dot
 from sae_core.intervals import normal_quantile
 from sae_core.mixed.field import field_at
@@ -68,11 +69,22 @@ class _Solution(Solution):
 
 @dataclass(frozen=True)
 class ScaledFit(ModelFit):
-    """`data.variance` holds the sampling variances as used, and `model_variance` is a median.
+    """Holds a fit of the scaled model, as a ModelFit with no further attributes.
 
-    `areas` also has model_variance, and prediction, which leaves out the area's own sample. The
-    estimate is gamma x direct + (1 - gamma) x prediction, and the residual is from that prediction.
+    `data.variance` holds the sampling variances as used, and `model_variance` is a median. `areas`
+    also has model_variance, and prediction, which leaves out the area's own sample. The estimate is
+    gamma x direct + (1 - gamma) x prediction, and the residual is from that prediction.
     `statistics` has the parameters that were estimated.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_scaled(data.direct, data.variance, data.covariates, size=data.size)
+        >>> "size_power" in fit.statistics
+        True
+
+    References:
+        The model is this project's; docs/scaled-model.md.
     """
 
     _solution: _Solution
@@ -126,6 +138,7 @@ class ScaledFit(ModelFit):
         )
 
 
+@explains_arguments
 def fit_scaled(
     direct: pd.Series,
     variance: pd.Series,
@@ -141,11 +154,45 @@ def fit_scaled(
 ) -> ScaledFit:
     """Fit rates whose departures from the regression grow with the rate, and fall with size.
 
-    The first three inputs are as for `fit_fay_herriot`, and all are indexed by area. `size` is the
-    population. `provinces` adds an effect that each province shares, and `places`, with columns
-    longitude and latitude, one that neighbours share. `smoothed_at`, from the smoother `predicted`,
-    lets the sampling variances follow the predicted rate. `sample_size` weights the mean rate.
-    `sparse` overrides the choice of algebra. docs/scaled-model.md has the formulas.
+    A release passes both `smoothed_at` and `sample_size`, as the example does. Without either, this
+    is another model, with other estimates.
+
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        size: (m,), each area's population.
+        provinces: (m,), which adds an effect that each province shares.
+        places: (m, 2), longitude and latitude, which add an effect that neighbours share.
+        scale_by_rate: Let the effects grow with the rate. Turn it off for what is not a proportion.
+        smoothed_at: (m,), from the smoother `predicted`: the rate at which each variance stands.
+            With it, the sampling variances follow the predicted rate. Without, they stay as given.
+        sample_size: (m,), which weights the mean rate. Without it, their precisions do.
+        sparse: Override the choice between sparse and dense algebra.
+
+    Returns:
+        The fit.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> n = data.sample_size
+        >>> smoothed = sae.smooth_variances(data.direct, data.variance, n, smoother="predicted")
+        >>> fit = sae.fit_scaled(
+        ...     data.direct,
+        ...     smoothed.variance,
+        ...     data.covariates,
+        ...     size=data.size,
+        ...     provinces=data.provinces,
+        ...     places=data.places,
+        ...     smoothed_at=smoothed.smoothed_at,
+        ...     sample_size=n,
+        ... )
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.048
+
+    References:
+        The model is this project's; docs/scaled-model.md.
     """
     data = prepare_areas(direct, variance, covariates)
     order = label_order(data.index)

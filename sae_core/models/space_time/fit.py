@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array
 from sae_core.errors import ConvergenceError
 from sae_core.intervals import normal_quantile
@@ -69,11 +70,24 @@ class _Solution(Solution):
 
 @dataclass(frozen=True)
 class SpaceTimeFit(ModelFit):
-    """The last month's estimates. `coefficients` are that month's, on the logit scale.
+    """Holds the last month of a space-time fit, as a ModelFit with coefficients in logits.
 
     `areas` also has prediction, which leaves out the area's own sample of that month, and change
-    and change_standard_error, since the period before. `series` is as a RaoYuFit's, and its
-    `is_suspect` marks the direct estimates that the others make unlikely.
+    and change_standard_error, since the period before.
+
+    Attributes:
+        series: By area and period, as a RaoYuFit's. Its `is_suspect` marks the direct estimates
+            that the others make unlikely.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> months = {period: sae.example_inputs(period) for period in range(6)}
+        >>> fit = sae.fit_space_time(months, sampling_autocorrelation=[0.0])
+        >>> len(fit.series)
+        360
+
+    References:
+        The model is this project's; docs/space-time.md.
     """
 
     series: pd.DataFrame
@@ -81,6 +95,7 @@ class SpaceTimeFit(ModelFit):
     _solution: _Solution
     _logits: Logits  # of every month, with what the parameters' error adds
 
+    @explains_arguments
     def interval(self, *, level: float = 0.95, kind: str = "adjusted") -> pd.DataFrame:
         from scipy.special import expit
 
@@ -154,6 +169,7 @@ class SpaceTimeFit(ModelFit):
         return ReportParts(self.labelled_statistics(_FACTS) | window)
 
 
+@explains_arguments
 def fit_space_time(
     months: Mapping[int, ModelInputs],
     *,
@@ -165,12 +181,23 @@ def fit_space_time(
     Args:
         months: Each month's inputs, under consecutive whole numbers; a number left out is a gap.
             Areas may differ between months. An effect is left out if the last month lacks its
-            `size`, `provinces` or `places`. With `smoothed_at`, variances follow the fitted rate.
+            `size`, `provinces` or `places`. With `smoothed_at`, variances follow the fitted rate,
+            as they do in a release.
         sampling_autocorrelation: From lag 1, with later lags zero. By default it is estimated.
         log_covariates: Take the logarithm of each term that is never negative and seldom zero.
 
     Returns:
         The fit of the last month.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> months = {period: sae.example_inputs(period) for period in range(6)}
+        >>> fit = sae.fit_space_time(months, sampling_autocorrelation=[0.0])
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.064
+
+    References:
+        The model is this project's; docs/space-time.md.
     """
     window = Months(months, sampling_autocorrelation, log_covariates)
     try:

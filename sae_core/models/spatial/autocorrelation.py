@@ -3,15 +3,32 @@
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.errors import DataError
 from sae_core.neighbours import adjacency, row_standardised
 
 
+@explains_arguments
 def spatial_autocorrelation(values: pd.Series, neighbours: pd.DataFrame) -> pd.DataFrame:
-    """Test whether neighbours are alike. Areas whose value is NaN are left out.
+    """Test whether neighbours are alike, by Moran's I and Geary's C.
 
-    The rows are moran and geary. The columns are value, expectation, variance, z and a one-sided
-    p_value. They are NaN if no two areas with a value are neighbours, or if all values are equal.
+    Args:
+        values: (m,), by area. Areas whose value is NaN are left out.
+        neighbours: One row a pair, in area_id and neighbour_id. Each pair counts both ways.
+
+    Returns:
+        (2, 5): rows moran and geary, with value, expectation, variance, z and a one-sided p_value.
+        They are NaN if no two areas with a value are neighbours, or if all values are equal.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> tests = sae.spatial_autocorrelation(data.places["longitude"], data.neighbours)
+        >>> print(tests.loc["moran", "value"].round(2))
+        0.96
+
+    References:
+        docs/other-models.md, Neighbours.
     """
     from scipy.special import ndtr
 

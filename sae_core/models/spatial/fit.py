@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_core.arguments import explains_arguments
 from sae_core.arrays import Array, label_order
 from sae_core.errors import DataError, list_some, require_choice
 from sae_core.mixed.fit import Mixed
@@ -46,9 +47,26 @@ _FACTS = {
 
 @dataclass(frozen=True)
 class SpatialFit(ModelFit):
-    """`areas` also has the MSE terms g1 to g5. `statistics` has rho and spatial_tests."""
+    """Holds a spatial (SAR) EBLUP, as a ModelFit.
 
-    widths: pd.Series  # the MSE for the adjusted interval
+    `areas` also has the MSE terms g1 to g5, and `statistics` has rho and spatial_tests.
+
+    Attributes:
+        widths: (m,), the MSE for the adjusted interval.
+        effect_variances: (m,), the variance of each area's effect.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_spatial(data.direct, data.variance, data.covariates, data.neighbours)
+        >>> print(round(fit.statistics["rho"], 1))
+        -0.2
+
+    References:
+        Pratesi and Salvati (2008); docs/other-models.md.
+    """
+
+    widths: pd.Series
     effect_variances: Array
     _solution: Solution | None = None  # None at a model variance of zero
 
@@ -105,6 +123,7 @@ class SpatialFit(ModelFit):
         )
 
 
+@explains_arguments
 def fit_spatial(
     direct: pd.Series,
     variance: pd.Series,
@@ -113,10 +132,30 @@ def fit_spatial(
     *,
     method: str = "mix",
 ) -> SpatialFit:
-    """Fit area effects u = rho W u + noise. The first three inputs are as for `fit_fay_herriot`.
+    """Fit the Fay-Herriot model with area effects u = rho W u + noise.
 
-    `neighbours` has a row for each pair, in area_id and neighbour_id. An unsampled area borrows
-    from its neighbours, and an island from none. `method` is mix, reml or ml.
+    An unsampled area borrows from its neighbours, and an island from none.
+
+    Args:
+        direct: (m,), by area: the survey's estimates, with NaN where unsampled.
+        variance: (m,), their sampling variances.
+        covariates: (m, p), every term, the intercept too, as `build_design` gives them.
+        neighbours: One row a pair, in area_id and neighbour_id. Each pair counts both ways.
+        method: mix, reml or ml.
+
+    Returns:
+        The fit.
+
+    Examples:
+        >>> import sae_core as sae
+        >>> data = sae.example_inputs()
+        >>> fit = sae.fit_spatial(data.direct, data.variance, data.covariates, data.neighbours)
+        >>> print(fit.areas.loc["A01", "estimate"].round(3))
+        0.049
+
+    References:
+        Pratesi and Salvati (2008), with the MSE of Singh, Shukla and Kundu (2005);
+        docs/other-models.md.
     """
     require_choice("method", method, SPATIAL_METHODS)
     plain = fit_fay_herriot(direct, variance, covariates, method="reml")

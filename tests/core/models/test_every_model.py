@@ -1,5 +1,7 @@
 """What every registered model must do. A new model needs a line in CASES."""
 
+import html
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +33,7 @@ CASES = {
     "space-time": ({"method": "space-time", "minimum_months": 4}, ENGINE),
     "log": ({"transform": "log"}, SEARCH),
     "arcsine": ({"transform": "arcsine", "mse": "bootstrap"}, SEARCH),
+    "arcsine-jackknife": ({"transform": "arcsine", "mse": "jackknife"}, SEARCH),
     "logit": ({"transform": "logit"}, SEARCH),
     "spatial": ({"neighbours": True}, ENGINE),
     "noisy": ({"covariate_variance": {"claims": "noise"}}, "models.measurement_error"),
@@ -106,7 +109,7 @@ def test_row_order_changes_nothing(case):
 
 @every_case
 def test_units_change_nothing(case):
-    is_bounded = "logit" in case or case in ("arcsine", "space-time")
+    is_bounded = case.startswith(("logit", "arcsine", "space-time"))
     unit = 1 if is_bounded else 1e6
 
     def rescaled(month):
@@ -180,3 +183,19 @@ def test_a_time_models_draws_give_the_error_of_a_change(case, monkeypatch):
     assert (spread <= 1.1 * fitted.areas["change_standard_error"]).all()
     if case == "space-time":  # Rao-Yu's standard error comes from a wider fit
         assert_allclose(spread, fitted.areas["change_standard_error"], 0.2)
+
+
+@every_case
+def test_a_fit_shows_itself_briefly_and_has_a_summary_in_which_text_stays_text(case):
+    inputs, _ = map_inputs()
+    named = each_month(
+        inputs, lambda m: replace(m, covariates=m.covariates.assign(**{"<b>": m.size}))
+    )
+    fitted = replace(fit(case, named), warnings=("area <i> is odd",))
+    assert len(repr(fitted)) < 110
+    summary = fitted.summary()
+    for shown in (str(summary), html.unescape(summary._repr_html_())):
+        figures = [fitted.model_variance, *fitted.coefficients.iloc[0]]
+        assert all(f"{figure:.4g}" in shown for figure in figures)
+        assert all(text in shown for text in ("<b>", "area <i> is odd", "Sampled areas"))
+    assert not re.search("<[bi]>", summary.as_html())

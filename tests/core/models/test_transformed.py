@@ -40,3 +40,20 @@ def test_what_a_scale_cannot_take_is_refused(transform, first, message):
     direct = direct.clip(0.01).mask(direct.index == 0, first)
     with pytest.raises(DataError, match=message):
         fit_transformed(direct, 0.08 / size, size.to_frame("one") ** 0, transform=transform)
+
+
+@pytest.mark.parametrize("transform", ["arcsine", "logit", "log"])
+def test_the_jackknife_is_near_the_error_made_in_binomial_samples(transform):
+    rng = np.random.default_rng(3)
+    x = pd.DataFrame({"one": 1.0, "x": rng.uniform(0, 1, 60)})
+    size = pd.Series(rng.integers(80, 600, 60))
+    stated, made = [], []
+    for _ in range(60):
+        truth = 0.2 + 0.1 * x["x"] + rng.normal(0, 0.03, 60)
+        direct = rng.binomial(size, truth) / size
+        given = direct, direct * (1 - direct) / size, x
+        areas = fit_transformed(*given, transform=transform, jackknife=True).areas
+        assert not np.allclose(areas["mse"], areas["analytic_mse"], rtol=1e-3, atol=0)
+        stated.append(areas["mse"].mean())
+        made.append(((areas["estimate"] - truth) ** 2).mean())
+    assert np.mean(stated) == pytest.approx(np.mean(made), rel=0.15)
