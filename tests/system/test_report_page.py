@@ -1,6 +1,5 @@
-"""Both pages in Chromium. SAE_SCREENSHOTS=1 renews the README's pictures."""
+"""Both pages in Chromium."""
 
-import os
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -112,6 +111,7 @@ def test_the_report_reads_without_scripts_and_in_print(office, page):
     page = page.context.browser.new_page(java_script_enabled=False)
     page.goto((office.previewed.path / "report.html").as_uri())
     page.get_by_label("Français").check()
+    links = {}
     for media in ("screen", "print"):
         page.emulate_media(media=media)
         for role, name in (
@@ -119,9 +119,8 @@ def test_the_report_reads_without_scripts_and_in_print(office, page):
             ("cell", "chaque mois doit être approuvé"),
         ):
             expect(page.get_by_role(role, name=name).first).to_be_visible()
-        expect(page.get_by_role("link", name="Trois-Rivières").first).to_be_visible(
-            visible=media == "screen"
-        )
+        links[media] = len(set(page.locator("td a:visible").all_inner_texts()))
+    assert 0 < links["print"] < links["screen"] == 120
 
 
 def test_a_time_models_months_and_compressed_data_are_drawn(states, page, monkeypatch):
@@ -137,21 +136,12 @@ def test_a_time_models_months_and_compressed_data_are_drawn(states, page, monkey
 
 
 @pytest.mark.drill
-def test_the_demos_pages_are_under_2_5_megabytes(sae, tmp_path, page):
+def test_the_published_models_pages_are_under_2_5_megabytes(sae, tmp_path):
     """A year of past months is as many as the report shows."""
-    pictures = os.environ.get("SAE_SCREENSHOTS")
-    write_demo_workspace(tmp_path, model="space-time" if pictures else "published")
+    write_demo_workspace(tmp_path, model="published")
     space = Space(tmp_path, sae, "2025-12")
     for month in month_range("2024-12", "2025-11"):
         space.publish(month)
     publish(space, space.month)
-    pages = {
-        "report": space.release().path / "report.html",
-        "public": tmp_path / "series/index.html",
-    }
-    assert max(path.stat().st_size for path in pages.values()) < 2.5e6
-    for name, path in pages.items() if pictures else ():
-        page.set_viewport_size({"width": 1280, "height": {"report": 1560, "public": 1200}[name]})
-        visit(page, path, {"report": "#place=604", "public": "#place=604&compare=133"}[name])
-        page.wait_for_timeout(1000)
-        page.screenshot(path=f"docs/images/{name}.png")
+    pages = [space.release().path / "report.html", tmp_path / "series/index.html"]
+    assert max(path.stat().st_size for path in pages) < 2.5e6

@@ -72,8 +72,16 @@ def test_a_new_user_publishes_and_revises_a_series(tmp_path, prefect, request):
 
 
 def take_pictures(page, root):
-    reports = {"held": "drafts/2025-12/*/report.html", "revision": "revisions/*/*/report.html"}
-    page.set_viewport_size({"width": 1100, "height": 560})
-    for name, pattern in reports.items():
-        page.goto(next(root.glob(pattern)).as_uri())
+    pictures = {
+        "report": ("releases/2025-11/v1/report.html", "#place=040", 1400),
+        "held": ("drafts/2025-12/*/report.html", "", 535),
+        "revision": ("revisions/*/*/report.html", "", 700),
+        "public": ("../site/series/index.html", "#place=040&compare=001", 1200),
+    }
+    for name, (pattern, choice, height) in pictures.items():
+        page.set_viewport_size({"width": 1200, "height": height})
+        page.goto(next(root.glob(pattern)).as_uri() + choice)
+        if name == "revision":
+            page.get_by_role("heading", name="How large it is").evaluate("h => h.scrollIntoView()")
+        page.wait_for_timeout(3000)
         page.screenshot(path=DOCS / "images" / f"{name}.png")
