@@ -12,7 +12,7 @@ NAMES = [
     "start_up", "speed", "reading", "microdata", "bayes", "orchestration", "uncertainty",
     "small_samples", "time_model", "false_alarms", "scaled_speed", "populations", "us_survey",
     "pages", "model_scores", "model_speed", "links", "benchmarking", "space_time",
-    "space_time_speed", "peers", "table", "table_speed", "long_series",
+    "space_time_speed", "peers", "table", "table_speed", "long_series", "mergers",
 ]  # fmt: skip
 
 switch_off_telemetry()
