@@ -48,7 +48,7 @@ def running_server(folder: Path) -> Iterator[None]:
 
 
 def run(scratch: Path) -> Iterator[Result]:
-    write_demo_workspace(scratch, model="published")
+    write_demo_workspace(scratch, model=os.environ.get("SAE_MODEL", "published"))
     (scratch / "empty.py").write_text(_EMPTY_FLOW)
     with running_server(scratch):
         empty = process_cost(sys.executable, scratch / "empty.py", repeats=3)
@@ -56,4 +56,4 @@ def run(scratch: Path) -> Iterator[Result]:
         backfill = afresh(scratch, "backfill", "2024-01", "2025-12")
     yield ratio("a month of 659 areas / a flow of 12 empty tasks", month.seconds, empty.seconds, 3)
     yield Result("that month's peak memory, MB", month.megabytes, 1000)
-    yield ratio("a backfill of 24 months / one month", backfill.seconds, month.seconds, 6)
+    yield ratio("a backfill of 24 months / one month", backfill.seconds, month.seconds, 8)

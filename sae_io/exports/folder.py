@@ -99,9 +99,9 @@ def write_structure_of(
     folder: Path, tables: list[pd.DataFrame], settings: Settings, names: PlaceNames
 ) -> None:
     """Describe the SDMX files, with a code for all that these public tables have, oldest first."""
+    columns = [*PLACE_COLUMNS, "indicator"]
     rows = pd.concat(
-        each.assign(geography=each.get("geography", AREA))[[*PLACE_COLUMNS, "indicator"]]
-        for each in tables
+        (each if "geography" in each else each.assign(geography=AREA))[columns] for each in tables
     )
     labels = {name: name for name in rows["indicator"].unique()}
     labels |= {name: shown.label for name, shown in presentations(settings).items()}
@@ -111,10 +111,18 @@ def write_structure_of(
 
 
 def read_public_table(release: Release) -> pd.DataFrame:
-    return pd.read_parquet(release.intact(f"public/{PARQUET}"))
+    return _read_parquet(release.intact(f"public/{PARQUET}"))
 
 
 def read_public_measures(release: Release) -> pd.DataFrame | None:
     """Read a release's public measures, if it has any."""
     name = f"public/{MEASURES_PARQUET}"
-    return pd.read_parquet(release.intact(name)) if name in release.manifest["files"] else None
+    return _read_parquet(release.intact(name)) if name in release.manifest["files"] else None
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    """Read a small file, without the threads and the search for parts that pandas would start."""
+    from pyarrow.parquet import ParquetFile
+
+    with ParquetFile(path) as file:
+        return file.read(use_threads=False).to_pandas(use_threads=False)

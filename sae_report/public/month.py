@@ -11,6 +11,10 @@ from sae_io.exports.breaks import Breaks
 from sae_io.exports.place_names import PlaceNames, place_ids
 from schemas.settings import Settings
 
+_OF_A_LEVEL = [
+    "area_id", "area_name", "indicator", "unit", "value", "lower", "upper", "quality", "symbol",
+]  # fmt: skip
+
 
 @dataclass(frozen=True)
 class PublicMonth:
@@ -25,13 +29,13 @@ class PublicMonth:
     @cached_property
     def levels(self) -> pd.DataFrame:
         """The table, and after it the places above the areas, under their ids on the page."""
-        areas = self.table.assign(geography=AREA)
+        areas = self.table[[*_OF_A_LEVEL, "province"]].assign(geography=AREA)
         if self.measures is None:
             return areas
-        rows = self.measure("level")
-        return pd.concat(
-            [areas, rows[rows["geography"] != AREA].assign(province="")], ignore_index=True
-        )
+        kinds, geography = self.measures["measure"].array, self.measures["geography"].array
+        rows = self.measures[[*_OF_A_LEVEL, "geography"]][(kinds == "level") & (geography != AREA)]
+        above = rows.assign(area_id=place_ids(rows["geography"], rows["area_id"]), province="")
+        return pd.concat([areas, above], ignore_index=True)
 
     def measure(self, name: str) -> pd.DataFrame:
         """Pick the rows of one measure, which may be none."""

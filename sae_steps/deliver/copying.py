@@ -121,7 +121,7 @@ def _mirror(
         with suppress(StoreError):  # its damage must not hold up the version that replaced it
             _copy(release, destination)
     with tempfile.TemporaryDirectory(dir=workspace.state) as scratch:
-        # Made anew from the store, so that nothing put in the workspace's own series can go out.
+        # Not a plain copy of the workspace's own series, so that nothing put there can go out.
         folder = Path(scratch)
         write_series(folder, offer)
         if offer.releases or offer.notices or pointer != Pointer():

@@ -11,8 +11,9 @@ from sae_io.store.receipts import LISTING, listed_versions
 from sae_io.store.release import StoreError, version_folder
 from sae_io.system.durable import lock_at, write_whole
 from sae_io.workspace import Workspace
+from sae_steps.deliver.joining_once import join_once
 from sae_steps.deliver.offer import Offer, offer_for, record_deliveries
-from sae_steps.deliver.series_files import CONTENT, MEASURES_CONTENT, content_of, join_releases
+from sae_steps.deliver.series_files import CONTENT, MEASURES_CONTENT, content_of
 from sae_steps.deliver.view import current_view
 
 NOTICE = "NOTICE.txt"
@@ -77,7 +78,7 @@ def write_series(folder: Path, offer: Offer) -> None:
     for scratch in folder.glob(".*.tmp"):  # left by a killed run
         scratch.unlink()
     if releases:
-        join_releases(folder, offer)
+        join_once(folder, offer)
     if offer.notices or offer.revisions:
         write_whole(folder / NOTICE, _notice(offer))
     if releases or offer.notices:

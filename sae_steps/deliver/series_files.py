@@ -98,8 +98,7 @@ def _join_measures(folder: Path, offer: Offer, months: dict[str, PublicMonth]) -
         _join_parquet(folder / MEASURES_PARQUET, parts.pop(MEASURES_PARQUET))
         for name, paths in parts.items():
             _join_texts(folder / name, paths)
-        levels = [each[each["measure"] == "level"] for each in tables]
-        write_structure_of(Path(scratch), levels, settings, names)
+        write_structure_of(Path(scratch), tables, settings, names)
         write_whole(folder / STRUCTURE, Path(scratch, STRUCTURE).read_text(encoding="utf-8"))
     count = min(_MONTHS_IN_WORKBOOK, max(1, _ROWS_IN_WORKBOOK // len(tables[-1])))
     latest = pd.concat(tables[-count:], ignore_index=True)
@@ -122,4 +121,4 @@ def _join_parquet(path: Path, parts: list[Path]) -> None:
         schema = pq.read_schema(parts[-1]).remove_metadata()
         with pq.ParquetWriter(scratch, schema) as writer:
             for part in parts:
-                writer.write_table(pq.ParquetFile(part).read().cast(schema))
+                writer.write_table(pq.ParquetFile(part).read(use_threads=False).cast(schema))
