@@ -22,7 +22,7 @@ from tests.flows.served import Deployed
 from tests.steps.deliver.test_delivery import pointer
 from tests.workspaces import files_in, wait_for
 
-pytestmark = pytest.mark.flow
+pytestmark = [pytest.mark.flow, pytest.mark.system]
 
 
 @pytest.fixture

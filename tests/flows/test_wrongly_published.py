@@ -9,7 +9,7 @@ from sae_report.review.month_report import Figures
 from sae_steps.ingest import read as steps
 from sae_steps.ingest.read import load_inputs
 
-pytestmark = pytest.mark.flow
+pytestmark = [pytest.mark.flow, pytest.mark.system]
 
 CALIFORNIA = {"area_id": "06", "indicator": "unemployment_rate"}
 

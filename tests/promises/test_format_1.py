@@ -12,6 +12,8 @@ from tests.shared import shared
 from tests.steps.deliver.test_delivery import revise
 from tests.workspaces import Space
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture
 def stored(tmp_path, sae):

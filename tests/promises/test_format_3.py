@@ -12,6 +12,8 @@ from sae_steps.ingest.read import ingest_month
 from tests.shared import shared
 from tests.workspaces import Space
 
+pytestmark = pytest.mark.system
+
 STANDING = {"office": ["2023-09", "2023-10"], "history": ["2023-10"], "canada": ["2016-05"]}
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -56,8 +57,9 @@ def test_the_warning_names_the_key_and_the_model_and_a_rerun_makes_no_version(st
     again = states.publish()
     assert (again.state, again.warnings) == ("unchanged", [warning])
     states.configure(RATE, province_effect=False)
-    assert states.publish().state == "held"  # as a change of method
-    assert "window" not in (states.release(2).path / "sae.toml").read_text()
+    changed = states.publish()
+    assert changed.state == "held"  # as a change of method
+    assert "window" not in Path(changed.path, "sae.toml").read_text()
 
 
 @pytest.mark.parametrize("keys", [{"prior": "vague"}, {"window": 1}, {"neighbours": 0}])

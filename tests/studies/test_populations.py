@@ -37,6 +37,7 @@ def coverage(space, indicator="unemployment_rate"):
     return rows.value.between(rows.lower, rows.upper).mean()
 
 
+@pytest.mark.system
 def test_simulate_shows_what_one_variance_misses_in_the_counties(us):
     command = [
         "simulate",
@@ -59,6 +60,7 @@ def test_simulate_shows_what_one_variance_misses_in_the_counties(us):
     assert scores.coverage["employment", "all", "current"] > 0.93
 
 
+@pytest.mark.drill
 def test_in_a_panel_of_finland_space_time_beats_one_month_in_level_and_in_change(sample):
     scores = {}
     for model in ("space-time", "scaled"):

@@ -19,6 +19,8 @@ from tests.small_series import MONTHS, TIME_MODEL, write_small_series
 from tests.steps.deliver.conftest import AT
 from tests.workspaces import Space
 
+pytestmark = pytest.mark.system
+
 KEYS = ["indicator", "geography", "area_id"]
 
 

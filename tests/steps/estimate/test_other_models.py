@@ -33,7 +33,13 @@ def employment(rows):
     return rows.query("indicator == 'employment'").set_index("area_id")
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(m, marks=[pytest.mark.drill] * (m in ("logit", "link", "jackknife")))
+        for m in MODELS
+    ],
+)
 def test_a_month_is_raked_reported_published_and_verified(published_demo, model):
     demo = published_demo
     choose(demo, **MODELS[model])
@@ -54,7 +60,7 @@ def test_a_month_is_raked_reported_published_and_verified(published_demo, model)
     assert details.d2.between(0, 1).sum() > 100
     report = (demo.previewed.path / "report.html").read_text()
     assert ("Moran" in report) == (model == "spatial")
-    assert ("Proposed formula" in report) == (model == "log")
+    assert ("Stepwise selection" in report) == (model == "log")
 
 
 def test_evaluate_compares_the_models(published_states):

@@ -37,8 +37,15 @@ def test_verify_allows_a_two_thousandth_of_a_standard_error_and_no_more(space):
     ]
 
 
-@pytest.mark.parametrize("month", ["2025-12", "2025-09"])
-@pytest.mark.parametrize("factor", [10, 0.1])
+@pytest.mark.parametrize(
+    ("month", "factor"),
+    [
+        ("2025-12", 0.1),
+        ("2025-09", 10),
+        pytest.param("2025-12", 10, marks=pytest.mark.drill),
+        pytest.param("2025-09", 0.1, marks=pytest.mark.drill),
+    ],
+)
 def test_a_slipped_digit_holds_the_month_also_from_an_unpublished_one(space, month, factor):
     where = {"month": month, "area_id": largest(space), "indicator": "unemployment_rate"}
     space.set_cell("direct", "estimate", lambda rate: rate * factor, **where)

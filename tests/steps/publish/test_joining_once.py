@@ -13,6 +13,7 @@ from sae_steps.deliver.series import update_series
 def test_a_destination_gets_the_series_as_it_was_joined(small, tmp_path, is_changed):
     small.configure("delivery", to=[str(tmp_path / "site")])
     small.publish()
+    joining_once._last.clear()  # another test may have published the same
     with patch.object(joining_once, "join_releases", wraps=joining_once.join_releases) as join:
         update_series(small.workspace)
         joined = hash_files(small.root / "series")

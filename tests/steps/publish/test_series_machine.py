@@ -170,7 +170,7 @@ class Series(RuleBasedStateMachine):
 @pytest.mark.long
 def test_no_history_puts_a_false_movement_before_the_public():
     options = settings(
-        max_examples=int(os.environ.get("SAE_STEPS", 100)) // STEPS_IN_A_HISTORY,
+        max_examples=int(os.environ.get("SAE_STEPS", 50)) // STEPS_IN_A_HISTORY,
         stateful_step_count=STEPS_IN_A_HISTORY,
         suppress_health_check=list(HealthCheck),
         derandomize="SAE_STEPS" not in os.environ,

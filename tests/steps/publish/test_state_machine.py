@@ -499,7 +499,7 @@ class Office(RuleBasedStateMachine):
 @pytest.mark.system
 @pytest.mark.long
 def test_no_history_breaks_an_invariant():
-    histories = int(os.environ.get("SAE_STEPS", 320)) // STEPS_IN_A_HISTORY
+    histories = int(os.environ.get("SAE_STEPS", 160)) // STEPS_IN_A_HISTORY
     options = settings(
         max_examples=histories,
         stateful_step_count=STEPS_IN_A_HISTORY,

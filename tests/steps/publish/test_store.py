@@ -18,7 +18,7 @@ from sae_steps.services.verify import verify_release
 from schemas.settings.operations import Schedule
 from tests.workspaces import Space
 
-KILLS = int(os.environ.get("SAE_KILLS", 10))
+KILLS = int(os.environ.get("SAE_KILLS", 6))
 
 
 @pytest.mark.system

@@ -14,6 +14,8 @@ from sae_steps.month import prepare_release
 from sae_steps.services.verify import verify_release
 from tests.small_series import redraw
 
+pytestmark = pytest.mark.system
+
 KEYS = ["indicator", "measure", "area_id"]
 
 

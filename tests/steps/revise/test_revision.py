@@ -15,6 +15,8 @@ from sae_steps.services.withdraw import withdraw_revision
 from tests.small_series import rebase
 from tests.steps.deliver.conftest import AT
 
+pytestmark = pytest.mark.system
+
 RANGE = ["2023-12", "2024-01"]
 OLD, NEW = dict.fromkeys(RANGE, 1), dict.fromkeys(RANGE, 2)
 
