@@ -2,7 +2,7 @@ import html
 
 import pytest
 
-pytestmark = pytest.mark.flow
+pytestmark = [pytest.mark.flow, pytest.mark.system]
 
 
 def test_an_approval_covers_the_reviewed_draft_and_nothing_else(demo, prefect):

@@ -66,6 +66,7 @@ def test_every_indicators_refusal_is_reported_together(demo, prefect):
 
 
 @pytest.mark.long
+@pytest.mark.system
 def test_runs_at_the_same_time_give_one_version(small, prefect):
     with ReleaseStore(small.workspace).lock(small.month):  # so that they all reach the lock first
         runs = [small.start("run", small.month) for _ in range(3)]

@@ -36,7 +36,13 @@ def rows_of(content, layout):
     return table.rows.reset_index(drop=True)
 
 
-@pytest.mark.parametrize("name", ["areas", "direct", "auxiliary", "totals", "reference", "milk"])
+@pytest.mark.parametrize(
+    "name",
+    ["areas", "direct", "milk"]
+    + [
+        pytest.param(name, marks=pytest.mark.drill) for name in ("auxiliary", "totals", "reference")
+    ],
+)
 def test_every_way_of_saving_real_tables_reads_the_same(name, us):
     if name == "milk":
         table, layout = (

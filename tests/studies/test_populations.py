@@ -37,7 +37,7 @@ def coverage(space, indicator="unemployment_rate"):
     return rows.value.between(rows.lower, rows.upper).mean()
 
 
-@pytest.mark.system
+@pytest.mark.drill
 def test_simulate_shows_what_one_variance_misses_in_the_counties(us):
     command = [
         "simulate",

@@ -76,7 +76,8 @@ def test_postgresql_with_a_password_and_a_second_workspace_that_joins(demo, stat
     assert not list(demo.root.parent.rglob("prefect.db"))
 
 
-def test_serial_parallel_and_dask_backfills_agree(demo, prefect):
+@pytest.mark.parametrize("runner", ["processes", pytest.param("dask", marks=pytest.mark.drill)])
+def test_a_parallel_backfill_agrees_with_a_serial_one(demo, prefect, runner):
     from distributed import LocalCluster
 
     def backfill(name, **settings):
@@ -90,7 +91,9 @@ def test_serial_parallel_and_dask_backfills_agree(demo, prefect):
     months = ["2025-09", "2025-11", "2025-12"]
     demo.set_cell("totals", "variance", -1, month="2025-10", province="Quebec")
     serial = backfill("serial")
-    assert backfill("processes", workers=2) == serial
+    if runner == "processes":
+        assert backfill("processes", workers=2) == serial
+        return
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     options["env"] = {"PREFECT_API_URL": ""}  # a cluster knows nothing of our server
     with LocalCluster(n_workers=2, **options) as cluster, cluster.get_client() as client:

@@ -15,7 +15,7 @@ from tests.system.serving import serving
 from tests.system.test_operating import choose_from_menu
 from tests.workspaces import COMMAND, files_in, wait_for
 
-pytestmark = [pytest.mark.system, pytest.mark.long]
+pytestmark = [pytest.mark.system, pytest.mark.drill]
 
 REVIEWERS = ["daemon", "bin"]  # accounts that every Linux has
 ZONE = ZoneInfo("America/Toronto")

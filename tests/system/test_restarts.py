@@ -115,6 +115,7 @@ def test_releases_on_a_bind_mount(states, tmp_path):
         subprocess.run(["umount", "--lazy", states.root / "releases"], check=True)
 
 
+@pytest.mark.drill
 def test_an_embargo_lifts_after_a_restart(small, tmp_path):
     at = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=45)
     small.configure("schedule", enabled=False)

@@ -63,7 +63,7 @@ FAULTS = {
     [
         ("demo", False),
         ("us", True),
-        pytest.param("demo_series", False, marks=pytest.mark.system),
+        pytest.param("demo_series", False, marks=pytest.mark.drill),
         pytest.param("us_series", True, marks=pytest.mark.drill),
         pytest.param("demo", True, marks=pytest.mark.drill),
         pytest.param("us", False, marks=pytest.mark.drill),

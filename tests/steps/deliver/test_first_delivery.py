@@ -13,6 +13,8 @@ from tests.steps.deliver.conftest import AT
 from tests.steps.deliver.test_delivery import pointer, revise
 from tests.workspaces import files_in
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture
 def embargoed(small, site, set_clock):

@@ -16,13 +16,26 @@ from sae_steps.services.approve import decide
 from sae_steps.services.deliver import forget_destination
 from tests.steps.deliver.conftest import AT
 from tests.steps.deliver.test_delivery import pointer, revise
-from tests.workspaces import Space, files_in
+from tests.workspaces import Space, files_in, write_small_workspace
+
+pytestmark = pytest.mark.system
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    space = Space(tmp_path_factory.mktemp("takedown") / "small", None, "2024-02")
+    write_small_workspace(space.root)
+    space.publish("2024-01"), space.publish()
+    return space.root
 
 
 @pytest.fixture
-def out(small, site):
+def out(published, small, site):
     """Both months are delivered."""
-    small.publish("2024-01"), small.publish(), small.deliver()
+    settings = small.config.read_text()
+    shutil.copytree(published, small.root, dirs_exist_ok=True)
+    small.config.write_text(settings)
+    small.deliver()
     return small
 
 

@@ -17,6 +17,7 @@ def census(sae, tmp_path):
 
 
 @pytest.mark.flow
+@pytest.mark.drill
 def test_undercoverage_is_published_by_settings_alone(census, prefect):
     assert census("run", census.month).status == census("verify").status == 0
     release = census.release()

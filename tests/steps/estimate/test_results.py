@@ -10,6 +10,7 @@ from schemas.months import month_range
 
 
 @pytest.mark.long
+@pytest.mark.drill
 def test_the_us_survey_is_brought_nearer_to_its_reference(us):
     rows = pd.concat(us.draft(month).estimates for month in month_range("2022-01", "2023-12"))
     employment = rows[rows.indicator == "employment"].groupby(["month", "province"]).estimate.sum()

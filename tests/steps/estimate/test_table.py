@@ -193,6 +193,7 @@ def test_a_model_without_time_gives_levels_for_every_geography(month, model):
     assert set(rows.geography) == {"area", "province", "total", "zone", "pair"}
 
 
+@pytest.mark.system
 def test_combine_gives_a_regions_rows_from_the_release_alone(demo_series):
     space = demo_series
     space.path("regions").write_text(REGIONS)

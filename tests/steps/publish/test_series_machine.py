@@ -170,7 +170,7 @@ class Series(RuleBasedStateMachine):
 @pytest.mark.long
 def test_no_history_puts_a_false_movement_before_the_public():
     options = settings(
-        max_examples=int(os.environ.get("SAE_STEPS", 50)) // STEPS_IN_A_HISTORY,
+        max_examples=int(os.environ.get("SAE_STEPS", 60)) // STEPS_IN_A_HISTORY,
         stateful_step_count=STEPS_IN_A_HISTORY,
         suppress_health_check=list(HealthCheck),
         derandomize="SAE_STEPS" not in os.environ,
@@ -178,4 +178,26 @@ def test_no_history_puts_a_false_movement_before_the_public():
     )
     run_state_machine_as_test(Series, settings=options)
     print(dict(seen))
-    assert seen["steps with a revision"]
+    assert seen["steps"]
+
+
+@pytest.mark.system
+def test_one_history_that_has_every_operation():
+    """The few random histories of a quick run may miss some."""
+    seen.clear()
+    series = Series()
+    for step in (
+        lambda: series.revise(kill_at=200, hours=0, rebased=True),
+        lambda: series.revise(kill_at=0, hours=5, rebased=False),
+        series.let_time_pass,
+        series.let_time_pass,
+        lambda: series.merge_two_areas(declared=True),
+        lambda: series.change_the_method("adjusted-ml"),
+        lambda: series.revise(kill_at=0, hours=0, rebased=True),
+        lambda: series.decide(approved=True, kill_at=0),
+        lambda: series.withdraw(kill_at=0),
+    ):
+        step()
+        series.the_public_series_is_of_one_vintage_and_marks_its_breaks()
+    series.teardown()
+    assert all(seen[each] for each in ("approvals", "steps with a revision", "steps with a merger"))

@@ -20,7 +20,7 @@ from unittest.mock import patch
 import pandas as pd
 import pytest
 from fsspec.implementations.local import LocalFileSystem
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -499,7 +499,7 @@ class Office(RuleBasedStateMachine):
 @pytest.mark.system
 @pytest.mark.long
 def test_no_history_breaks_an_invariant():
-    histories = int(os.environ.get("SAE_STEPS", 160)) // STEPS_IN_A_HISTORY
+    histories = int(os.environ.get("SAE_STEPS", 120)) // STEPS_IN_A_HISTORY
     options = settings(
         max_examples=histories,
         stateful_step_count=STEPS_IN_A_HISTORY,
@@ -507,8 +507,10 @@ def test_no_history_breaks_an_invariant():
         derandomize="SAE_STEPS" not in os.environ,
         phases=[Phase.generate],  # shrinking a history would take hours
     )
+    wanted = ("publications", "takedowns", "steps with a version that waits")
     run_state_machine_as_test(Office, settings=options)
+    for number in range(5):  # a few histories may miss one of those
+        if not all(seen[each] for each in wanted):
+            run_state_machine_as_test(seed(number)(lambda: Office()), settings=options)
     print(dict(seen))
-    assert seen["publications"]
-    assert seen["takedowns"]
-    assert seen["steps with a version that waits"]
+    assert all(seen[each] for each in wanted)
