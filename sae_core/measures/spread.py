@@ -9,7 +9,7 @@ from sae_core.intervals import normal_quantile
 
 _NOISE = 0.034  # of a normal interval's limit, over its half-width; a skewed one has a little more
 _MOST_PAIRS = 5000
-_BATCH = 128
+_BATCH = 64
 
 
 def pairs_needed(level: float) -> int:
@@ -50,7 +50,8 @@ class Spread:
 
     def limits(self) -> tuple[Array, Array]:
         """Give the lower and upper quantiles, as NumPy's method "weibull" would of all draws."""
-        ordered = np.sort(self._kept[:, : self._filled])
+        ordered = self._kept[:, : self._filled]
+        ordered.sort()
         inner = self._position % 1
         weights = np.array([1 - inner, inner])
         pair = slice(self._tail - 2, self._tail)
