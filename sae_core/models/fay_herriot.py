@@ -156,7 +156,7 @@ def fit_fay_herriot(
     if mse == "analytic":
         return analytic
     resampled, notes = (
-        eblup_jackknife(data, problem, method)
+        eblup_jackknife(data, problem, fit, method)
         if mse == "jackknife"
         else corrected_bootstrap(data, fit, method, replicates, seed)
     )

@@ -185,7 +185,7 @@ def fit_transformed(
             analytic_mse=areas["mse"], mse=_bootstrap(inner, scale, replicates, seed)
         )
     if jackknife:
-        mse, notes = eblup_jackknife(inner.data, inner.problem, method, scale.moments)
+        mse, notes = eblup_jackknife(inner.data, inner.problem, fit, method, scale.moments)
         areas = areas.assign(analytic_mse=areas["mse"], mse=mse)
         warnings += notes
     if not np.isfinite(areas[["estimate", "mse"]]).all(axis=None):

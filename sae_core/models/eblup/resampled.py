@@ -13,6 +13,7 @@ from sae_core.models.resampling import floored, jackknife_mse, simulated_samples
 def eblup_jackknife(
     data: AreaData,
     problem: EblupProblem,
+    fit: Eblup,
     method: str,
     moments: Callable[[Array, Array], tuple[Array, Array]] = lambda mean, g1: (mean, g1),
 ) -> tuple[Array, tuple[str, ...]]:
@@ -20,7 +21,6 @@ def eblup_jackknife(
 
     `moments` brings a predictor and its variance back from the scale of the model.
     """
-    fit = problem.fit(method)
     if method == "mix":  # a jump between its two rules would be multiplied by the number of areas
         method = "reml" if problem.reml_variance[0] else "adjusted-reml"
     direct = np.where(data.sampled, data.direct, 0)

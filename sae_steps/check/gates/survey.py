@@ -99,6 +99,12 @@ def expect_large_areas(
     )
 
 
+def _design_effects(sample: pd.DataFrame) -> pd.Series:
+    """Give each area's direct variance over that of a simple random sample of its size."""
+    p = sample["direct"]
+    return sample["direct_variance"] * sample["sample_size"] / (p * (1 - p))
+
+
 def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     """Expect design effects that a survey could have."""
     if inputs.settings.scale_of(name) != "proportion":
@@ -109,7 +115,7 @@ def expect_variances(inputs: MonthInputs, name: str) -> Iterator[Expectation]:
     variance = sample["direct_variance"]
     size = sample["sample_size"]
     judged = (p > 0) & (p < 1) & (variance > 0) & (size >= min(_STABLE_SAMPLE, size.max() / 2))
-    effect = (variance * size / (p * (1 - p)))[judged]
+    effect = _design_effects(sample)[judged]
     low, high = gates.design_effect
     if (effect > high).sum() >= (effect < low).sum():
         cause = Text("over {:g}: the variance column may hold standard errors", high)
@@ -131,7 +137,7 @@ def expect_each_variance(inputs: MonthInputs, name: str) -> Iterator[Expectation
         return
     sample = inputs.given(name).dropna(subset="direct")
     p, variance, size = (sample[each] for each in ("direct", "direct_variance", "sample_size"))
-    effect = (variance * size / (p * (1 - p)))[(size * p * (1 - p) >= _FEW_CASES) & (variance > 0)]
+    effect = _design_effects(sample)[(size * p * (1 - p) >= _FEW_CASES) & (variance > 0)]
     ratio = effect / effect.median()
     lines = inputs.rows_for(name).reset_index(names="line").set_index("area_id")["line"]
     for area in ratio[(ratio > _FAR_OFF) & (len(ratio) >= 5)].nlargest(10).index:
@@ -154,10 +160,7 @@ def expect_possible_zeros(inputs: MonthInputs, name: str) -> Iterator[Expectatio
     is_zero, size = sample["direct"] == 0, sample["sample_size"]
     if inputs.settings.scale_of(name) != "proportion" or is_zero.all() or not is_zero.any():
         return
-    rest = sample[~is_zero]
-    effects = (
-        rest["direct_variance"] * rest["sample_size"] / (rest["direct"] * (1 - rest["direct"]))
-    )
+    effects = _design_effects(sample[~is_zero])
     # Leaving out the zeros overstates the rate where samples are small, so those count as they are.
     counted = sample[~is_zero | (size < size[~is_zero].median() / 2)]
     rate = np.average(counted["direct"], weights=counted["sample_size"])
